@@ -1,0 +1,105 @@
+//! Gathers what was read by patient, and keeps one copy of each resource.
+
+use std::collections::BTreeSet;
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+
+use crate::ctcae::Reason;
+use crate::intake::{Demographics, Evidence, Moment, Record, Revision, Start};
+
+/// All that is known of one patient.
+#[derive(Debug, Default)]
+pub struct Chart<'r> {
+    /// None for a result that names no patient, which has a chart to itself.
+    pub patient: Option<String>,
+    pub demographics: Demographics,
+    /// When treatment began, by the resources that were read.
+    pub start: Option<Moment>,
+    /// In order of time, the untimed first.
+    pub evidence: Vec<Evidence<'r>>,
+}
+
+#[derive(Default)]
+pub struct Charts<'r> {
+    evidence: HashMap<CompactString, Vec<Evidence<'r>>>,
+    unowned: Vec<Evidence<'r>>,
+    demographics: HashMap<String, Demographics>,
+    starts: HashMap<String, Vec<Start>>,
+    anticancer: BTreeSet<String>,
+}
+
+impl<'r> Charts<'r> {
+    pub fn add(&mut self, record: Record<'r>) {
+        match record {
+            Record::Evidence(Some(patient), evidence) => self.evidence.entry(patient).or_default().push(evidence),
+            Record::Evidence(None, evidence) => self.unowned.push(evidence),
+            Record::Patient(patient, new) => {
+                let known = self.demographics.entry(patient).or_default();
+                *known = Demographics { sex: known.sex.max(new.sex), born: known.born.max(new.born) };
+            }
+            Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
+            Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
+        }
+    }
+
+    /// The charts in order of patient, then each result that has none.
+    pub fn finish(mut self) -> Vec<Chart<'r>> {
+        self.set_aside_old_revisions();
+        let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
+            .into_iter()
+            .map(|(patient, mut evidence)| {
+                keep_one_copy(&mut evidence);
+                evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
+                let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
+                Chart { demographics, start: self.start(&patient), patient: Some(patient.into()), evidence }
+            })
+            .collect();
+        charts.sort_by(|a, b| a.patient.cmp(&b.patient));
+        keep_one_copy(&mut self.unowned);
+        charts.extend(self.unowned.into_iter().map(|evidence| Chart { evidence: vec![evidence], ..Chart::default() }));
+        charts
+    }
+
+    /// Across patients, since a later version may have moved a result to another.
+    fn set_aside_old_revisions(&mut self) {
+        let all = self.evidence.values_mut().flatten().chain(&mut self.unowned);
+        let mut revised: Vec<&mut Evidence> = all.filter(|evidence| evidence.revision.is_some()).collect();
+        revised.sort_unstable_by(|a, b| a.identity().cmp(&b.identity()));
+        for copies in revised.chunk_by_mut(|a, b| a.identity() == b.identity()).filter(|copies| copies.len() > 1) {
+            let revisions: Vec<Revision> = copies.iter().filter_map(|copy| copy.revision.as_deref().cloned()).collect();
+            for copy in copies {
+                if copy.revision.as_ref().is_some_and(|own| revisions.iter().any(|other| own.precedes(other))) {
+                    copy.set_aside(Reason::Superseded, "");
+                }
+            }
+        }
+    }
+
+    fn start(&self, patient: &str) -> Option<Moment> {
+        let starts = self.starts.get(patient)?;
+        let treatments = starts.iter().filter_map(|start| match start {
+            Start::Treatment(at) => Some(*at),
+            Start::Administration(at, medication) => self.anticancer.contains(medication).then_some(*at),
+            Start::Enrolment(_) => None,
+        });
+        let enrolments =
+            starts.iter().filter_map(|start| if let Start::Enrolment(at) = start { Some(*at) } else { None });
+        treatments.min().or_else(|| enrolments.min())
+    }
+}
+
+/// Drops exact repeats, and sorts by identity. Where no revision tells two copies apart, a later status does;
+/// copies that nothing tells apart are all kept.
+fn keep_one_copy(evidence: &mut Vec<Evidence>) {
+    evidence.sort_unstable_by(|a, b| a.identity().cmp(&b.identity()));
+    for copies in evidence.chunk_by_mut(|a, b| a.identity() == b.identity()).filter(|copies| copies.len() > 1) {
+        let furthest = copies.iter().filter(|copy| !copy.is_superseded()).map(|copy| copy.maturity).max();
+        for copy in copies.iter_mut().filter(|copy| Some(copy.maturity) < furthest) {
+            copy.set_aside(Reason::Superseded, "");
+        }
+        copies.sort_by_cached_key(Evidence::fingerprint);
+    }
+    evidence.dedup();
+    evidence.shrink_to_fit();
+}

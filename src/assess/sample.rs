@@ -1,0 +1,197 @@
+//! From measurements to the readings that are graded: corrected, derived, and with their limits.
+
+use rust_decimal::Decimal;
+
+use super::{Assessor, Patient};
+use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Unit};
+use crate::intake::{Evidence, Item, Measurement, Moment, Range};
+
+pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
+
+/// A reading, with where it came from.
+#[derive(Clone, Debug)]
+pub struct Sample<'a> {
+    pub reading: Reading<'a>,
+    pub evidence: &'a Evidence<'a>,
+    pub measurement: &'a Measurement<'a>,
+    /// The other results from which its value was computed.
+    pub inputs: Vec<Source<'a>>,
+    pub reasons: Reasons,
+}
+
+impl Sample<'_> {
+    /// The value that was graded, as people should see it.
+    pub fn value(&self) -> Interval {
+        if self.reasons.contains(Reason::DerivedValue) { self.reading.value.rounded() } else { self.measurement.value }
+    }
+}
+
+/// Why a measurement gives no reading, and the other analyte that this concerns.
+pub type Unusable<'a> = (Reason, Option<&'a Analyte>);
+
+/// A value on its way to being a reading.
+struct Draft<'a> {
+    analyte: &'a Analyte,
+    unit: &'a Unit,
+    value: Interval,
+    ranges: &'a [Range],
+    inputs: Vec<Source<'a>>,
+    reasons: Reasons,
+}
+
+/// A patient's measurements of each analyte, in order of time.
+pub struct Bench<'a> {
+    assessor: Assessor<'a>,
+    by_analyte: Vec<Vec<Source<'a>>>,
+    /// For each analyte, the others that can give it, best first.
+    givers: Vec<Vec<(&'a Analyte, &'a Gives)>>,
+}
+
+impl<'a> Bench<'a> {
+    pub fn new(assessor: Assessor<'a>, evidence: &'a [Evidence<'a>]) -> Self {
+        let analytes = &assessor.rules.analytes;
+        let (mut by_analyte, mut givers) = (vec![Vec::new(); analytes.len()], vec![Vec::new(); analytes.len()]);
+        for (evidence, item) in
+            evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (evidence, item)))
+        {
+            if let Item::Measurement(measurement) = item {
+                by_analyte[measurement.analyte.index].push((evidence, &**measurement));
+            }
+        }
+        for (analyte, gives) in analytes.iter().filter_map(|analyte| Some((&**analyte, analyte.gives.as_ref()?))) {
+            givers[gives.analyte].push((analyte, gives));
+        }
+        Self { assessor, by_analyte, givers }
+    }
+
+    pub fn sample(
+        &self,
+        (evidence, measurement): Source<'a>,
+        patient: &Patient,
+        source: usize,
+    ) -> Result<Sample<'a>, Unusable<'a>> {
+        let Measurement { analyte, unit, ref ranges, reasons, .. } = *measurement;
+        let value = value_in(measurement, unit)?;
+        let mut draft = Draft { analyte, unit, value, ranges, inputs: Vec::new(), reasons };
+        match &analyte.gives {
+            Some(gives) => self.give(&mut draft, gives, evidence)?,
+            None => self.keep(&mut draft, evidence)?,
+        }
+        let Draft { analyte, unit, value, ranges, inputs, reasons } = draft;
+        let [low, high] = self.assessor.limits(ranges, analyte, unit, patient, evidence.at);
+        let reading = Reading { analyte, unit, value, low, high, at: evidence.at.map(Moment::instant), source };
+        Ok(Sample { reading, evidence, measurement, inputs, reasons })
+    }
+
+    /// A measurement of an analyte that is graded as itself.
+    fn keep(&self, draft: &mut Draft<'a>, evidence: &Evidence) -> Result<(), Unusable<'a>> {
+        let rules = self.assessor.rules;
+        let mut replacements = self.givers[draft.analyte.index].iter().filter(|(_, gives)| gives.instead);
+        if let Some((other, _)) = replacements.find(|(other, _)| self.same_draw(evidence, other.index).is_some()) {
+            return Err((Reason::PartOfAnotherResult, Some(other)));
+        }
+        if rules.terms_of(draft.analyte).next().is_none() {
+            let adds_to = self.givers.iter().flatten().filter(|(_, gives)| gives.plus == Some(draft.analyte.index));
+            return Err(
+                match adds_to
+                    .map(|(other, _)| (*other, self.same_draw(evidence, other.index).is_some()))
+                    .max_by_key(|(_, found)| *found)
+                {
+                    Some((other, true)) => (Reason::PartOfAnotherResult, Some(other)),
+                    Some((other, false)) => (Reason::NoPartner, Some(other)),
+                    None => (Reason::NoTermInVersion, Some(draft.analyte)),
+                },
+            );
+        }
+        let Some(correction) = &draft.analyte.correction else { return Ok(()) };
+        let Some(partner) = self.same_draw(evidence, correction.by).or_else(|| self.nearest(evidence, correction.by))
+        else {
+            draft.reasons |= Reason::UncorrectedCalcium;
+            return Ok(());
+        };
+        let shortfall = value_in(partner.1, partner.1.analyte.main_unit())?
+            .negated()
+            .map(|value| value.saturating_add(correction.below));
+        let added = shortfall.map(|shortfall| {
+            let added = shortfall.max(Decimal::ZERO).saturating_mul(correction.factor);
+            draft.analyte.main_unit().convert_difference(added, draft.unit).unwrap_or_default()
+        });
+        if added.as_point() != Some(Decimal::ZERO) {
+            draft.value = draft.value.combine(&added, Decimal::saturating_add);
+            draft.reasons |= Reason::DerivedValue;
+            draft.inputs.push(partner);
+        }
+        Ok(())
+    }
+
+    /// A measurement that stands in for another analyte's, such as a percentage for a count.
+    fn give(&self, draft: &mut Draft<'a>, gives: &Gives, evidence: &Evidence) -> Result<(), Unusable<'a>> {
+        let analytes = &self.assessor.rules.analytes;
+        let (own, target) = (draft.analyte, &*analytes[gives.analyte]);
+        let unit_of_target = |unit: &Unit| target.unit(&unit.symbol).ok_or((Reason::UnknownUnit, Some(target)));
+        draft.analyte = target;
+        if gives.instead {
+            draft.unit = unit_of_target(draft.unit)?;
+            return Ok(());
+        }
+        let better = self.givers[target.index].iter().map(|(other, _)| *other).take_while(|other| *other != own);
+        if let Some(other) =
+            [target].into_iter().chain(better).find(|other| self.same_draw(evidence, other.index).is_some())
+        {
+            return Err((Reason::PartOfAnotherResult, Some(other)));
+        }
+        // The range of a part is not the range of the whole.
+        draft.ranges = &[];
+        draft.reasons |= Reason::DerivedValue;
+        if let Some(extra) = gives.plus.and_then(|plus| self.same_draw(evidence, plus)) {
+            let unit = extra.1.analyte.unit(&draft.unit.symbol).ok_or((Reason::UnknownUnit, Some(extra.1.analyte)))?;
+            let most = draft.unit.plausible.high().unwrap_or(Decimal::MAX);
+            draft.value = draft.value.combine(&value_in(extra.1, unit)?, |a, b| a.saturating_add(b).min(most));
+            draft.inputs.push(extra);
+        }
+        if let Some(whole) = gives.percent_of {
+            let whole = self.same_draw(evidence, whole).ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
+            let count = value_in(whole.1, whole.1.unit)?;
+            draft.value =
+                draft.value.combine(&count, |percent, count| percent.saturating_mul(count) / Decimal::ONE_HUNDRED);
+            draft.unit = whole.1.unit;
+            draft.inputs.push(whole);
+        }
+        draft.unit = unit_of_target(draft.unit)?;
+        Ok(())
+    }
+
+    /// The results of an analyte within the partner's hours; for an untimed result, the untimed.
+    fn near(&self, evidence: &Evidence, analyte: usize) -> impl Iterator<Item = (Source<'a>, i64)> + use<'a, '_> {
+        let around =
+            super::timeline::around(&self.by_analyte[analyte], |source| source.0.at, evidence.at, self.assessor.rules);
+        around.map(|(source, distance)| (*source, distance))
+    }
+
+    /// A result in the same Observation, else of the same specimen, else of the same instant.
+    fn same_draw(&self, evidence: &Evidence, analyte: usize) -> Option<Source<'a>> {
+        let kinship = |other: &Evidence, distance| {
+            let ties = [
+                std::ptr::addr_eq(other, evidence),
+                evidence.specimen.is_some() && other.specimen == evidence.specimen,
+                evidence.at.is_some() && distance == 0,
+            ];
+            ties.iter().position(|holds| *holds)
+        };
+        let kin = self
+            .near(evidence, analyte)
+            .filter_map(|(source, distance)| Some((source, (kinship(source.0, distance)?, distance))));
+        kin.min_by_key(|(_, closeness)| *closeness).map(|(source, _)| source)
+    }
+
+    fn nearest(&self, evidence: &Evidence, analyte: usize) -> Option<Source<'a>> {
+        evidence.at?;
+        self.near(evidence, analyte).min_by_key(|(_, distance)| *distance).map(|(source, _)| source)
+    }
+}
+
+/// The part of a measurement's value that is possible, in one of its analyte's units.
+fn value_in<'a>(measurement: &Measurement, unit: &Unit) -> Result<Interval, Unusable<'a>> {
+    let possible = measurement.unit.possible(&measurement.value);
+    possible.and_then(|value| measurement.unit.convert_interval(&value, unit)).ok_or((Reason::ImplausibleValue, None))
+}

@@ -1,0 +1,119 @@
+//! A term's graded results in order of time, one for each instant.
+
+use std::collections::BTreeMap;
+
+use super::{Assessment, Row};
+use crate::ctcae::{Grade, Grades, Rules, Term};
+use crate::intake::Moment;
+
+/// Where a term stood at one instant.
+#[derive(Clone, Copy, Debug)]
+pub struct Point<'s, 'a> {
+    pub at: Moment,
+    /// The worst result of that instant.
+    pub row: &'s Row<'a>,
+    pub grades: Grades,
+    /// It is the end of the row's period, rather than its start.
+    pub ends_period: bool,
+    pub(super) firm_ceiling: Grade,
+    pub(super) as_baseline: Grades,
+    pub(super) danger: Grades,
+    /// The highest ceiling of that instant's measurements, and of its reports.
+    pub(super) measured_ceiling: Grade,
+    pub(super) reported_ceiling: Grade,
+}
+
+impl<'s, 'a> Point<'s, 'a> {
+    fn of(row: &'s Row<'a>, at: Moment, grades: Grades) -> Self {
+        let (firm_ceiling, as_baseline, danger) = (grades.ceiling, grades, grades);
+        let (measured_ceiling, reported_ceiling) = (Grade::NONE, grades.ceiling);
+        Self {
+            at,
+            row,
+            grades,
+            ends_period: false,
+            firm_ceiling,
+            as_baseline,
+            danger,
+            measured_ceiling,
+            reported_ceiling,
+        }
+    }
+
+    fn new(row: &'s Row<'a>) -> Option<Self> {
+        let point = Self::of(row, row.evidence.at?, row.grades?);
+        Some(row.measured().map_or(point, |measured| Self {
+            firm_ceiling: measured.firm_ceiling,
+            as_baseline: measured.as_baseline,
+            danger: measured.danger,
+            measured_ceiling: measured.danger.ceiling,
+            reported_ceiling: Grade::NONE,
+            ..point
+        }))
+    }
+
+    fn merge(&mut self, other: &Self) {
+        let worse = if (other.grades, other.danger) > (self.grades, self.danger) { other } else { &*self };
+        *self = Self {
+            grades: self.grades.worst(other.grades),
+            firm_ceiling: self.firm_ceiling.max(other.firm_ceiling),
+            as_baseline: self.as_baseline.worst(other.as_baseline),
+            danger: self.danger.worst(other.danger),
+            measured_ceiling: self.measured_ceiling.max(other.measured_ceiling),
+            reported_ceiling: self.reported_ceiling.max(other.reported_ceiling),
+            ..*worse
+        };
+    }
+
+    fn order(&self) -> (i64, bool) {
+        (self.at.microsecond(), self.ends_period)
+    }
+}
+
+impl<'a> Assessment<'a> {
+    pub(super) fn timelines(&self) -> impl Iterator<Item = (&'a Term, Vec<Point<'_, 'a>>)> {
+        let mut by_term = BTreeMap::<usize, Vec<Point>>::new();
+        for row in self.rows.iter().filter(|_| self.patient.reference.is_some()) {
+            if let Some((term, point)) = row.term.zip(Point::new(row)) {
+                by_term.entry(term.index).or_default().push(point);
+            }
+        }
+        by_term.into_iter().map(|(term, mut points)| {
+            points.extend(period_ends(&points));
+            points.sort_by_key(Point::order);
+            points.dedup_by(|later, kept| (later.order() == kept.order()).then(|| kept.merge(later)).is_some());
+            (&self.rules.terms[term], points)
+        })
+    }
+}
+
+/// The end of a symptom's period resolves it, unless another period runs on past it.
+fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
+    let mut ends: Vec<Point> = Vec::new();
+    for point in points.iter().filter(|point| point.grades.grade > Grade::NONE) {
+        let Some(until) = point.row.evidence.period_end(point.row.term) else { continue };
+        // A period that ends on the day on which it starts ends no earlier than it starts.
+        let end = Point { ends_period: true, ..Point::of(point.row, until.max(point.at), Grades::default()) };
+        match ends.last_mut() {
+            Some(open) if open.order() > point.order() => *open = std::cmp::max_by_key(*open, end, Point::order),
+            _ => ends.push(end),
+        }
+    }
+    ends
+}
+
+/// Of items in order of time, those within the partner's hours of a moment, each with its distance. An untimed
+/// moment is near the untimed items alone.
+pub(super) fn around<'i, T, F: Fn(&T) -> Option<Moment>>(
+    items: &'i [T],
+    time: F,
+    at: Option<Moment>,
+    rules: &Rules,
+) -> impl Iterator<Item = (&'i T, i64)> + use<'i, T, F> {
+    let reach = rules.policy.partner_hours * 3_600_000_000;
+    let at = at.map(Moment::microsecond);
+    let time = move |item: &T| time(item).map(Moment::microsecond);
+    let first = items.partition_point(|item| time(item) < at.map(|at| at - reach));
+    let last = items.partition_point(|item| time(item) <= at.map(|at| at + reach));
+    items[first..last].iter().map(move |item| (item, time(item).zip(at).map_or(0, |(then, at)| (then - at).abs())))
+}

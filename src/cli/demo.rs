@@ -1,0 +1,164 @@
+//! The real service against the sandbox, over HTTP, fed with the courses in `fixtures/demo`.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use serde_json::Value;
+use tokio_util::sync::CancellationToken;
+
+use super::run::stop_on_signal;
+use super::{report, terminal};
+use crate::fhir::Client;
+use crate::resources::{Held, Tag, Write as Put};
+use crate::sandbox::{Dialect, Sandbox};
+use crate::service::{Config, Options, Service};
+use crate::site::Site;
+use crate::store::Location;
+use crate::text::Lang;
+
+const ROSTER: &str = include_str!("../../fixtures/demo/roster.csv");
+const COURSES: [(&str, &str, &str); 3] = [
+    (include_str!("../../fixtures/demo/chemotherapy.ndjson"), "Chemotherapy, in LOINC and US units", "化学療法(LOINC)"),
+    (
+        include_str!("../../fixtures/demo/checkpoint-inhibitor.ndjson"),
+        "A checkpoint inhibitor, with symptoms",
+        "免疫チェックポイント阻害薬(症状の記録あり)",
+    ),
+    (
+        include_str!("../../fixtures/demo/jlac10.ndjson"),
+        "A Japanese hospital: JLAC10 codes, JCCLS ranges",
+        "国内の病院(JLAC10、共用基準範囲)",
+    ),
+];
+const PATIENCE: Duration = Duration::from_secs(120);
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  toxgrade demo --lang ja")]
+pub struct Arguments {
+    /// The report to write; the audit log goes beside it
+    #[arg(long, short, default_value = "toxgrade-demo.html", value_name = "FILE")]
+    out: PathBuf,
+}
+
+pub async fn run(arguments: Arguments, given: &Config) -> Result<()> {
+    let sandbox = Sandbox::start(Dialect::default(), 0).await?;
+    let mut config = Config::default();
+    (config.grading.ctcae, config.grading.lang) = (given.grading.ctcae, given.grading.lang);
+    (config.grading.roster, config.grading.ranges) = (Some("fixtures/demo/roster.csv".into()), vec!["jccls".into()]);
+    (config.fhir.url, config.fhir.max_per_second) = (Some(sandbox.url.clone()), std::num::NonZeroU32::MAX);
+    (config.service.state, config.service.audit_log) =
+        (Location::Memory, Some(arguments.out.with_extension("audit.jsonl")));
+    config.service.listen.set_port(0);
+    let site = Arc::new(Site::load_with(&config.grading, |_| Ok(ROSTER.into()))?);
+    let service = Service::start(&config, site.clone(), Options::default()).await?;
+    terminal::say(format_args!("The real service is running against a sandbox FHIR server at {}.", sandbox.url));
+    terminal::say(format_args!(
+        "The sandbox is in memory, and is for this demo and for tests only. The patients are invented."
+    ));
+
+    let stop = CancellationToken::new();
+    let show = async {
+        let _stop_the_service = stop.clone().drop_guard();
+        let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory: Client::new(&config.fhir)? };
+        tokio::time::timeout(PATIENCE, demo.feed()).await.context("the demo did not finish")??;
+        report::from_store(&service.store, &site, &arguments.out).await
+    };
+    let (served, shown) = tokio::join!(service.serve(stop.clone()), show);
+    served?;
+    shown?;
+    terminal::say(format_args!(
+        "\nThe report is in {}, and the audit trail in {}.",
+        arguments.out.display(),
+        config.service.audit_log().display()
+    ));
+    Ok(())
+}
+
+struct Demo<'a> {
+    sandbox: &'a Sandbox,
+    service: &'a Service,
+    site: &'a Site,
+    laboratory: Client,
+}
+
+impl Demo<'_> {
+    async fn feed(&self) -> Result<()> {
+        while self.sandbox.all("Subscription").is_empty() {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        let (mut shown, mut out) = (BTreeMap::new(), std::io::stdout());
+        for (course, en, ja) in COURSES {
+            let results = course.lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
+            let patient =
+                results.first().and_then(|result| result["subject"]["reference"].as_str()).unwrap_or_default();
+            writeln!(out, "\n{patient}: {}", self.site.lang.pick(en, ja))?;
+            for batch in results.chunk_by(|a, b| a["issued"] == b["issued"]) {
+                self.laboratory
+                    .transact(&batch.iter().map(|result| Put::update(&Held(result.clone()), None)).collect::<Vec<_>>())
+                    .await?;
+                while self.sandbox.is_notifying() || self.service.backlog(1).await?.0 > 0 {
+                    tokio::time::sleep(Duration::from_millis(5)).await;
+                }
+                let day = batch[0]["issued"].as_str().and_then(|time| time.get(..10)).unwrap_or_default();
+                let mut lines: Vec<_> = ["AdverseEvent", "Flag"]
+                    .iter()
+                    .flat_map(|kind| self.sandbox.all(kind))
+                    .filter_map(|resource| self.news(Held(resource), &mut shown))
+                    .collect();
+                lines.sort();
+                lines.iter().try_for_each(|line| writeln!(out, "  {day}  {line}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// How a resource on the server differs from when it was last shown.
+    fn news(&self, now: Held, shown: &mut BTreeMap<String, Held>) -> Option<String> {
+        let (before, lang) = (shown.insert(now.reference(), now.clone()), self.site.lang);
+        let name = self.site.rules.term(now.tag(Tag::Term)?)?.label.get(lang);
+        let essence = |held: &Held| (held.grade(), held.state().to_owned(), held.0["code"]["text"].clone());
+        if before.as_ref().map(essence) == Some(essence(&now)) {
+            return None;
+        }
+        let Some(grade) = now.grade() else {
+            let active = now.state() == "active";
+            let text = if active { now.0["code"]["text"].as_str()? } else { name };
+            return Some(format!("Flag          {}  {text}", word(lang, if active { "raised" } else { "ended" })));
+        };
+        let change = match before.and_then(|before| before.grade()) {
+            None => "appears",
+            Some(earlier) if earlier < grade => "worsens",
+            Some(earlier) if earlier > grade => "corrected",
+            Some(_) => now.state(),
+        };
+        Some(format!("AdverseEvent  {}  {name}, {}", word(lang, change), self.site.wording().grade(grade)))
+    }
+}
+
+fn word(lang: Lang, change: &str) -> String {
+    let (en, ja) = match change {
+        "raised" => ("raised", "設定"),
+        "ended" => ("ended", "解除"),
+        "appears" => ("appears", "発現"),
+        "worsens" => ("worsens", "悪化"),
+        "corrected" => ("corrected", "訂正"),
+        "recovering" => ("recovering", "軽快"),
+        "resolved" => ("resolved", "回復"),
+        "entered-in-error" => ("retracted", "取消"),
+        _ => ("ongoing", "継続"),
+    };
+    lang.pick(format!("{en:<10}"), ja.to_owned())
+}
+
+/// Prints its URL, and serves until it is stopped.
+pub async fn sandbox() -> Result<()> {
+    let (stop, sandbox) = (stop_on_signal()?, Sandbox::start(Dialect::default(), 0).await?);
+    writeln!(std::io::stdout(), "{}", sandbox.url)?;
+    stop.cancelled().await;
+    Ok(())
+}

@@ -1,0 +1,63 @@
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+
+use super::options::{State, load_site};
+use super::{block_on, input, stored};
+use crate::assess::Chart;
+use crate::intake::relative;
+use crate::report::explain;
+use crate::resources::{Destination, Held, Release};
+use crate::service::Config;
+use crate::site::Site;
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  toxgrade explain AdverseEvent/tg-0f3a9c41d2b87e6650a1c3d4e5f60718
+  toxgrade explain Observation/plt-12 results.ndjson --roster roster.csv")]
+pub struct Arguments {
+    /// An AdverseEvent, Flag, Observation or QuestionnaireResponse, as Type/id or its URL
+    reference: String,
+    /// Input as for `grade`; without any, the store is read
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    state: State,
+}
+
+pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
+    arguments.state.apply(&mut config);
+    let reference = relative(&arguments.reference).unwrap_or(&arguments.reference);
+    let text = if arguments.files.is_empty() {
+        let missing = format!(
+            "{} has no {reference}: it holds only monitored patients' resources, each as Type/id",
+            config.service.state
+        );
+        let found = block_on(async {
+            let (store, site) = stored::open(config).await?;
+            let Some(patient) = store.owner(reference).await? else { return Ok(None) };
+            of_chart(
+                &site,
+                &site.chart(&patient, &store.evidence(&patient).await?),
+                &store.held(&patient).await?,
+                reference,
+            )
+        });
+        found?.context(missing)?
+    } else {
+        let site = load_site(&config)?;
+        let charts = input::read(site.intake(), &arguments.files)?;
+        let found = charts.iter().find_map(|chart| of_chart(&site, chart, &[], reference).transpose());
+        found.transpose()?.with_context(|| format!("the input has no {reference}"))?
+    };
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
+}
+
+fn of_chart(site: &Site, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
+    let assessment = site.assessor().assess(chart);
+    let plan =
+        site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &assessment.episodes(), &[], held)?;
+    Ok(explain(site.wording(), &assessment, &plan, held, reference))
+}

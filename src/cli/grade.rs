@@ -1,0 +1,165 @@
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use clap::{Args, ValueEnum};
+use jiff::Timestamp;
+use rayon::prelude::*;
+
+use super::options::load_site;
+use super::{input, terminal};
+use crate::assess::{Assessment, Chart};
+use crate::audit::{self, Audit};
+use crate::report::{Format, Listing, Summary};
+use crate::resources::{Destination, Release};
+use crate::service::Config;
+use crate::site::Site;
+
+/// Results that are graded side by side before their rows are written.
+const BATCH: usize = 30_000;
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  toxgrade grade results.ndjson.gz
+  toxgrade grade export/ --roster roster.xlsx --ctcae 5.0-jcog --ranges jccls --emit episodes --format csv
+  toxgrade grade bundle.json --emit fhir > transaction.json")]
+pub struct Arguments {
+    /// A resource, Bundle, JSON array or NDJSON, gzipped or not; a folder of these; or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// What to write
+    #[arg(long, default_value = "results")]
+    emit: Emit,
+    /// How to write it [default: table; csv for sdtm]
+    #[arg(long)]
+    format: Option<Format>,
+    /// The version of FHIR for --emit fhir
+    #[arg(long, default_value = "r4", ignore_case = true, value_name = "VERSION")]
+    fhir_version: Release,
+    /// Also write each decision to an audit log
+    #[arg(long, value_name = "FILE")]
+    audit_log: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Emit {
+    /// A row for each Observation and term
+    Results,
+    /// A row for each episode
+    Episodes,
+    /// Episodes under CDISC SDTM's AE column names
+    Sdtm,
+    /// A transaction Bundle of AdverseEvents and Flags
+    Fhir,
+}
+
+pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
+    let listing = match arguments.emit {
+        Emit::Results => Some(Listing::Results),
+        Emit::Episodes => Some(Listing::Episodes),
+        Emit::Sdtm => Some(Listing::Sdtm),
+        Emit::Fhir if arguments.format.is_some_and(|format| format != Format::Ndjson) => {
+            bail!("--emit fhir writes one line of JSON, and not a table or CSV")
+        }
+        Emit::Fhir => None,
+    };
+    let site = load_site(config)?;
+    let charts = input::read(site.intake(), &arguments.files)?;
+    let audit = arguments.audit_log.as_deref().map(Audit::new);
+    let run = Run { site: &site, charts: &charts, audit };
+    let mut out = BufWriter::new(io::stdout().lock());
+    let summary = match listing {
+        Some(listing) => {
+            let format = arguments.format.unwrap_or(if listing == Listing::Sdtm { Format::Csv } else { Format::Table });
+            let mut table = listing.table(format).with_header()?;
+            let summary = run.each(
+                || listing.table(format),
+                |rows, assessment| Ok(listing.add(rows, assessment, site.lang)?),
+                |rows| table.append(rows, &mut out),
+            )?;
+            table.finish(&mut out)?;
+            summary
+        }
+        None => run.bundle(arguments.fhir_version, &mut out)?,
+    };
+    out.flush()?;
+    summarise(&summary);
+    // Freeing a million results one by one would only delay the exit.
+    std::mem::forget(charts);
+    Ok(())
+}
+
+pub fn summarise(summary: &Summary) {
+    terminal::say(format_args!("{}", summary.to_string().trim_end()));
+    if summary.without_start > 0 {
+        terminal::say(format_args!(
+            "note: {} of the patients have no known start of treatment, so no baseline; --roster gives it",
+            summary.without_start
+        ));
+    }
+}
+
+struct Run<'a> {
+    site: &'a Site,
+    charts: &'a [Chart<'a>],
+    audit: Option<Audit>,
+}
+
+impl Run<'_> {
+    /// Assesses the charts side by side into parts, and hands the parts over in the charts' order.
+    fn each<T: Send>(
+        &self,
+        new: impl Fn() -> T + Sync + Send,
+        add: impl Fn(&mut T, &Assessment) -> Result<()> + Sync + Send,
+        mut write: impl FnMut(T) -> io::Result<()>,
+    ) -> Result<Summary> {
+        let (mut summary, mut rest) = (Summary::default(), self.charts);
+        let correlation = uuid::Uuid::new_v4().simple().to_string();
+        // A bar would garble rows that go to the same terminal.
+        let progress = (!io::IsTerminal::is_terminal(&io::stdout()))
+            .then(|| terminal::progress(rest.len() as u64, "grading", "{pos}/{len} patients"));
+        while !rest.is_empty() {
+            let mut sizes =
+                rest.iter().scan(0, |total, chart| Some(std::mem::replace(total, *total + chart.evidence.len())));
+            let (batch, later) = rest.split_at(sizes.position(|before| before >= BATCH).unwrap_or(rest.len()));
+            let parts = batch.par_iter().try_fold(
+                || (new(), Summary::default()),
+                |(mut part, mut summary), chart| {
+                    let assessment = self.site.assessor().assess(chart);
+                    for (audit, row) in
+                        self.audit.iter().flat_map(|audit| assessment.rows.iter().map(move |row| (audit, row)))
+                    {
+                        audit.record(
+                            "graded",
+                            &correlation,
+                            &audit::decision(row, &assessment.patient, self.site.rules.version, &self.site.digest),
+                        )?;
+                    }
+                    summary.add(&assessment);
+                    add(&mut part, &assessment).map(|()| (part, summary))
+                },
+            );
+            for (part, counts) in parts.collect::<Result<Vec<_>>>()? {
+                write(part)?;
+                summary.merge(counts);
+            }
+            progress.iter().for_each(|progress| progress.inc(batch.len() as u64));
+            rest = later;
+        }
+        Ok(summary)
+    }
+
+    fn bundle(&self, release: Release, out: &mut impl Write) -> Result<Summary> {
+        let (destination, now) = (Destination::new(release), Timestamp::now());
+        let author = self.site.author(&destination);
+        write!(out, r#"{{"resourceType":"Bundle","type":"transaction","entry":[{}"#, author.device()?.entry())?;
+        let entries = |text: &mut String, assessment: &Assessment| {
+            let plan = author.plan(&assessment.patient, &assessment.episodes(), &assessment.spells(now), &[])?;
+            text.extend(author.transaction(&plan.changes, now)?.iter().map(|write| format!(",{}", write.entry())));
+            Ok(())
+        };
+        let summary = self.each(String::new, entries, |text| out.write_all(text.as_bytes()))?;
+        writeln!(out, "]}}")?;
+        Ok(summary)
+    }
+}

@@ -1,0 +1,121 @@
+//! The commands, one a file, and their wiring.
+
+mod check;
+mod demo;
+mod explain;
+mod forget;
+mod grade;
+mod input;
+mod options;
+mod questionnaire;
+mod report;
+mod run;
+mod stored;
+mod terminal;
+mod terms;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use options::{Grading, Server};
+
+use crate::text::printable;
+
+/// Grades FHIR Observations by CTCAE, and keeps MedDRA-coded AdverseEvents on the server true.
+///
+/// It proposes, and a clinician decides: it is not a certified medical device.
+#[derive(Parser)]
+#[command(
+    name = "toxgrade",
+    version,
+    after_help = "Examples:
+  toxgrade demo
+  toxgrade grade results.ndjson --roster roster.csv --emit episodes
+  toxgrade check --fhir https://fhir.example.org/r4 --client-id toxgrade --key key.pem
+  toxgrade serve --config toxgrade.toml"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    grading: Grading,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the whole service on a built-in sandbox server, with sample patients
+    Demo(demo::Arguments),
+    /// Subscribe, poll and write until stopped
+    Serve(run::Serve),
+    /// Catch up once, then exit; non-zero if anything is left unwritten
+    Sync(run::Sync),
+    /// Grade files, offline
+    Grade(grade::Arguments),
+    /// Write the HTML report, from files or from the store
+    Report(report::Arguments),
+    /// Tell why an AdverseEvent or Observation has its grade, or has none
+    Explain(explain::Arguments),
+    /// Check the config, mappings and site tables; with --fhir, the server too
+    Check(check::Arguments),
+    /// Show terms and their criteria
+    Terms(terms::Arguments),
+    /// Write a FHIR Questionnaire that collects some terms' findings
+    Questionnaire(questionnaire::Arguments),
+    /// Remove a patient from the store
+    Forget(forget::Arguments),
+    /// Print the public half of the SMART key, to register with the server
+    #[command(after_help = "Example:\n  toxgrade jwks --key key.pem > jwks.json")]
+    Jwks(Server),
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  toxgrade completions bash > /etc/bash_completion.d/toxgrade")]
+    Completions { shell: clap_complete::Shell },
+    /// Run the demo's sandbox server alone, for the benchmark
+    #[command(hide = true)]
+    Sandbox,
+}
+
+/// The `toxgrade` program.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    terminal::start_log(matches!(cli.command, Command::Demo(_)));
+    match run(cli) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if terminal::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            format!("{error:#}").lines().for_each(|line| terminal::say(format_args!("toxgrade: {}", printable(line))));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(Cli { command, grading }: Cli) -> Result<()> {
+    let mut config = grading.config()?;
+    match command {
+        Command::Demo(arguments) => block_on(demo::run(arguments, &config)),
+        Command::Serve(arguments) => block_on(run::serve(arguments, config)),
+        Command::Sync(arguments) => block_on(run::sync(arguments, config)),
+        Command::Grade(arguments) => grade::run(arguments, &config),
+        Command::Report(arguments) => report::run(arguments, config),
+        Command::Explain(arguments) => explain::run(arguments, config),
+        Command::Check(arguments) => block_on(check::run(arguments, config)),
+        Command::Terms(arguments) => terms::run(arguments, &config),
+        Command::Questionnaire(arguments) => questionnaire::run(arguments, &config),
+        Command::Forget(arguments) => block_on(forget::run(arguments, config)),
+        Command::Jwks(server) => {
+            server.apply(&mut config)?;
+            Ok(writeln!(std::io::stdout(), "{:#}", crate::fhir::jwks(&config.fhir.auth)?)?)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "toxgrade", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+        Command::Sandbox => block_on(demo::sandbox()),
+    }
+}
+
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_multi_thread().enable_all().max_blocking_threads(8).build()?.block_on(work)
+}

@@ -1,0 +1,40 @@
+use std::io::Write;
+
+use anyhow::{Result, bail};
+use clap::Args;
+
+use super::options::load_site;
+use super::terms::named;
+use crate::ctcae::Term;
+use crate::resources::questionnaire;
+use crate::service::Config;
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  toxgrade questionnaire diarrhea nausea \"peripheral sensory neuropathy\"
+  toxgrade questionnaire irae --lang ja")]
+pub struct Arguments {
+    /// Each a term's name, key or MedDRA code, or a group such as irae [default: every symptom]
+    #[arg(value_name = "TERM")]
+    terms: Vec<String>,
+}
+
+pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
+    let site = load_site(config)?;
+    let mut terms: Vec<&Term> = Vec::new();
+    for name in &arguments.terms {
+        let found = named(&site.rules, name);
+        if found.is_empty() {
+            bail!("`{name}` is neither a term nor a group; `toxgrade terms` lists the terms");
+        }
+        terms.extend(found.into_iter().filter(|term| !terms.contains(term)).collect::<Vec<_>>());
+    }
+    if terms.is_empty() {
+        // A symptom is a term whose mildest grade a report alone can give.
+        let is_symptom = |term: &&Term| {
+            term.criteria.iter().any(|criterion| criterion.grade == term.lowest_grade() && criterion.analyte.is_none())
+        };
+        terms.extend(site.rules.terms.iter().filter(is_symptom));
+    }
+    Ok(writeln!(std::io::stdout(), "{:#}", questionnaire(site.wording(), &terms))?)
+}

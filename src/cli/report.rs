@@ -1,0 +1,68 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use jiff::Timestamp;
+
+use super::options::{State, load_site};
+use super::{block_on, grade, input, stored, terminal};
+use crate::private::owner_only;
+use crate::report::{Page, Summary};
+use crate::service::Config;
+use crate::site::Site;
+use crate::store::Store;
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  toxgrade report export/ --roster roster.csv --out report.html
+  toxgrade report --state toxgrade.db --lang ja --out report.html")]
+pub struct Arguments {
+    /// Input as for `grade`; without any, the store is read
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The HTML file to write; - is standard output
+    #[arg(long, short, value_name = "FILE")]
+    out: PathBuf,
+    #[command(flatten)]
+    state: State,
+}
+
+pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
+    arguments.state.apply(&mut config);
+    let summary = if arguments.files.is_empty() {
+        block_on(async {
+            let (store, site) = stored::open(config).await?;
+            from_store(&store, &site, &arguments.out).await
+        })?
+    } else {
+        let site = load_site(&config)?;
+        let (charts, mut page) =
+            (input::read(site.intake(), &arguments.files)?, Page::new(site.wording(), Timestamp::now()));
+        let progress = terminal::progress(charts.len() as u64, "grading", "{pos}/{len} patients");
+        progress.wrap_iter(charts.iter()).for_each(|chart| page.add(&site.assessor().assess(chart)));
+        write(page, &arguments.out)?
+    };
+    grade::summarise(&summary);
+    Ok(())
+}
+
+pub async fn from_store(store: &Store, site: &Site, out: &Path) -> Result<Summary> {
+    let mut page = Page::new(site.wording(), Timestamp::now());
+    for patient in store.monitored().await? {
+        let chart = site.chart(&patient, &store.evidence(&patient).await?);
+        page.add(&site.assessor().assess(&chart));
+    }
+    write(page, out)
+}
+
+fn write(page: Page, out: &Path) -> Result<Summary> {
+    let (html, summary) = page.render()?;
+    if out == "-" {
+        std::io::stdout().write_all(html.as_bytes())?;
+    } else {
+        let file = owner_only().write(true).truncate(true).open(out);
+        file.and_then(|mut file| file.write_all(html.as_bytes())).with_context(|| out.display().to_string())?;
+    }
+    Ok(summary)
+}

@@ -1,0 +1,66 @@
+use std::io::{self, BufWriter, Write};
+
+use anyhow::{Result, bail};
+use clap::{Args, ValueEnum};
+
+use super::options::load_site;
+use crate::ctcae::{Rules, Target, Term, Version};
+use crate::report::{self, Format};
+use crate::service::Config;
+use crate::text::fold;
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  toxgrade terms
+  toxgrade terms platelet --ctcae 6.0
+  toxgrade terms 下痢 --catalog CTCAE_v5.0.xlsx")]
+pub struct Arguments {
+    /// Part of a name in either language, a group, an analyte, or a MedDRA or LOINC code
+    query: Vec<String>,
+    #[arg(long, default_value = "table")]
+    format: Format,
+    /// Write the page docs/terms.md
+    #[arg(long, hide = true)]
+    markdown: bool,
+}
+
+/// The terms that a name, key, code or group means exactly.
+pub fn named<'r>(rules: &'r Rules, name: &str) -> Vec<&'r Term> {
+    match rules.named(name).cloned().or_else(|| rules.target(name)) {
+        Some(Target::Term(index) | Target::Score(index)) => vec![&rules.terms[index]],
+        Some(Target::Analytes { analytes, .. }) => {
+            analytes.iter().flat_map(|index| rules.terms_of(rules.graded_as(&rules.analytes[*index]))).collect()
+        }
+        _ => rules.terms.iter().filter(|term| term.groups.contains(&fold(name))).collect(),
+    }
+}
+
+pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    if arguments.markdown {
+        let versions = Version::value_variants().iter().map(|version| Rules::load(*version, &[], &[]));
+        out.write_all(report::terms_markdown(&versions.collect::<Result<Vec<_>, _>>()?).as_bytes())?;
+        return Ok(out.flush()?);
+    }
+    let (site, query) = (load_site(config)?, arguments.query.join(" "));
+    let (exact, part) = (named(&site.rules, &query), fold(&query));
+    let mentions = |term: &Term| {
+        [&term.label.name, &term.key]
+            .into_iter()
+            .chain(&term.label.ja)
+            .chain(&term.synonyms)
+            .any(|name| fold(name).contains(&part))
+    };
+    let mut terms: Vec<_> = site.rules.terms.iter().filter(|term| exact.contains(term) || mentions(term)).collect();
+    terms.sort_by_key(|term| !exact.contains(term));
+    if terms.is_empty() {
+        let hint =
+            if site.rules.has_catalog { "" } else { "; --catalog adds the terms that have no built-in criteria" };
+        bail!("no term of CTCAE {} matches `{query}`{hint}", site.rules.version);
+    }
+    match (arguments.format, query.is_empty()) {
+        (Format::Table, false) => report::terms_in_full(&terms, site.wording(), &mut out)?,
+        (format, _) => report::terms(&terms, site.lang, format, &mut out)?,
+    }
+    Ok(out.flush()?)
+}

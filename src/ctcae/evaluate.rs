@@ -1,0 +1,347 @@
+//! The one evaluator: a term's criteria against what is known, in three-valued logic.
+
+use jiff::Timestamp;
+use rust_decimal::Decimal;
+
+use super::criterion::{Anchor, Clause, Comparison, Guard};
+use super::{
+    Analyte, Answer, Criterion, Direction, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Truth, Unit,
+};
+
+/// A limit of normal: a number where a range gives it, else the interval in which it lies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Limit {
+    Known(Decimal),
+    Assumed(Interval),
+}
+
+impl Limit {
+    pub fn interval(&self) -> Interval {
+        match self {
+            Self::Known(value) => Interval::point(*value),
+            Self::Assumed(interval) => *interval,
+        }
+    }
+}
+
+/// A usable measurement. Its limits are in its own unit.
+#[derive(Clone, Debug)]
+pub struct Reading<'r> {
+    pub analyte: &'r Analyte,
+    pub unit: &'r Unit,
+    pub value: Interval,
+    pub low: Limit,
+    pub high: Limit,
+    pub at: Option<Timestamp>,
+    /// The caller's number for where it came from.
+    pub source: usize,
+}
+
+impl Reading<'_> {
+    pub fn limit(&self, direction: Direction) -> &Limit {
+        if direction == Direction::Low { &self.low } else { &self.high }
+    }
+
+    /// Whether it lies beyond its own range.
+    pub fn is(&self, direction: Direction) -> Truth {
+        match direction {
+            Direction::Low => self.value.is_below(&self.low.interval()),
+            Direction::High => self.high.interval().is_below(&self.value),
+        }
+    }
+}
+
+/// The last reading before treatment.
+#[derive(Clone, Copy, Debug)]
+pub struct Baseline<'a, 'r> {
+    pub reading: &'a Reading<'r>,
+    /// In the unit of the reading that is graded. None for the baseline itself, which is never held against itself.
+    pub value: Option<Interval>,
+}
+
+/// What is known when one result is graded.
+#[derive(Clone, Copy)]
+pub struct Case<'a, 'r> {
+    /// None for a report without a measurement.
+    pub reading: Option<&'a Reading<'r>>,
+    pub baseline: Option<Baseline<'a, 'r>>,
+    pub findings: &'a Findings,
+    pub child: bool,
+    /// The patient's timed readings of each analyte, by its index, in order of time.
+    pub series: &'a [Vec<Reading<'r>>],
+    /// By how many hours two readings may be further apart than the duration that they are to show.
+    pub gap_hours: i64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verdict<'r> {
+    pub grades: Grades,
+    /// The ceiling, leaving out what is open only for want of a reference range.
+    pub firm_ceiling: Grade,
+    pub reasons: Reasons,
+    /// The criterion that gave the grade.
+    pub rule: Option<&'r Criterion>,
+    /// The criterion that gives a higher ceiling.
+    pub open: Option<&'r Criterion>,
+}
+
+/// A criterion's truth, with what leaves it unknown or what it assumes.
+struct Judgement {
+    truth: Truth,
+    reasons: Reasons,
+    /// Some part of it rests on evidence, rather than all of it being unasked.
+    informed: bool,
+}
+
+const HOUR: i64 = 3600;
+
+impl<'a, 'r> Case<'a, 'r> {
+    /// A case with nothing but what was reported.
+    pub fn reported(findings: &'a Findings, child: bool) -> Self {
+        Self { reading: None, baseline: None, findings, child, series: &[], gap_hours: 0 }
+    }
+
+    pub fn verdict(&self, term: &'r Term) -> Verdict<'r> {
+        // A baseline without a range may have been normal or not. Each is tried, since a criterion that
+        // is unknown in both arms can still be certain whichever holds.
+        let mut verdicts = self.standings().map(|standing| self.verdict_given(term, standing));
+        let first = verdicts.next().unwrap_or_default();
+        verdicts.fold(first, |one, other| {
+            let (least, most) = (
+                if other.grades.grade < one.grades.grade { other } else { one },
+                if other.grades.ceiling > one.grades.ceiling { other } else { one },
+            );
+            let mut reasons = one.reasons;
+            reasons |= other.reasons;
+            if one.grades != other.grades {
+                let censored = self.baseline.is_some_and(|baseline| baseline.reading.value.as_point().is_none());
+                reasons |= if censored { Reason::CensoredValue } else { Reason::NoReferenceRange };
+            }
+            let grades = Grades { grade: least.grades.grade, ceiling: most.grades.ceiling };
+            let open = most.open.or(most.rule).filter(|_| grades.ceiling > grades.grade);
+            Verdict { grades, firm_ceiling: one.firm_ceiling.min(other.firm_ceiling), reasons, rule: least.rule, open }
+        })
+    }
+
+    /// Whether the baseline switches off a criterion that would apply without one.
+    pub fn baseline_replaces_arm(&self, term: &Term) -> bool {
+        let without = Self { baseline: None, ..*self };
+        let criteria = self.reading.into_iter().flat_map(|reading| term.criteria_on(reading.analyte));
+        criteria
+            .filter(|criterion| without.applies(criterion, None))
+            .any(|criterion| self.standings().any(|standing| !self.applies(criterion, standing)))
+    }
+
+    /// Where the baseline may have stood against its own range; `None` is within it, or no baseline.
+    fn standings(&self) -> impl Iterator<Item = Option<Direction>> + use<> {
+        let is = |direction| self.baseline.map_or(Truth::False, |baseline| baseline.reading.is(direction));
+        let (low, high) = (is(Direction::Low), is(Direction::High));
+        [(None, !low.max(high)), (Some(Direction::Low), low.min(!high)), (Some(Direction::High), high)]
+            .into_iter()
+            .filter_map(|(standing, possible)| (possible != Truth::False).then_some(standing))
+    }
+
+    fn verdict_given(&self, term: &'r Term, standing: Option<Direction>) -> Verdict<'r> {
+        let mut judged = smallvec::SmallVec::<[(&Criterion, Judgement); 8]>::new();
+        for criterion in &term.criteria {
+            if let Some(judgement) = self.judge(term, criterion, standing) {
+                judged.push((criterion, judgement));
+            }
+        }
+        if self.reading.is_some() {
+            // "Hospitalized" on a low potassium says nothing of hyperkalemia: a purely clinical
+            // criterion can be no truer than that the value is abnormal for this term.
+            let measured = judged.iter().filter(|(criterion, _)| criterion.analyte.is_some());
+            let best = measured.max_by_key(|(_, judgement)| judgement.truth);
+            let (abnormal, reasons) = best.map_or((Truth::False, Reasons::default()), |(_, j)| (j.truth, j.reasons));
+            for (_, judgement) in judged.iter_mut().filter(|(criterion, _)| criterion.analyte.is_none()) {
+                if abnormal < judgement.truth {
+                    (judgement.truth, judgement.reasons) = (abnormal, reasons);
+                }
+            }
+        }
+        let mut verdict = Verdict::default();
+        for (criterion, judgement) in judged.iter().filter(|(_, judgement)| judgement.truth == Truth::True) {
+            if criterion.grade > verdict.grades.grade {
+                verdict = Verdict {
+                    grades: Grades::exactly(criterion.grade),
+                    firm_ceiling: criterion.grade,
+                    reasons: judgement.reasons,
+                    rule: Some(*criterion),
+                    open: None,
+                };
+            }
+        }
+        for (criterion, judgement) in judged.iter().filter(|(_, judgement)| judgement.truth == Truth::Unknown) {
+            if criterion.grade > verdict.grades.grade {
+                verdict.reasons |= judgement.reasons;
+                if !judgement.reasons.contains(Reason::NoReferenceRange) {
+                    verdict.firm_ceiling = verdict.firm_ceiling.max(criterion.grade);
+                }
+                if criterion.grade > verdict.grades.ceiling {
+                    (verdict.grades.ceiling, verdict.open) = (criterion.grade, Some(*criterion));
+                }
+            }
+        }
+        verdict
+    }
+
+    /// None where the criterion is false, does not apply, or was not asked about at all.
+    fn judge(&self, term: &Term, criterion: &Criterion, standing: Option<Direction>) -> Option<Judgement> {
+        let on_this = criterion.analyte.as_deref().is_none_or(|own| self.reading.is_some_and(|r| r.analyte == own));
+        if !on_this || !self.applies(criterion, standing) {
+            return None;
+        }
+        let mut all = Judgement { truth: Truth::True, reasons: Reasons::default(), informed: false };
+        for clause in &criterion.clauses {
+            let one = self.clause(clause);
+            if one.truth == Truth::False {
+                return None;
+            }
+            all.truth = all.truth.min(one.truth);
+            all.reasons |= one.reasons;
+            all.informed |= one.informed;
+        }
+        if criterion.ceiling_only {
+            let mut clinical =
+                term.criteria.iter().filter(|c| c.grade == criterion.grade && c.analyte.is_none()).peekable();
+            if clinical.peek().is_some() && clinical.all(|clinical| self.refutes(clinical)) {
+                return None;
+            }
+            all.truth = Truth::Unknown;
+            all.reasons |= Reason::NeedsClinicalFinding;
+        }
+        all.informed.then_some(all)
+    }
+
+    /// Whether what was reported makes a purely clinical criterion false.
+    pub fn refutes(&self, criterion: &Criterion) -> bool {
+        criterion.analyte.is_none() && criterion.clauses.iter().any(|clause| self.clause(clause).truth == Truth::False)
+    }
+
+    fn applies(&self, criterion: &Criterion, standing: Option<Direction>) -> bool {
+        match &criterion.guard {
+            None => true,
+            Some(Guard::NoBaseline) => self.baseline.is_none(),
+            Some(Guard::Baseline(direction, wanted)) => (standing == Some(*direction)) == *wanted,
+            Some(Guard::Child(wanted)) => self.child == *wanted,
+            Some(Guard::Reported(finding)) => self.findings.get(finding) == Some(Answer::Holds(true)),
+        }
+    }
+
+    fn clause(&self, clause: &Clause) -> Judgement {
+        let reported = |truth: Option<Truth>, doubt: Reason| Judgement {
+            truth: truth.unwrap_or(Truth::Unknown),
+            reasons: match truth {
+                None => Reason::NeedsClinicalFinding.into(),
+                Some(Truth::Unknown) => doubt.into(),
+                Some(_) => Reasons::default(),
+            },
+            informed: truth.is_some(),
+        };
+        match (clause, self.reading) {
+            (Clause::Holds(finding, wanted), _) => {
+                let holds = self.findings.get(finding).map(|answer| Truth::from(answer == Answer::Holds(*wanted)));
+                reported(holds, Reason::NeedsClinicalFinding)
+            }
+            (Clause::Number(finding, op, cut), _) => {
+                let number = self.findings.get(finding).and_then(|answer| match answer {
+                    Answer::Number(value) => Some(op.holds(&value, cut)),
+                    Answer::Holds(_) => None,
+                });
+                reported(number, Reason::CensoredValue)
+            }
+            (Clause::Severity(least), _) => {
+                let reaches = self.findings.severity.map(|severity| match severity {
+                    Grades { grade, .. } if grade >= *least => Truth::True,
+                    Grades { ceiling, .. } if ceiling >= *least => Truth::Unknown,
+                    _ => Truth::False,
+                });
+                reported(reaches, Reason::FromSeverity)
+            }
+            (Clause::Value(comparison), Some(reading)) => self.compare(comparison, reading),
+            (Clause::Lasting(comparison, hours), Some(reading)) => self.lasting(comparison, *hours, reading),
+            (Clause::Partner(analyte, comparison, hours), Some(_)) => match self.partner(analyte, comparison, *hours) {
+                Some((_, judgement)) => judgement,
+                None => Judgement { truth: Truth::Unknown, reasons: Reason::NoPartner.into(), informed: false },
+            },
+            (_, None) => reported(Some(Truth::False), Reason::NoValue),
+        }
+    }
+
+    fn compare(&self, comparison: &Comparison, reading: &Reading) -> Judgement {
+        let mut reasons = Reasons::default();
+        let Some(bound) = self.bound(comparison, reading) else {
+            return Judgement { truth: Truth::False, reasons, informed: true };
+        };
+        let truth = comparison.op.holds(&reading.value, &bound);
+        let assumed = matches!(comparison.anchor, Some((Anchor::Limit(side), _)) if matches!(reading.limit(side), Limit::Assumed(_)));
+        reasons.add_if(assumed, Reason::NoReferenceRange);
+        if truth == Truth::Unknown {
+            reasons.add_if(!assumed || reading.value.as_point().is_none(), Reason::CensoredValue);
+        }
+        Judgement { truth, reasons, informed: true }
+    }
+
+    /// None where it names a baseline that there is not.
+    fn bound(&self, comparison: &Comparison, reading: &Reading) -> Option<Interval> {
+        let amount = comparison.amount.as_ref().and_then(|amounts| amounts.get(reading.unit.index).copied());
+        let Some((anchor, factor)) = comparison.anchor else { return amount.map(Interval::point) };
+        let anchor = match anchor {
+            Anchor::Limit(side) => reading.limit(side).interval(),
+            Anchor::Baseline => self.baseline?.value?,
+        };
+        Some(anchor.map(|value| value.saturating_mul(factor).saturating_add(amount.unwrap_or_default())))
+    }
+
+    /// The value at which a criterion begins for this reading, where it applies and that is one number.
+    pub fn cut(&self, criterion: &Criterion) -> Option<Decimal> {
+        let applies = self.standings().all(|standing| self.applies(criterion, standing));
+        let bounds = criterion.comparisons().map(|comparison| self.bound(comparison, self.reading?)?.as_point());
+        let bounds = bounds.collect::<Option<Vec<_>>>().filter(|_| applies)?.into_iter();
+        if criterion.direction()? == Direction::Low { bounds.min() } else { bounds.max() }
+    }
+
+    /// True once an unbroken run of readings has met the comparison for longer than `hours`, and false where
+    /// a reading inside that time did not meet it.
+    fn lasting(&self, comparison: &Comparison, hours: i64, reading: &Reading) -> Judgement {
+        let mut now = self.compare(comparison, reading);
+        if now.truth == Truth::False {
+            return now;
+        }
+        if let (Some(at), Some(series)) = (reading.at, self.series.get(reading.analyte.index)) {
+            let earlier = &series[..series.partition_point(|other| other.at < Some(at))];
+            let (at, mut since) = (at.as_second(), at.as_second());
+            for (other, then) in earlier.iter().rev().filter_map(|other| Some((other, other.at?.as_second()))) {
+                match self.compare(comparison, other).truth {
+                    Truth::True if since - then > (hours + self.gap_hours) * HOUR => break,
+                    Truth::True if at - then > hours * HOUR => return now,
+                    Truth::True => since = then,
+                    Truth::False if at - then <= hours * HOUR => return Judgement { truth: Truth::False, ..now },
+                    _ => break,
+                }
+            }
+        }
+        now.truth = Truth::Unknown;
+        now.reasons |= Reason::UnprovenDuration;
+        now
+    }
+
+    /// The reading of another analyte that best meets a criterion's second comparison.
+    pub fn partner_of(&self, criterion: &Criterion) -> Option<&'a Reading<'r>> {
+        criterion.clauses.iter().find_map(|clause| match clause {
+            Clause::Partner(analyte, comparison, hours) => Some(self.partner(analyte, comparison, *hours)?.0),
+            _ => None,
+        })
+    }
+
+    fn partner(&self, analyte: &Analyte, comparison: &Comparison, hours: i64) -> Option<(&'a Reading<'r>, Judgement)> {
+        let (at, series) = (self.reading?.at?.as_second(), self.series.get(analyte.index)?);
+        let distance = |other: &Reading| other.at.map_or(i64::MAX, |then| then.as_second() - at);
+        let first = series.partition_point(|other| distance(other) < -hours * HOUR);
+        let near = series[first..].iter().take_while(|other| distance(other) <= hours * HOUR);
+        let alone = Self { baseline: None, ..*self };
+        near.map(|other| (other, alone.compare(comparison, other)))
+            .min_by_key(|(other, judgement)| (!judgement.truth, distance(other).abs()))
+    }
+}

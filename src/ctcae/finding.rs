@@ -1,0 +1,105 @@
+//! What clinicians report: findings, and the words in which they answer.
+
+use foldhash::HashMap;
+use rust_decimal::Decimal;
+
+use super::{Grade, Grades, Interval};
+use crate::text::{Label, fold};
+
+#[derive(Debug)]
+pub struct Finding {
+    /// Its place among the rules' findings.
+    pub index: usize,
+    pub key: String,
+    pub question: Label,
+    /// The values that it can have, if it is a number rather than yes or no.
+    pub range: Option<Interval>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Answer {
+    Holds(bool),
+    Number(Interval),
+}
+
+/// All that was reported with one result.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Findings {
+    /// By the finding's index.
+    answers: Vec<(usize, Answer)>,
+    pub severity: Option<Grades>,
+}
+
+impl Findings {
+    pub const NONE: &Self = &Self { answers: Vec::new(), severity: None };
+
+    pub fn get(&self, finding: &Finding) -> Option<Answer> {
+        self.answers.iter().find(|(index, _)| *index == finding.index).map(|(_, answer)| *answer)
+    }
+
+    /// Of two answers to one finding the greater counts, so that their order does not.
+    pub fn set(&mut self, finding: &Finding, answer: Answer) {
+        match self.answers.binary_search_by_key(&finding.index, |(index, _)| *index) {
+            Ok(at) => self.answers[at].1 = answer.max(self.answers[at].1),
+            Err(at) => self.answers.insert(at, (finding.index, answer)),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (usize, Answer)> {
+        self.answers.iter().copied()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.answers.is_empty() && self.severity.is_none()
+    }
+
+    /// Takes from another report the answers that this one lacks, and says whether there were any.
+    pub fn fill_from(&mut self, other: &Self) -> bool {
+        let known = self.answers.len();
+        for (index, answer) in other.iter() {
+            if let Err(at) = self.answers.binary_search_by_key(&index, |(index, _)| *index) {
+                self.answers.insert(at, (index, answer));
+            }
+        }
+        let gains_severity = self.severity.is_none() && other.severity.is_some();
+        self.severity = self.severity.or(other.severity);
+        gains_severity || self.answers.len() > known
+    }
+}
+
+/// Words, and codes written as `system|code`, by what they mean.
+#[derive(Debug, Default)]
+pub struct Vocabulary {
+    pub(super) yes_no: HashMap<String, bool>,
+    pub(super) grades: HashMap<String, Grade>,
+    pub(super) grade_prefixes: Vec<String>,
+    pub(super) severities: HashMap<String, Grades>,
+    pub(super) score_bands: [u8; 2],
+}
+
+impl Vocabulary {
+    pub fn yes_no(&self, word: &str) -> Option<bool> {
+        self.yes_no.get(fold(word).trim_matches(['(', ')'])).copied()
+    }
+
+    /// A grade's code, or text such as `Grade 2`, `G2` or `2`.
+    pub fn grade(&self, word: &str) -> Option<Grade> {
+        let word = fold(word);
+        let digit = self.grade_prefixes.iter().find_map(|prefix| word.strip_prefix(prefix)).unwrap_or(&word);
+        self.grades.get(&word).copied().or_else(|| digit.parse().ok().filter(|_| digit.len() == 1))
+    }
+
+    pub fn severity(&self, word: &str) -> Option<Grades> {
+        self.severities.get(&fold(word)).copied()
+    }
+
+    /// The severity of a score from 0 to 10.
+    pub fn score(&self, score: &Interval) -> Option<Grades> {
+        let score = score.intersect(&Interval::between(Some(Decimal::ZERO), Some(Decimal::TEN))?)?;
+        let severity = |score: Decimal| {
+            let bands_passed = self.score_bands.iter().filter(|top| score >= Decimal::from(**top) + Decimal::ONE);
+            Grade::new(u8::from(!score.is_zero()) + bands_passed.map(|_| 1).sum::<u8>())
+        };
+        Some(Grades { grade: severity(score.low()?)?, ceiling: severity(score.high()?)? })
+    }
+}

@@ -1,0 +1,142 @@
+//! Builds each analyte's units and codes.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use rust_decimal::Decimal;
+
+use super::format::{AnalyteEntry, Mappings};
+use crate::ctcae::analyte::Correction;
+use crate::ctcae::unit::normalise;
+use crate::ctcae::{Analyte, Gives, Interval, Rules, System, Target, Unit};
+use crate::text::{Label, Mistake, fold};
+
+// The two dimensions that a molar mass joins.
+const MASS: &str = "mass";
+const MOLAR: &str = "molar";
+
+impl Rules {
+    pub(super) fn add_analytes(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
+        for (index, (key, entry)) in mappings.analytes.iter().enumerate() {
+            let mistake = |cause| Mistake::new(&entry.place, format!("analyte {key}: {cause}"));
+            self.analytes.push(Arc::new(analyte(index, key, entry, mappings).map_err(mistake)?));
+            for (system, patterns) in
+                [(System::Loinc, &entry.loinc), (System::Jlac10, &entry.jlac10), (System::Jlac11, &entry.jlac11)]
+            {
+                for pattern in patterns {
+                    let implies = implied(pattern, entry, mappings).map_err(mistake)?;
+                    for code in expand(system, pattern, mappings).map_err(mistake)? {
+                        let target = Target::Analytes { analytes: vec![index], implies: implies.clone() };
+                        self.add_code(system, &code, target, &entry.place)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -> Result<Analyte, String> {
+    let other = |key: &String| mappings.analytes.get_index_of(key).ok_or_else(|| format!("`{key}` is not an analyte"));
+    let gives = entry.gives.as_ref().map(|gives| {
+        let (plus, percent_of) = (gives.plus.as_ref().map(other), gives.percent_of.as_ref().map(other));
+        let analyte = other(&gives.analyte)?;
+        Ok::<_, String>(Gives {
+            analyte,
+            plus: plus.transpose()?,
+            percent_of: percent_of.transpose()?,
+            instead: gives.instead,
+        })
+    });
+    let correction = match (&entry.correction.by, entry.correction.below, entry.correction.factor) {
+        (None, None, None) => None,
+        (Some(by), Some(below), Some(factor)) if factor >= Decimal::ZERO => {
+            Some(Correction { by: other(by)?, below, factor })
+        }
+        _ => return Err("a correction needs `by`, `below` and a `factor` of zero or more".into()),
+    };
+    let (units, spellings) = units(entry, mappings)?;
+    let answers = entry.answers.iter().flat_map(|(value, words)| words.iter().map(|word| (fold(word), *value)));
+    Ok(Analyte {
+        index,
+        key: key.to_owned(),
+        label: Label { name: entry.name.clone().unwrap_or_else(|| key.replace('-', " ")), ja: entry.ja.clone() },
+        units,
+        spellings,
+        answers: answers.collect(),
+        gives: gives.transpose()?,
+        correction,
+    })
+}
+
+fn units(entry: &AnalyteEntry, mappings: &Mappings) -> Result<(Vec<Unit>, HashMap<String, usize>), String> {
+    let dimension_of = |symbol: &String| {
+        let dimension = mappings.dimensions.iter().find(|(_, units)| units.contains_key(symbol));
+        dimension.map(|(name, _)| name.as_str()).ok_or_else(|| format!("`{symbol}` is in no dimension"))
+    };
+    let main = entry.unit.as_ref().ok_or("`unit` is missing")?;
+    let mut dimensions = vec![dimension_of(main)?];
+    dimensions.extend(entry.second_unit.as_ref().map(dimension_of).transpose()?);
+    dimensions.extend(entry.molar_mass.into_iter().flat_map(|_| [MASS, MOLAR]));
+    let all = mappings.dimensions.iter().filter(|(name, _)| dimensions.contains(&name.as_str()));
+    let mut all: Vec<_> = all.flat_map(|(name, units)| units.iter().map(move |unit| (name, unit))).collect();
+    all.sort_by_key(|(_, (symbol, _))| *symbol != main);
+
+    let (mut units, mut spellings) = (Vec::<Unit>::new(), HashMap::default());
+    for (dimension, (symbol, unit)) in all {
+        let charge = if unit.per_charge == Some(true) { entry.valence } else { Some(Decimal::ONE) };
+        let Some(charge) = charge else { continue };
+        let size = unit.size.unwrap_or(Decimal::ONE).checked_div(charge).filter(|size| *size > Decimal::ZERO);
+        let weight =
+            [(MASS, Some(Decimal::ONE)), (MOLAR, entry.molar_mass)].into_iter().find(|(name, _)| name == dimension);
+        let index = units.len();
+        let own = [symbol.clone(), normalise(symbol).to_lowercase()];
+        spellings.extend(own.into_iter().chain(unit.also.iter().map(|also| normalise(also))).map(|text| (text, index)));
+        units.push(Unit {
+            symbol: symbol.clone(),
+            index,
+            dimension: dimension.clone(),
+            size: size.ok_or_else(|| format!("the size of {symbol} and the valence must be above zero"))?,
+            zero: unit.zero.unwrap_or_default(),
+            weight: weight.and_then(|(_, weight)| weight).filter(|weight| *weight > Decimal::ZERO),
+            plausible: Interval::ANY,
+            smallest: None,
+            usual_low: None,
+            usual_high: None,
+        });
+    }
+
+    let plausible = entry.plausible.filter(|range| range.low().and(range.high()).is_some());
+    let plausible = plausible.ok_or("`plausible` must be a range such as \"0 - 100\"")?;
+    let main = units.first().filter(|unit| unit.symbol == *main).cloned().ok_or("its `unit` needs a `valence`")?;
+    for unit in &mut units {
+        let not_negative = Interval::between(Some(Decimal::ZERO), None).unwrap_or(Interval::ANY);
+        unit.plausible = main.convert_interval(&plausible, unit).unwrap_or(not_negative);
+        unit.smallest = entry.smallest.and_then(|smallest| main.convert(smallest, unit));
+        unit.usual_low = entry.lln.and_then(|limit| main.convert_interval(&limit, unit));
+        unit.usual_high = entry.uln.and_then(|limit| main.convert_interval(&limit, unit));
+    }
+    Ok((units, spellings))
+}
+
+fn implied(pattern: &String, entry: &AnalyteEntry, mappings: &Mappings) -> Result<Vec<(usize, bool)>, String> {
+    let findings = entry.implies.iter().filter(|(_, patterns)| patterns.contains(pattern)).map(|(finding, _)| {
+        let (key, holds) = finding.strip_prefix("not ").map_or((finding.as_str(), true), |key| (key, false));
+        Ok((mappings.findings.get_index_of(key).ok_or_else(|| format!("`{key}` is not a finding"))?, holds))
+    });
+    findings.collect()
+}
+
+/// A JLAC pattern as one key for each of its specimens: the code without its method.
+fn expand(system: System, pattern: &str, mappings: &Mappings) -> Result<Vec<String>, String> {
+    if system == System::Loinc {
+        return Ok(vec![pattern.to_owned()]);
+    }
+    match pattern.split('.').collect::<Vec<_>>()[..] {
+        [analyte, identification, specimen, last] if analyte.len() == 5 && identification.len() == 4 => {
+            let codes = mappings.specimens.get(specimen).ok_or_else(|| format!("`{specimen}` is not a specimen"))?;
+            Ok(codes.iter().map(|specimen| format!("{analyte}{identification}{specimen}{last}")).collect())
+        }
+        _ => Err(format!("`{pattern}` is not a pattern such as 3H015.0000.blood.01")),
+    }
+}

@@ -1,0 +1,275 @@
+//! The mapping files' format, and how one file is laid over those before it.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use rust_decimal::Decimal;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::Source;
+use crate::ctcae::rules::Treatment;
+use crate::ctcae::{Grade, Interval};
+use crate::text::{Label, Mistake, place_in};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct File {
+    dimension: IndexMap<String, IndexMap<String, UnitEntry>>,
+    specimen: BTreeMap<String, Vec<String>>,
+    analyte: IndexMap<Spanned<String>, AnalyteEntry>,
+    finding: IndexMap<Spanned<String>, FindingEntry>,
+    answers: Answers,
+    policy: PolicyEntry,
+    treatment: Treatment,
+    group: IndexMap<String, GroupEntry>,
+    class: BTreeMap<String, Label>,
+    term: IndexMap<Spanned<String>, TermEntry>,
+}
+
+/// Declares a table whose every key a later file may set again.
+macro_rules! layered {
+    ($name:ident { $($key:ident: $kind:ty),* $(,)? } $({ $($(#[$attribute:meta])* $other:ident: $other_kind:ty,)* })?) => {
+        #[derive(Default, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name {
+            $(pub $key: Option<$kind>,)*
+            $($($(#[$attribute])* pub $other: $other_kind,)*)?
+        }
+
+        impl $name {
+            fn take_from(&mut self, later: &mut Self) {
+                $(self.$key = later.$key.take().or(self.$key.take());)*
+            }
+        }
+    };
+}
+
+layered!(UnitEntry { size: Decimal, zero: Decimal, per_charge: bool, } { also: Vec<String>, });
+
+layered!(AnalyteEntry {
+    name: String,
+    ja: String,
+    unit: String,
+    second_unit: String,
+    molar_mass: Decimal,
+    valence: Decimal,
+    plausible: Interval,
+    smallest: Decimal,
+    lln: Interval,
+    uln: Interval,
+    gives: GivesEntry,
+} {
+    correction: CorrectionEntry,
+    loinc: Vec<String>,
+    jlac10: Vec<String>,
+    jlac11: Vec<String>,
+    implies: BTreeMap<String, Vec<String>>,
+    answers: BTreeMap<Interval, Vec<String>>,
+    #[serde(skip)]
+    place: String,
+});
+
+layered!(CorrectionEntry { by: String, below: Decimal, factor: Decimal });
+
+layered!(PolicyEntry {
+    write_from: Threshold,
+    flag_from: Threshold,
+    review_from: Threshold,
+    partner_hours: u16,
+    gap_hours: u16,
+    adult_age: u8,
+});
+
+layered!(GroupEntry { name: String, ja: String, write_from: Threshold, flag_from: Threshold, review_from: Threshold });
+
+layered!(TermEntry {
+    name: String,
+    ja: String,
+    meddra: u32,
+    ncit: String,
+    class: String,
+    measure: String,
+    groups: Vec<String>,
+    scale: String,
+    adults_only: bool,
+    write_from: Threshold,
+    flag_from: Threshold,
+    review_from: Threshold,
+    removed: bool,
+    merged_into: String,
+} {
+    synonyms: Vec<String>,
+    snomed: Vec<String>,
+    scores: Vec<String>,
+    grade: BTreeMap<GradeKey, Criteria>,
+    ceiling: BTreeMap<GradeKey, Criteria>,
+    #[serde(skip)]
+    earlier_meddra: Vec<u32>,
+    /// A site wrote its criteria.
+    #[serde(skip)]
+    local: bool,
+    #[serde(skip)]
+    place: String,
+});
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GivesEntry {
+    pub analyte: String,
+    pub plus: Option<String>,
+    pub percent_of: Option<String>,
+    #[serde(default)]
+    pub instead: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FindingEntry {
+    pub en: String,
+    pub ja: Option<String>,
+    pub range: Option<Interval>,
+    #[serde(skip)]
+    pub place: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Answers {
+    pub yes: Vec<String>,
+    pub no: Vec<String>,
+    pub grade_prefixes: Vec<String>,
+    pub score_bands: Option<[u8; 2]>,
+    pub grade: BTreeMap<GradeKey, Vec<String>>,
+    pub severity: BTreeMap<Interval, Vec<String>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub struct GradeKey(pub Grade);
+
+impl TryFrom<String> for GradeKey {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse().map(Self)
+    }
+}
+
+/// A grade, or `"never"`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "toml::Value")]
+pub struct Threshold(pub Option<Grade>);
+
+impl TryFrom<toml::Value> for Threshold {
+    type Error = &'static str;
+
+    fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
+        match Grade::all().find(|grade| value.as_integer() == Some(grade.number().into())) {
+            None if value.as_str() != Some("never") => Err("expected a grade from 1 to 5, or \"never\""),
+            grade => Ok(Self(grade)),
+        }
+    }
+}
+
+/// A grade's alternatives, or `false` to take the grade away.
+#[derive(Deserialize)]
+#[serde(try_from = "Spanned<toml::Value>")]
+pub struct Criteria {
+    pub texts: Option<Vec<String>>,
+    offset: usize,
+    pub place: String,
+}
+
+impl TryFrom<Spanned<toml::Value>> for Criteria {
+    type Error = &'static str;
+
+    fn try_from(value: Spanned<toml::Value>) -> Result<Self, Self::Error> {
+        let offset = value.span().start;
+        let texts = match value.into_inner() {
+            toml::Value::Boolean(false) => None,
+            list => Some(list.try_into().map_err(|_| "expected a list of criteria such as [\"< LLN\"], or false")?),
+        };
+        Ok(Self { texts, offset, place: String::new() })
+    }
+}
+
+/// Every file so far, laid over one another.
+#[derive(Default)]
+pub struct Mappings {
+    pub dimensions: IndexMap<String, IndexMap<String, UnitEntry>>,
+    pub specimens: BTreeMap<String, Vec<String>>,
+    pub analytes: IndexMap<String, AnalyteEntry>,
+    pub findings: IndexMap<String, FindingEntry>,
+    pub answers: Vec<Answers>,
+    pub policy: PolicyEntry,
+    pub treatment: Treatment,
+    pub groups: IndexMap<String, GroupEntry>,
+    pub classes: BTreeMap<String, Label>,
+    pub terms: IndexMap<String, TermEntry>,
+}
+
+impl Mappings {
+    /// Lists of codes and spellings grow; anything else that the file sets replaces what was there.
+    pub fn overlay(&mut self, source: &Source, from_site: bool) -> Result<(), Mistake> {
+        let mut file: File =
+            toml::from_str(source.text).map_err(|error| Mistake::in_toml(source.name, source.text, &error))?;
+        // Counting lines is slow, and the tests have checked the built-in files.
+        let place =
+            |offset| if from_site { place_in(source.name, source.text, offset) } else { source.name.to_owned() };
+        for (dimension, units) in file.dimension {
+            for (symbol, mut later) in units {
+                let unit = self.dimensions.entry(dimension.clone()).or_default().entry(symbol).or_default();
+                unit.take_from(&mut later);
+                unit.also.append(&mut later.also);
+            }
+        }
+        for (key, mut later) in file.analyte {
+            let analyte = self.analytes.entry(key.get_ref().clone()).or_default();
+            analyte.take_from(&mut later);
+            analyte.correction.take_from(&mut later.correction);
+            analyte.loinc.append(&mut later.loinc);
+            analyte.jlac10.append(&mut later.jlac10);
+            analyte.jlac11.append(&mut later.jlac11);
+            append_all(&mut analyte.implies, later.implies);
+            append_all(&mut analyte.answers, later.answers);
+            analyte.place = place(key.span().start);
+        }
+        for (key, finding) in file.finding {
+            let place = place(key.span().start);
+            self.findings.insert(key.into_inner(), FindingEntry { place, ..finding });
+        }
+        for (key, mut later) in file.group {
+            self.groups.entry(key).or_default().take_from(&mut later);
+        }
+        for (key, mut later) in file.term {
+            let term = self.terms.entry(key.get_ref().clone()).or_default();
+            // What a term was called or coded before still names it.
+            term.synonyms.extend(later.name.as_ref().and(term.name.take()));
+            term.synonyms.extend(later.ja.as_ref().and(term.ja.take()));
+            term.earlier_meddra.extend(later.meddra.and(term.meddra));
+            term.local |= from_site && !later.grade.is_empty();
+            term.take_from(&mut later);
+            term.synonyms.append(&mut later.synonyms);
+            term.snomed.append(&mut later.snomed);
+            term.scores.append(&mut later.scores);
+            for (own, later) in [(&mut term.grade, later.grade), (&mut term.ceiling, later.ceiling)] {
+                own.extend(later.into_iter().map(|(grade, c)| (grade, Criteria { place: place(c.offset), ..c })));
+            }
+            term.place = place(key.span().start);
+        }
+        append_all(&mut self.specimens, file.specimen);
+        self.answers.push(file.answers);
+        self.policy.take_from(&mut file.policy);
+        self.treatment.codes.append(&mut file.treatment.codes);
+        self.treatment.profiles.append(&mut file.treatment.profiles);
+        self.classes.append(&mut file.class);
+        Ok(())
+    }
+}
+
+fn append_all<K: Ord>(lists: &mut BTreeMap<K, Vec<String>>, later: BTreeMap<K, Vec<String>>) {
+    for (key, list) in later {
+        lists.entry(key).or_default().extend(list);
+    }
+}

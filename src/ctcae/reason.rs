@@ -1,0 +1,125 @@
+use serde::{Serialize, Serializer};
+use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
+
+use crate::text::Lang;
+
+/// Why a result has no grade, has a ceiling over its grade, or rests on an assumption.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, EnumIter, IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Reason {
+    Malformed,
+    NotFinal,
+    Superseded,
+    UnmappedCode,
+    ConflictingCodes,
+    NeedsCatalog,
+    NoTermInVersion,
+    NoValue,
+    UnreadableValue,
+    UnknownUnit,
+    ImplausibleValue,
+    NoBaseline,
+    Pediatric,
+    PartOfAnotherResult,
+    NoPartner,
+    NeedsClinicalFinding,
+    CensoredValue,
+    NoReferenceRange,
+    UnprovenDuration,
+    NoSeverity,
+    ConflictingEvidence,
+    FromSeverity,
+    UndefinedGrade,
+    UnusedFinding,
+    DerivedValue,
+    UncorrectedCalcium,
+    UnitFromRange,
+    MatchedByText,
+    LocalScale,
+    NoPatient,
+    NoTime,
+}
+
+impl Reason {
+    pub fn code(self) -> &'static str {
+        self.into()
+    }
+
+    /// What it means, in a line.
+    #[rustfmt::skip]
+    pub fn meaning(self, lang: Lang) -> &'static str {
+        let (en, ja) = match self {
+            Self::Malformed => ("The input is not a readable Observation", "Observationとして読み取れません"),
+            Self::NotFinal => ("Its status is registered, in progress, cancelled or entered in error", "未確定・中止・誤入力のいずれかの状態です"),
+            Self::Superseded => ("The input has a later version of it", "より新しい版があります"),
+            Self::UnmappedCode => ("No term uses this code; if one should, map it with --codes", "このコードを使う有害事象項目がありません(必要なら --codes で対応付けます)"),
+            Self::ConflictingCodes => ("Its codings name different things", "複数のコードが別々の項目を指しています"),
+            Self::NeedsCatalog => ("A MedDRA term without built-in criteria; give NCI's or JCOG's table with --catalog", "組み込みの基準がないMedDRA用語です(--catalog でCTCAEの表を指定します)"),
+            Self::NoTermInVersion => ("This version of CTCAE has no term for it", "この版のCTCAEには該当する項目がありません"),
+            Self::NoValue => ("It has no value", "値がありません"),
+            Self::UnreadableValue => ("Its value cannot be read as one number or answer", "値を数値または回答として読み取れません"),
+            Self::UnknownUnit => ("Its unit is missing, or not one of this analyte's", "単位がないか、この検査項目の単位ではありません"),
+            Self::ImplausibleValue => ("Its value is not physically possible in its unit", "その単位ではあり得ない値です"),
+            Self::NoBaseline => ("The term is graded against a baseline, and there is none", "判定に必要なベースライン値がありません"),
+            Self::Pediatric => ("The criteria are for adults", "成人用の基準のため判定できません"),
+            Self::PartOfAnotherResult => ("Another result of the same specimen is graded in its place", "同じ検体の別の結果で判定しています"),
+            Self::NoPartner => ("A second measurement that it needs is missing", "判定に必要なもう一つの測定値がありません"),
+            Self::NeedsClinicalFinding => ("A clinical finding that nobody reported could raise the grade", "未報告の臨床所見によってはGradeが上がります"),
+            Self::CensoredValue => ("The value is a bound or a range that spans grades", "値が不等号や範囲で示され、複数のGradeにまたがります"),
+            Self::NoReferenceRange => ("No reference range applies, so the span of usual limits stood in", "基準範囲がないため、一般的な基準値の幅で判定しました"),
+            Self::UnprovenDuration => ("The readings do not show how long it has lasted", "持続時間を測定値から確認できません"),
+            Self::NoSeverity => ("Reported as present, with no grade or severity", "症状の存在のみで、程度が報告されていません"),
+            Self::ConflictingEvidence => ("Other evidence in the report points to a higher grade", "より高いGradeを示す所見があります"),
+            Self::FromSeverity => ("Graded from a severity or a score, not from CTCAE's criteria", "CTCAEの基準ではなく重症度やスコアから判定しました"),
+            Self::UndefinedGrade => ("The term lacks the reported grade, so the nearest was taken", "報告されたGradeはこの項目にないため、最も近いGradeとしました"),
+            Self::UnusedFinding => ("A reported finding is unknown, unreadable or not in this term's criteria", "不明な所見、またはこの項目の基準にない所見が含まれます"),
+            Self::DerivedValue => ("The value was computed from several results", "複数の結果から計算した値です"),
+            Self::UncorrectedCalcium => ("No albumin was near enough to correct the value", "補正に使えるアルブミン値がありません"),
+            Self::UnitFromRange => ("The value has no unit, so its reference range's was taken", "値に単位がないため、基準範囲の単位を用いました"),
+            Self::MatchedByText => ("It has no code; its text is exactly a term's name or synonym", "コードがなく、名称の完全一致で項目を特定しました"),
+            Self::LocalScale => ("Graded on the site's own scale, not by CTCAE", "CTCAEではなく施設独自の基準で判定しました"),
+            Self::NoPatient => ("It names no patient, so it joins no episode", "患者が特定できないため、エピソードに含めません"),
+            Self::NoTime => ("It has no readable day, so it joins no episode", "日付を読み取れないため、エピソードに含めません"),
+        };
+        lang.pick(en, ja)
+    }
+}
+
+/// A set of reasons.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Reasons(u64);
+
+impl Reasons {
+    pub fn contains(self, reason: Reason) -> bool {
+        self.0 & Self::from(reason).0 != 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Reason> {
+        let count = if self.0 == 0 { 0 } else { usize::MAX };
+        Reason::iter().take(count).filter(move |reason| self.contains(*reason))
+    }
+
+    pub fn add_if(&mut self, condition: bool, reason: Reason) {
+        if condition {
+            *self |= reason;
+        }
+    }
+}
+
+impl From<Reason> for Reasons {
+    fn from(reason: Reason) -> Self {
+        Self(1 << reason as u8)
+    }
+}
+
+impl<T: Into<Reasons>> std::ops::BitOrAssign<T> for Reasons {
+    fn bitor_assign(&mut self, other: T) {
+        self.0 |= other.into().0;
+    }
+}
+
+impl Serialize for Reasons {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter().map(Reason::code))
+    }
+}

@@ -1,0 +1,220 @@
+//! The rule set in force, and what each code means in it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
+
+use super::finding::Vocabulary;
+use super::{Analyte, Finding, Term};
+use crate::text::{Label, fold};
+
+/// A version of CTCAE.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Version {
+    /// CTCAE 5.0
+    #[default]
+    #[serde(rename = "5.0")]
+    #[value(name = "5.0")]
+    V5,
+    /// CTCAE 5.0 as JCOG reads it
+    #[serde(rename = "5.0-jcog")]
+    #[value(name = "5.0-jcog")]
+    V5Jcog,
+    /// CTCAE 6.0
+    #[serde(rename = "6.0")]
+    #[value(name = "6.0")]
+    V6,
+}
+
+impl std::fmt::Display for Version {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::V5 => "5.0",
+            Self::V5Jcog => "5.0-jcog",
+            Self::V6 => "6.0",
+        })
+    }
+}
+
+impl Version {
+    /// The release of MedDRA that its codes come from.
+    pub(crate) fn meddra(self) -> &'static str {
+        if self == Self::V6 { "28.0" } else { "20.1" }
+    }
+}
+
+/// A code system that we know, by the short name that the mappings use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, EnumString, IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum System {
+    Loinc,
+    Jlac10,
+    Jlac11,
+    Meddra,
+    Ncit,
+    Sct,
+    Codex,
+    YesNo,
+    Finding,
+    Term,
+}
+
+impl System {
+    pub fn uri(self) -> &'static str {
+        match self {
+            Self::Loinc => "http://loinc.org",
+            Self::Jlac10 => "http://medis.or.jp/CodeSystem/master-JLAC10-17digits",
+            Self::Jlac11 => "http://jpfhir.jp/fhir/clins/CodeSystem/JLAC11/JP_CLINS_ObsLabResult_CoreLabo_CS",
+            Self::Meddra => "https://www.meddra.org",
+            Self::Ncit => "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl",
+            Self::Sct => "http://snomed.info/sct",
+            Self::Codex => "http://hl7.org/fhir/us/ctcae/CodeSystem/ctcae-grade-code-system",
+            Self::YesNo => "http://terminology.hl7.org/CodeSystem/v2-0136",
+            Self::Finding => "urn:toxgrade:finding",
+            Self::Term => "urn:toxgrade:term",
+        }
+    }
+
+    /// Recognises each spelling that is in use.
+    pub fn of(uri: &str) -> Option<Self> {
+        let bare = uri.strip_prefix("http://").or_else(|| uri.strip_prefix("https://")).unwrap_or(uri);
+        Some(match bare.trim_end_matches('/') {
+            "loinc.org" | "urn:oid:2.16.840.1.113883.6.1" => Self::Loinc,
+            "snomed.info/sct" | "urn:oid:2.16.840.1.113883.6.96" => Self::Sct,
+            "www.meddra.org"
+            | "meddra.org"
+            | "terminology.hl7.org/CodeSystem/mdr"
+            | "terminology.hl7.org/CodeSystem/meddra"
+            | "terminology.hl7.org/CodeSystem/MDRAE"
+            | "urn:oid:2.16.840.1.113883.6.163" => Self::Meddra,
+            "ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl" | "ncithesaurus.nci.nih.gov" => Self::Ncit,
+            "medis.or.jp/CodeSystem/master-JLAC10-17digits"
+            | "urn:oid:1.2.392.200119.4.504"
+            | "jpfhir.jp/fhir/clins/CodeSystem/JP_CLINS_ObsLabResult_CoreLabo_CS"
+            | "jpfhir.jp/fhir/clins/CodeSystem/JLAC10/JP_CLINS_ObsLabResult_CoreLabo_CS" => Self::Jlac10,
+            "jpfhir.jp/fhir/clins/CodeSystem/JLAC11/JP_CLINS_ObsLabResult_CoreLabo_CS" => Self::Jlac11,
+            "hl7.org/fhir/us/ctcae/CodeSystem/ctcae-grade-code-system" => Self::Codex,
+            "terminology.hl7.org/CodeSystem/v2-0136" | "terminology.hl7.org/CodeSystem/v2-0532" => Self::YesNo,
+            "urn:toxgrade:finding" => Self::Finding,
+            "urn:toxgrade:term" => Self::Term,
+            _ => return None,
+        })
+    }
+}
+
+/// What a code means. Analytes, terms and findings are named by index.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Target {
+    /// A measurement. Where a code serves a count and a percentage alike, the unit tells which.
+    Analytes {
+        analytes: Vec<usize>,
+        implies: Vec<(usize, bool)>,
+    },
+    Term(usize),
+    /// A term's severity as a score from 0 to 10.
+    Score(usize),
+    Finding(usize),
+    Severity,
+    Grade,
+    /// The value names a term that is present, or absent.
+    Symptom {
+        present: bool,
+    },
+    /// A term of another version of CTCAE.
+    Removed,
+}
+
+/// What applies to every term.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Policy {
+    pub partner_hours: i64,
+    pub gap_hours: i64,
+    pub adult_age: i16,
+}
+
+/// What marks a medication or a procedure as anticancer treatment.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Treatment {
+    pub profiles: Vec<String>,
+    /// Each as `system|code`, where a final `*` stands for any ending.
+    pub codes: Vec<String>,
+}
+
+#[derive(Debug, Default)]
+pub struct Rules {
+    pub version: Version,
+    /// Changes with any of the mappings.
+    pub digest: String,
+    pub policy: Policy,
+    pub analytes: Vec<Arc<Analyte>>,
+    pub findings: Vec<Arc<Finding>>,
+    pub terms: Vec<Term>,
+    pub groups: BTreeMap<String, Label>,
+    pub vocabulary: Vocabulary,
+    pub treatment: Treatment,
+    pub has_catalog: bool,
+    pub(super) codes: HashMap<System, HashMap<String, Target>>,
+    /// By folded name or synonym.
+    pub(super) names: HashMap<String, Target>,
+    /// For each analyte, the terms that grade it.
+    pub(super) graded_by: Vec<Vec<usize>>,
+}
+
+impl Rules {
+    pub fn code(&self, system: System, code: &str) -> Option<&Target> {
+        let codes = self.codes.get(&system)?;
+        let code = code.trim();
+        if !matches!(system, System::Jlac10 | System::Jlac11) {
+            return codes.get(code);
+        }
+        // Analyte (5), identification (4), specimen (3), method (3), result or unit (2). The method does not matter.
+        let code = code.replace('-', "");
+        let (start, last) = (code.get(..12)?, code.get(15..).filter(|last| last.len() == 2)?);
+        codes.get(&format!("{start}{last}")).or_else(|| codes.get(&format!("{start}*")))
+    }
+
+    /// The term with exactly this name or synonym, in either language.
+    pub fn named(&self, text: &str) -> Option<&Target> {
+        self.names.get(&fold(text))
+    }
+
+    /// What a site's table means by one of our names, a LOINC code or a MedDRA code.
+    pub fn target(&self, name: &str) -> Option<Target> {
+        let key = crate::text::slug(&crate::text::nfkc(name));
+        let analyte = self
+            .analytes
+            .iter()
+            .find(|analyte| analyte.key() == key || analyte.label.ja.as_deref().map(fold) == Some(fold(name)));
+        let by_code = || {
+            [System::Loinc, System::Meddra, System::Term, System::Finding].into_iter().find_map(|s| self.code(s, &key))
+        };
+        match analyte {
+            Some(analyte) => Some(Target::Analytes { analytes: vec![analyte.index], implies: Vec::new() }),
+            None => by_code().or_else(|| self.named(name)).cloned(),
+        }
+    }
+
+    /// The analyte as which another's results are graded: a count for a percentage, else itself.
+    pub fn graded_as<'a>(&'a self, analyte: &'a Analyte) -> &'a Analyte {
+        analyte.gives.as_ref().map_or(analyte, |gives| &self.analytes[gives.analyte])
+    }
+
+    pub fn terms_of(&self, analyte: &Analyte) -> impl Iterator<Item = &Term> + use<'_> {
+        self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
+    }
+
+    pub fn term(&self, key: &str) -> Option<&Term> {
+        self.terms.iter().find(|term| term.key == key)
+    }
+
+    /// Each code of a system, with its meaning.
+    #[cfg(test)]
+    pub fn codes(&self, system: System) -> impl Iterator<Item = (&String, &Target)> {
+        self.codes.get(&system).into_iter().flatten()
+    }
+}

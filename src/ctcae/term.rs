@@ -1,0 +1,73 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::{Analyte, Criterion, Finding, Grade};
+use crate::text::Label;
+
+/// A CTCAE term, or a site's own.
+#[derive(Debug, Default)]
+pub struct Term {
+    /// Its place among the rules' terms.
+    pub index: usize,
+    /// The same in every version of CTCAE.
+    pub key: String,
+    pub label: Label,
+    pub synonyms: Vec<String>,
+    /// A site's own term has none.
+    pub meddra: Option<String>,
+    pub class: Option<Label>,
+    pub groups: Vec<String>,
+    /// The grades that it has, ascending.
+    pub grades: Vec<Grade>,
+    pub criteria: Vec<Criterion>,
+    /// The name of the site's own scale, where the criteria are not CTCAE's.
+    pub scale: Option<String>,
+    /// The official wording of each grade, from the site's catalog.
+    pub wording: BTreeMap<Grade, String>,
+    /// A child's measurements are not graded.
+    pub adults_only: bool,
+    /// Each is none where it never happens.
+    pub write_from: Option<Grade>,
+    pub flag_from: Option<Grade>,
+    pub review_from: Option<Grade>,
+}
+
+impl Term {
+    /// The analytes whose results it grades, each once.
+    pub fn analytes(&self) -> Vec<&Arc<Analyte>> {
+        distinct(self.criteria.iter().filter_map(|criterion| criterion.analyte.as_ref()), |analyte| analyte.index)
+    }
+
+    /// The findings that its criteria use, each once, from the mildest grade up.
+    pub fn findings(&self) -> Vec<&Arc<Finding>> {
+        distinct(self.criteria.iter().flat_map(Criterion::findings), |finding| finding.index)
+    }
+
+    pub fn criteria_on<'a>(&'a self, analyte: &Analyte) -> impl Iterator<Item = &'a Criterion> + use<'a> {
+        let index = analyte.index;
+        self.criteria.iter().filter(move |criterion| criterion.analyte.as_ref().is_some_and(|own| own.index == index))
+    }
+
+    pub fn lowest_grade(&self) -> Grade {
+        self.grades.first().copied().unwrap_or_default()
+    }
+
+    /// The nearest grade at or below this one that the term has, else its lowest.
+    pub fn nearest_grade(&self, grade: Grade) -> Grade {
+        if grade == Grade::NONE {
+            return grade;
+        }
+        self.grades.iter().copied().rfind(|own| *own <= grade).unwrap_or_else(|| self.lowest_grade())
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index
+    }
+}
+
+fn distinct<T>(items: impl Iterator<Item = T>, key: impl Fn(&T) -> usize) -> Vec<T> {
+    let mut seen = foldhash::HashSet::default();
+    items.filter(|item| seen.insert(key(item))).collect()
+}

@@ -1,0 +1,106 @@
+//! Units: their spellings, and exact conversion between those of one analyte.
+
+use std::borrow::Cow;
+
+use rust_decimal::Decimal;
+
+use super::Interval;
+use crate::text::nfkc;
+
+/// A unit of one analyte, with that analyte's limits in it.
+#[derive(Clone, Debug)]
+pub struct Unit {
+    pub symbol: String,
+    /// Its place among its analyte's units.
+    pub(super) index: usize,
+    pub(super) dimension: String,
+    /// Relative to the other units of its dimension.
+    pub(super) size: Decimal,
+    pub(super) zero: Decimal,
+    /// What joins its dimension to another, where something does: the mass of a mole, or 1 for mass itself.
+    pub(super) weight: Option<Decimal>,
+    pub plausible: Interval,
+    pub(super) smallest: Option<Decimal>,
+    pub usual_low: Option<Interval>,
+    pub usual_high: Option<Interval>,
+}
+
+impl Unit {
+    /// The same quantity in another unit. One division comes last, so the result is exact wherever it can be.
+    pub fn convert(&self, value: Decimal, to: &Self) -> Option<Decimal> {
+        if self.index == to.index {
+            return Some(value);
+        }
+        self.convert_difference(value.checked_sub(self.zero)?, to)?.checked_add(to.zero)
+    }
+
+    pub fn convert_difference(&self, value: Decimal, to: &Self) -> Option<Decimal> {
+        let (from_size, to_size) = if self.dimension == to.dimension {
+            (self.size, to.size)
+        } else {
+            (self.size.checked_mul(self.weight?)?, to.size.checked_mul(to.weight?)?)
+        };
+        Some(value.checked_mul(from_size)?.checked_div(to_size)?.normalize())
+    }
+
+    pub fn convert_interval(&self, interval: &Interval, to: &Self) -> Option<Interval> {
+        let convertible =
+            [interval.low(), interval.high()].into_iter().flatten().all(|v| self.convert(v, to).is_some());
+        convertible.then(|| interval.map(|value| self.convert(value, to).unwrap_or(value)))
+    }
+
+    /// The part of a value that is physically possible, if any is.
+    pub fn possible(&self, value: &Interval) -> Option<Interval> {
+        let too_small = value.as_point().zip(self.smallest).is_some_and(|(v, least)| !v.is_zero() && v < least);
+        value.intersect(&self.plausible).filter(|_| !too_small)
+    }
+
+    /// The symbol as it follows a number: nothing for a pure number.
+    pub fn suffix(&self) -> String {
+        if self.symbol == "1" { String::new() } else { format!(" {}", self.symbol) }
+    }
+}
+
+/// NFKC would read `10³` as 103.
+pub(super) fn keep_powers(text: &str) -> Cow<'_, str> {
+    const POWERS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    match text.find(POWERS) {
+        Some(at) => Cow::Owned(format!("{}^{}", &text[..at], &text[at..])),
+        None => Cow::Borrowed(text),
+    }
+}
+
+/// A unit's spelling without the differences that mean nothing. Letter case is kept.
+pub(super) fn normalise(spelling: &str) -> String {
+    let spelling = keep_powers(spelling);
+    let spelling = nfkc(&spelling);
+    let mut text = String::new();
+    for part in spelling.split('{') {
+        match part.split_once('}') {
+            // An annotation says what is counted, but `{1.73_m2}` is part of the unit.
+            Some((note, rest)) if note.starts_with(|c: char| c.is_ascii_digit()) => text.extend([note, rest]),
+            Some((_, rest)) => text.push_str(rest),
+            None => text.push_str(part),
+        }
+    }
+    let text = text.trim().trim_start_matches(['x', 'X', '×', '*']).trim_start();
+    let power = text.strip_prefix("10").and_then(|rest| {
+        let digits = rest.trim_start_matches(['^', '*', 'e', 'E', 'x', '(', ' ']);
+        (digits.len() < rest.len() && digits.starts_with(|c: char| c.is_ascii_digit())).then(|| format!("10*{digits}"))
+    });
+    let text = power.as_deref().unwrap_or(text).replace(['μ', 'µ'], "u").replace('^', "*");
+    let text: String = text.chars().filter(|c| !c.is_whitespace() && !"[]()".contains(*c)).collect();
+    match text.rsplit_once('/') {
+        Some((count, volume)) if ["mm3", "mm*3", "cumm", "cmm", "mcl"].contains(&&*volume.to_lowercase()) => {
+            format!("{count}/uL")
+        }
+        _ => text,
+    }
+}
+
+/// Units are only ever compared within one analyte.
+impl PartialEq for Unit {
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index
+    }
+}

@@ -1,0 +1,325 @@
+//! Every request goes through here: its limits, its retries, and where its credentials may go.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use backon::{ExponentialBuilder, Retryable};
+use reqwest::header::{self, HeaderMap};
+use reqwest::{Identity, Method, Response, StatusCode};
+use serde_json::Value;
+use tokio::sync::Semaphore;
+use tokio::time::Instant;
+use url::Url;
+
+use super::auth::Credentials;
+use super::tls::{http_client, pem, require_tls};
+use super::{Error, Found, Settings, is_loopback, without_secrets};
+
+const FHIR_JSON: &str = "application/fhir+json";
+/// After decompression. A page of 1,000 results is about 2 MiB.
+pub(super) const LARGEST_BODY: usize = 64 << 20;
+const MOST_REDIRECTS: usize = 5;
+/// Longer than this is waited out in the queue, not in the request.
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+
+pub struct Client {
+    /// It ends with a slash.
+    base: Url,
+    pub settings: Settings,
+    pub(super) http: reqwest::Client,
+    credentials: Credentials,
+    in_flight: Semaphore,
+    /// When the next request may start.
+    turn: Mutex<Instant>,
+    /// The server has been seen to sort by `_lastUpdated`.
+    pub(super) sorts: AtomicBool,
+    /// Requests that failed, each try counted.
+    pub failures: AtomicU64,
+}
+
+pub(super) struct Request {
+    pub method: Method,
+    pub url: Url,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: Option<String>,
+    /// A file of an export, which may lie anywhere and be of any size.
+    pub download: bool,
+    pub with_token: bool,
+}
+
+impl Request {
+    pub fn new(method: Method, url: Url) -> Self {
+        Self { method, url, headers: Vec::new(), body: None, download: false, with_token: true }
+    }
+}
+
+pub(super) struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: String,
+    /// For messages.
+    pub request: String,
+}
+
+impl Reply {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    pub fn unusable(&self, cause: impl ToString) -> Error {
+        Error::Unusable { request: self.request.clone(), cause: cause.to_string() }
+    }
+
+    pub fn json<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Error> {
+        // The parser's own message may quote the body.
+        let cause = |error: serde_json::Error| {
+            format!("it is not the FHIR JSON expected (line {}, column {})", error.line(), error.column())
+        };
+        serde_json::from_str(self.body.trim_start_matches('\u{feff}')).map_err(|error| self.unusable(cause(error)))
+    }
+}
+
+impl Client {
+    pub fn new(settings: &Settings) -> Result<Self, Error> {
+        let mut base = settings
+            .url
+            .clone()
+            .ok_or_else(|| Error::Settings("no FHIR server is named; give its base URL with --fhir".into()))?;
+        if !base.username().is_empty() || base.password().is_some() || base.query().is_some() {
+            return Err(Error::Settings(
+                "a base URL has no user, password or query; credentials go under [fhir.auth]".into(),
+            ));
+        }
+        base.set_path(&format!("{}/", base.path().trim_end_matches('/')));
+        let timeout = settings.timeout.unsigned_abs();
+        let mut http = http_client(&base, settings.ca_file.as_deref(), settings.allow_http)?
+            .connect_timeout(timeout.min(LONGEST_PAUSE))
+            .read_timeout(timeout);
+        if let Some(path) = &settings.identity_file {
+            http = http.identity(pem(path, "a certificate and its key", |pem| Identity::from_pem(pem).ok())?);
+        }
+        Ok(Self {
+            credentials: Credentials::new(&settings.auth)?,
+            http: http
+                .build()
+                .map_err(|error| Error::Settings(format!("TLS cannot be set up: {}", Error::cause_of(error))))?,
+            in_flight: Semaphore::new(settings.max_in_flight.get().into()),
+            turn: Mutex::new(Instant::now()),
+            sorts: AtomicBool::new(false),
+            failures: AtomicU64::new(0),
+            settings: settings.clone(),
+            base,
+        })
+    }
+
+    /// The base URL, without a final slash.
+    pub fn name(&self) -> String {
+        without_secrets(&self.base)
+    }
+
+    pub fn is_local(&self) -> bool {
+        is_loopback(&self.base)
+    }
+
+    /// A path under the base. Its segments are escaped, so none can lead out of it.
+    pub(super) fn url(&self, path: &str) -> Url {
+        let mut url = self.base.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty().extend(path.split('/').filter(|segment| !segment.is_empty()));
+        }
+        url
+    }
+
+    /// A link that the server gave, on the origin that we know it by: behind a proxy it may name an inner host.
+    pub(super) fn rebase(&self, link: &str, from: &Url) -> Option<Url> {
+        let link = from.join(link).ok()?;
+        let mut url = from.clone();
+        if link.origin() == self.base.origin()
+            || format!("{}/", link.path()).starts_with(self.base.path()) && self.base.path() != "/"
+        {
+            url.set_path(link.path());
+        } else if link.path().rsplit('/').next() != from.path().rsplit('/').next() {
+            url = self.url("");
+        }
+        url.set_query(link.query());
+        Some(url)
+    }
+
+    /// None where the server has no such resource, or no longer.
+    pub async fn read(&self, reference: &str) -> Result<Option<Found>, Error> {
+        let reply = match self.send(Request::new(Method::GET, self.url(reference))).await {
+            Err(error) if matches!(error.status(), Some(404 | 410)) => return Ok(None),
+            reply => reply?,
+        };
+        let found = Found::new(reply.json::<&serde_json::value::RawValue>()?.get());
+        match found.header.reference().as_deref() == crate::intake::relative(reference) {
+            true => Ok(Some(found)),
+            false => Err(reply.unusable("it is not the resource that was asked for")),
+        }
+    }
+
+    pub(super) async fn send(&self, request: Request) -> Result<Reply, Error> {
+        self.retrying(&request, || async {
+            let _permit = self.in_flight.acquire().await;
+            let response = self.open(&request).await?;
+            self.collect(response, self.describe(&request)).await
+        })
+        .await
+    }
+
+    /// A read is tried again after any passing fault. A write only where it was certainly not carried out:
+    /// otherwise the caller must look at what the server holds first.
+    pub(super) async fn retrying<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        request: &Request,
+        attempt: impl Fn() -> F,
+    ) -> Result<T, Error> {
+        let passing = |error: &Error| match error {
+            Error::Unreachable { sent, .. } => !sent || request.method == Method::GET,
+            Error::Refused { status, .. } => {
+                matches!(status.as_u16(), 401 | 429) || (request.method == Method::GET && !error.is_declined())
+            }
+            _ => false,
+        };
+        let counted = || async { attempt().await.inspect_err(|error| self.count(error)) };
+        let backoff = ExponentialBuilder::new()
+            .with_min_delay(self.settings.timeout.unsigned_abs() / 600)
+            .with_max_times(3)
+            .with_jitter();
+        let pause = |error: &Error, planned: Option<Duration>| {
+            planned.map(|own| error.retry_after().unwrap_or(own)).filter(|pause| *pause <= LONGEST_PAUSE)
+        };
+        counted.retry(backoff).when(passing).adjust(pause).await
+    }
+
+    fn count(&self, error: &Error) {
+        if !matches!(error.status(), Some(404 | 410)) {
+            self.failures.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    /// Sends a request once, following a read's redirects, and returns a successful response unread.
+    pub(super) async fn open(&self, request: &Request) -> Result<Response, Error> {
+        let mut url = request.url.clone();
+        let unusable = |cause: &str| Error::Unusable { request: self.describe(request), cause: cause.to_owned() };
+        for _ in 0..=MOST_REDIRECTS {
+            let at_home = url.origin() == self.base.origin();
+            if !at_home && !request.download {
+                return Err(unusable(&format!("it leads to another server, {}", url.origin().ascii_serialization())));
+            }
+            require_tls(&url, self.settings.allow_http)?;
+            let authorization = if at_home && request.with_token { self.credentials.header(self).await? } else { None };
+            let mut builder =
+                self.http.request(request.method.clone(), url.clone()).header(header::CACHE_CONTROL, "no-cache");
+            if !request.download {
+                builder = builder.header(header::ACCEPT, FHIR_JSON).timeout(self.settings.timeout.unsigned_abs());
+            }
+            if let Some(value) = &authorization {
+                builder = builder.header(header::AUTHORIZATION, value);
+            }
+            if let Some(body) = &request.body {
+                builder = builder.header(header::CONTENT_TYPE, FHIR_JSON).body(body.clone());
+            }
+            builder = request.headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, value));
+            self.wait_turn().await;
+            let response = builder.send().await.map_err(|error| self.unreachable(error))?;
+            let location =
+                response.headers().get(header::LOCATION).and_then(|location| url.join(location.to_str().ok()?).ok());
+            match (response.status(), location) {
+                (status, _) if status.is_success() => return Ok(response),
+                (status, Some(location)) if status.is_redirection() && request.method == Method::GET => url = location,
+                (status, _) => {
+                    if status == StatusCode::UNAUTHORIZED {
+                        self.credentials.reject(authorization.as_ref()).await;
+                    }
+                    return Err(self.refusal(response, self.describe(request)).await);
+                }
+            }
+        }
+        Err(unusable("it redirects without end"))
+    }
+
+    async fn wait_turn(&self) {
+        // Up to a tenth of a second's requests may go at once.
+        const BURST: Duration = Duration::from_millis(100);
+        let (now, spacing) = (Instant::now(), Duration::from_secs(1) / self.settings.max_per_second.get());
+        let mine = {
+            let mut turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+            let mine = (*turn).max(now.checked_sub(BURST).unwrap_or(now));
+            *turn = mine + spacing;
+            mine
+        };
+        if mine > now {
+            tokio::time::sleep_until(mine).await;
+        }
+    }
+
+    pub(super) async fn collect(&self, mut response: Response, request: String) -> Result<Reply, Error> {
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
+            if body.len() + chunk.len() > LARGEST_BODY {
+                return Err(Error::Unusable {
+                    request,
+                    cause: format!("it is over {} MiB; lower `page_size`", LARGEST_BODY >> 20),
+                });
+            }
+            body.extend_from_slice(&chunk);
+        }
+        let body =
+            String::from_utf8(body).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body, request })
+    }
+
+    async fn refusal(&self, response: Response, request: String) -> Error {
+        let (status, retry_after) = (response.status(), retry_after(response.headers()));
+        if let Some(pause) = retry_after {
+            // The server asks it of us all, not of one request.
+            let mut turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+            *turn = (*turn).max(Instant::now() + pause);
+        }
+        let outcome =
+            self.collect(response, request.clone()).await.and_then(|reply| reply.json::<Value>()).unwrap_or_default();
+        let issues = outcome["issue"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter(|issue| !matches!(issue["severity"].as_str(), Some("warning" | "information")));
+        let words = issues.filter_map(|issue| issue["diagnostics"].as_str().or(issue["details"]["text"].as_str()));
+        Error::Refused {
+            request,
+            status,
+            retry_after,
+            diagnostics: words.collect::<Vec<_>>().join("; ").chars().take(1000).collect(),
+        }
+    }
+
+    pub(super) fn unreachable(&self, error: reqwest::Error) -> Error {
+        Error::Unreachable { server: self.name(), sent: !error.is_connect(), cause: Error::cause_of(error) }
+    }
+
+    /// The method and the type of resource, without the ids.
+    fn describe(&self, request: &Request) -> String {
+        let path = request.url.path().strip_prefix(self.base.path()).filter(|_| !request.download);
+        match path.and_then(|path| path.split('/').next()).filter(|kind| !kind.is_empty()) {
+            Some(kind) => format!("{} {kind}", request.method),
+            None if request.method == Method::POST => "a transaction".to_owned(),
+            None => format!("{} of a page or file", request.method),
+        }
+    }
+}
+
+/// In seconds or as a date. Anything over five minutes is cut to that, since results wait meanwhile.
+pub(super) fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let until = |date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok();
+    let pause = match (text("retry-after"), text("x-ms-retry-after-ms")) {
+        (_, Some(milliseconds)) => Duration::from_millis(milliseconds.parse().ok()?),
+        (Some(text), None) => match text.trim().parse() {
+            Ok(seconds) => Duration::from_secs(seconds),
+            Err(_) => until(text)?.duration_since(jiff::Timestamp::now()).try_into().unwrap_or_default(),
+        },
+        (None, None) => return None,
+    };
+    Some(pause.min(Duration::from_secs(300)))
+}

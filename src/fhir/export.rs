@@ -1,0 +1,107 @@
+//! Bulk Data: start an export, wait for it, and read its files.
+
+use std::time::Duration;
+
+use reqwest::{Method, Response, StatusCode};
+use serde_json::Value;
+use url::Url;
+
+use super::client::{LARGEST_BODY, Request, retry_after};
+use super::{Client, Error, Found};
+
+pub struct Manifest {
+    pub files: Vec<Url>,
+    needs_token: bool,
+}
+
+/// One file of an export, read a piece at a time.
+pub struct Download<'c> {
+    client: &'c Client,
+    response: Option<Response>,
+    unread: Vec<u8>,
+}
+
+impl Client {
+    /// Starts an export at the base, or of a Group, and returns the URL of its status.
+    pub async fn start_export(&self, scope: &str, kinds: &[&str]) -> Result<Url, Error> {
+        let mut url = self.url(&format!("{scope}/$export"));
+        url.query_pairs_mut().append_pair("_type", &kinds.join(","));
+        let headers = vec![("prefer", "respond-async".to_owned())];
+        let reply = self.send(Request { headers, ..Request::new(Method::GET, url.clone()) }).await?;
+        let status = reply.header("content-location").and_then(|location| url.join(location).ok());
+        status.ok_or_else(|| reply.unusable("it does not say where to find the export"))
+    }
+
+    pub async fn await_export(&self, status: &Url) -> Result<Manifest, Error> {
+        const PAUSE: std::ops::RangeInclusive<Duration> = Duration::from_millis(200)..=Duration::from_secs(60);
+        let mut pause = *PAUSE.start();
+        let reply = loop {
+            let reply = self.send(Request::new(Method::GET, status.clone())).await?;
+            if reply.status != StatusCode::ACCEPTED {
+                break reply;
+            }
+            tokio::time::sleep(retry_after(&reply.headers).unwrap_or(pause).clamp(*PAUSE.start(), *PAUSE.end())).await;
+            pause = (pause * 2).min(*PAUSE.end());
+        };
+        let manifest: Value = reply.json()?;
+        if ["error", "outcome", "link"].iter().any(|key| manifest[key].as_array().is_some_and(|list| !list.is_empty()))
+        {
+            return Err(reply.unusable("the export reports errors, or is only a part"));
+        }
+        let files = manifest["output"]
+            .as_array()
+            .and_then(|files| files.iter().map(|file| status.join(file["url"].as_str()?).ok()).collect());
+        Ok(Manifest {
+            files: files.ok_or_else(|| reply.unusable("it is not a manifest"))?,
+            needs_token: manifest["requiresAccessToken"] == true,
+        })
+    }
+
+    pub async fn download(&self, manifest: &Manifest, file: &Url) -> Result<Download<'_>, Error> {
+        let headers = vec![("accept", "application/fhir+ndjson".to_owned())];
+        let request = Request {
+            headers,
+            download: true,
+            with_token: manifest.needs_token,
+            ..Request::new(Method::GET, file.clone())
+        };
+        let response = self.retrying(&request, || self.open(&request)).await?;
+        Ok(Download { client: self, response: Some(response), unread: Vec::new() })
+    }
+
+    /// Lets the server delete an export's files.
+    pub async fn release_export(&self, status: &Url) -> Result<(), Error> {
+        self.send(Request::new(Method::DELETE, status.clone())).await.map(drop)
+    }
+}
+
+impl Download<'_> {
+    /// About a page's worth of whole lines; None at the end.
+    pub async fn next(&mut self) -> Result<Option<Vec<Found>>, Error> {
+        const PIECE: usize = 256 << 10;
+        let unusable = |cause: String| Error::Unusable { request: "GET of an export's file".to_owned(), cause };
+        let Some(response) = &mut self.response else { return Ok(None) };
+        let end = loop {
+            let Some(chunk) = response.chunk().await.map_err(|error| self.client.unreachable(error))? else {
+                self.response = None;
+                break self.unread.len();
+            };
+            self.unread.extend_from_slice(&chunk);
+            match memchr::memrchr(b'\n', &chunk) {
+                Some(at) if self.unread.len() >= PIECE => break self.unread.len() - chunk.len() + at,
+                _ if self.unread.len() > LARGEST_BODY => {
+                    return Err(unusable(format!("a line is over {} MiB", LARGEST_BODY >> 20)));
+                }
+                _ => {}
+            }
+        };
+        let lines: Vec<u8> = self.unread.drain(..end).collect();
+        let found: Vec<_> =
+            String::from_utf8_lossy(&lines).lines().filter(|line| !line.trim().is_empty()).map(Found::new).collect();
+        // A line that does not say whose it is leaves some patient's history short, and we cannot tell whose.
+        match found.iter().all(|found| found.header.reference().is_some()) {
+            true => Ok(Some(found)),
+            false => Err(unusable("it has a line that is not a resource".to_owned())),
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! HTTP to a FHIR server: authentication, retries, paging and capabilities.
+
+mod auth;
+mod capabilities;
+mod client;
+mod error;
+mod export;
+mod search;
+mod settings;
+mod tls;
+mod write;
+
+pub use auth::jwks;
+pub use capabilities::Capabilities;
+pub use client::Client;
+pub use error::Error;
+pub use search::{Found, Query};
+pub use settings::{Auth, AuthKind, Settings, is_loopback, without_secrets};
+pub use tls::http_client;
+pub use write::Written;

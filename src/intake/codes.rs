@@ -1,0 +1,119 @@
+//! What a CodeableConcept means, whatever the order of its codings.
+
+use std::collections::BTreeMap;
+
+use compact_str::{CompactString, format_compact};
+
+use super::json::{Coding, Concept, each};
+use super::{About, Intake, Item};
+use crate::ctcae::{Reason, System, Target};
+use crate::text::excerpt;
+
+/// A site's own codes, by code and then by system. An empty system stands for any.
+#[derive(Debug, Default)]
+pub struct SiteCodes(BTreeMap<String, BTreeMap<String, Target>>);
+
+impl SiteCodes {
+    /// Returns false if the code already means something else.
+    pub fn insert(&mut self, system: &str, code: &str, target: Target) -> bool {
+        let systems = self.0.entry(code.to_owned()).or_default();
+        *systems.entry(canonical(system).to_owned()).or_insert_with(|| target.clone()) == target
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.values().map(BTreeMap::len).sum()
+    }
+
+    fn get(&self, system: &str, code: &str) -> Option<&Target> {
+        let systems = self.0.get(code.trim())?;
+        systems.get(canonical(system)).or_else(|| systems.get(""))
+    }
+}
+
+fn canonical(system: &str) -> &str {
+    System::of(system).map_or(system, |known| known.uri())
+}
+
+impl Coding<'_> {
+    pub fn known_system(&self) -> Option<System> {
+        System::of(self.system.as_deref()?)
+    }
+
+    /// As the mappings write an answer: `sct|2667000`.
+    pub fn word(&self) -> Option<CompactString> {
+        let system: &str = self.known_system()?.into();
+        Some(format_compact!("{system}|{}", self.code.as_deref()?))
+    }
+}
+
+pub(super) struct Meaning<'r> {
+    pub target: &'r Target,
+    pub by_text: bool,
+}
+
+impl<'r> Intake<'r> {
+    /// A site's codes outrank ours, and a measurement's code outranks a term's.
+    pub(super) fn meaning(&self, concept: &Concept) -> Result<Meaning<'r>, Item<'r>> {
+        let coded = || each(&concept.coding).filter_map(|coding| Some((coding, coding.code.as_deref()?)));
+        let by_site =
+            coded().filter_map(|(coding, code)| self.codes.get(coding.system.as_deref().unwrap_or_default(), code));
+        let mut targets: smallvec::SmallVec<[&Target; 2]> = by_site.collect();
+        if targets.is_empty() {
+            targets.extend(coded().filter_map(|(coding, code)| self.rules.code(coding.known_system()?, code)));
+        }
+        if let Some(target) = agree(&targets) {
+            return Ok(Meaning { target, by_text: false });
+        }
+        if !targets.is_empty() {
+            let codes: Vec<_> = coded().map(|(_, code)| excerpt(code)).collect();
+            return Err(Item::ungradable(Reason::ConflictingCodes, About::Unknown, codes.join(", ")));
+        }
+        if let Some((_, code)) = coded().find(|(coding, _)| coding.known_system() == Some(System::Meddra)) {
+            let (reason, hint) = match self.rules.has_catalog {
+                true => (Reason::NoTermInVersion, "is not in the catalog"),
+                false => (Reason::NeedsCatalog, "has no built-in criteria: give NCI's or JCOG's table with --catalog"),
+            };
+            return Err(Item::ungradable(reason, About::Unknown, format!("MedDRA {} {hint}", excerpt(code))));
+        }
+        // The code that a site would map: a standard one if there is one.
+        match coded().min_by_key(|(coding, code)| (coding.known_system().is_none(), *code)) {
+            Some((coding, code)) => Err(Item::Unmapped(match coding.word() {
+                Some(word) => word,
+                None => format_compact!("{}|{code}", coding.system.as_deref().unwrap_or_default()),
+            })),
+            None => self.meaning_of_text(concept.text.as_deref().unwrap_or_default()),
+        }
+    }
+
+    pub(super) fn meaning_of_text(&self, text: &str) -> Result<Meaning<'r>, Item<'r>> {
+        match self.codes.get("text", text).or_else(|| self.rules.named(text)) {
+            Some(target) => Ok(Meaning { target, by_text: true }),
+            None => Err(Item::Unmapped(format_compact!("text|{}", excerpt(text)))),
+        }
+    }
+}
+
+/// The one thing that all the codes name, as the most specific of them has it.
+fn agree<'r>(targets: &[&'r Target]) -> Option<&'r Target> {
+    let measurements = targets.iter().filter_map(|target| match target {
+        Target::Analytes { analytes, implies } => Some((*target, analytes, implies)),
+        _ => None,
+    });
+    if let Some((best, named, _)) =
+        measurements.clone().min_by_key(|(target, analytes, implies)| (analytes.len(), implies.is_empty(), *target))
+    {
+        return measurements
+            .into_iter()
+            .all(|(_, analytes, _)| named.iter().all(|one| analytes.contains(one)))
+            .then_some(best);
+    }
+    let best = *targets
+        .iter()
+        .min_by_key(|target| (**target == &Target::Removed, !matches!(target, Target::Score(_)), **target))?;
+    let same = |target: &&Target| match (best, *target) {
+        (Target::Score(scored), Target::Term(named)) => scored == named,
+        (Target::Term(_), Target::Symptom { present: true }) | (_, Target::Removed) => true,
+        _ => best == *target,
+    };
+    targets.iter().all(same).then_some(best)
+}

@@ -1,0 +1,207 @@
+use compact_str::CompactString;
+use jiff::Timestamp;
+use smallvec::SmallVec;
+
+use super::{Moment, Range};
+use crate::ctcae::{Analyte, Findings, Grade, Interval, Reason, Reasons, Term, Unit};
+
+/// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
+#[derive(Debug, PartialEq)]
+pub struct Evidence<'r> {
+    pub(super) kind: Kind,
+    pub(super) id: CompactString,
+    pub revision: Option<Box<Revision>>,
+    /// How far its status has come, to choose between copies that have no revision.
+    pub maturity: u8,
+    pub at: Option<Moment>,
+    /// A hash of what identifies its specimen.
+    pub specimen: Option<std::num::NonZeroU64>,
+    pub items: Items<'r>,
+}
+
+/// What one resource carries: nearly always one thing, which then takes no allocation.
+#[derive(Debug, PartialEq)]
+pub enum Items<'r> {
+    One(Item<'r>),
+    Several(Box<[Item<'r>]>),
+}
+
+impl<'r> std::ops::Deref for Items<'r> {
+    type Target = [Item<'r>];
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::One(item) => std::slice::from_ref(item),
+            Self::Several(items) => items,
+        }
+    }
+}
+
+impl<'r> FromIterator<Item<'r>> for Items<'r> {
+    fn from_iter<I: IntoIterator<Item = Item<'r>>>(items: I) -> Self {
+        match SmallVec::<[Item; 1]>::from_iter(items).into_inner() {
+            Ok([item]) => Self::One(item),
+            Err(items) => Self::Several(items.into_boxed_slice()),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Kind {
+    Observation,
+    Response,
+    /// Without an id of its own, it goes by its place in the input.
+    Unnamed,
+}
+
+impl<'r> Evidence<'r> {
+    pub fn reference(&self) -> String {
+        let prefix = match self.kind {
+            Kind::Observation => "Observation/",
+            Kind::Response => "QuestionnaireResponse/",
+            Kind::Unnamed => "",
+        };
+        [prefix, &self.id].concat()
+    }
+
+    pub fn versioned_reference(&self) -> String {
+        self.version().map_or_else(|| self.reference(), |version| format!("{}/_history/{version}", self.reference()))
+    }
+
+    /// Equal for copies of one resource.
+    pub fn identity(&self) -> impl Ord + std::hash::Hash + use<'_, 'r> {
+        (self.id.as_str(), self.kind)
+    }
+
+    /// Whether a server would know it by its reference.
+    pub fn is_addressable(&self) -> bool {
+        self.kind != Kind::Unnamed && super::is_id(&self.id)
+    }
+
+    pub fn version(&self) -> Option<&str> {
+        self.revision.as_ref()?.version.as_deref()
+    }
+
+    /// Takes it out of the grading, while its rows still say what it was about.
+    pub fn set_aside(&mut self, reason: Reason, detail: &str) {
+        let aside = |item: &Item<'r>| match item {
+            // That no term wants it is the truer reason, but an old copy must be known for one.
+            Item::Unmapped(code) if reason != Reason::Superseded => Item::Unmapped(code.clone()),
+            _ => Item::ungradable(reason, item.about(), detail),
+        };
+        self.items = self.items.iter().map(aside).collect();
+    }
+
+    pub fn is_superseded(&self) -> bool {
+        matches!(&self.items[..], [Item::Ungradable(first), ..] if first.reason == Reason::Superseded)
+    }
+
+    /// When what it reports of a term came to an end.
+    pub fn period_end(&self, term: Option<&Term>) -> Option<Moment> {
+        self.items.iter().find_map(|item| match item {
+            Item::Report(report) if Some(report.term) == term => report.until,
+            _ => None,
+        })
+    }
+
+    /// Orders copies that differ, so that the order in which they came does not matter.
+    pub fn fingerprint(&self) -> String {
+        let item = |item: &Item| match item {
+            Item::Measurement(m) => {
+                format!("{} {} {} {:?} {:?}", m.analyte.index, m.value, m.unit.symbol, m.ranges, m.findings)
+            }
+            Item::Report(r) => format!("{} {:?} {:?} {:?}", r.term.index, r.assigned, r.findings, r.until),
+            Item::Ungradable(ungradable) => format!("{:?} {}", ungradable.reason, ungradable.detail),
+            Item::Unmapped(code) => code.to_string(),
+        };
+        format!(
+            "{:?} {:?} {:?} {:?}",
+            self.revision,
+            self.at,
+            self.specimen,
+            self.items.iter().map(item).collect::<Vec<_>>()
+        )
+    }
+}
+
+/// Which version of a resource this is.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Revision {
+    pub updated: Option<Timestamp>,
+    pub number: Option<i64>,
+    pub version: Option<CompactString>,
+}
+
+impl Revision {
+    /// By the server's count where both have one, else by its clock.
+    pub fn precedes(&self, other: &Self) -> bool {
+        match (self.number.zip(other.number), self.updated.zip(other.updated)) {
+            (Some((own, other)), _) if own != other => own < other,
+            (_, Some((own, other))) => own < other,
+            _ => false,
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Item<'r> {
+    Measurement(Box<Measurement<'r>>),
+    Report(Box<Report<'r>>),
+    Ungradable(Box<Ungradable<'r>>),
+    /// A code that no term wants, as `system|code`.
+    Unmapped(CompactString),
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Measurement<'r> {
+    pub analyte: &'r Analyte,
+    pub unit: &'r Unit,
+    /// As reported. Some of it is physically possible.
+    pub value: Interval,
+    /// Its normal ranges, in its unit.
+    pub ranges: SmallVec<[Range; 1]>,
+    pub findings: Option<Box<Findings>>,
+    pub reasons: Reasons,
+}
+
+/// What someone said of a term.
+#[derive(Debug, PartialEq)]
+pub struct Report<'r> {
+    pub term: &'r Term,
+    /// Grade 0 where it is absent; none where it is present and nobody graded it.
+    pub assigned: Option<Grade>,
+    pub findings: Findings,
+    /// The end of its period.
+    pub until: Option<Moment>,
+    pub reasons: Reasons,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Ungradable<'r> {
+    pub reason: Reason,
+    pub about: About<'r>,
+    /// What was found, for the reader to act on.
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum About<'r> {
+    Unknown,
+    Analyte(&'r Analyte),
+    Term(&'r Term),
+}
+
+impl<'r> Item<'r> {
+    pub(super) fn ungradable(reason: Reason, about: About<'r>, detail: impl Into<String>) -> Self {
+        Self::Ungradable(Box::new(Ungradable { reason, about, detail: detail.into() }))
+    }
+
+    pub fn about(&self) -> About<'r> {
+        match self {
+            Self::Measurement(measurement) => About::Analyte(measurement.analyte),
+            Self::Report(report) => About::Term(report.term),
+            Self::Ungradable(ungradable) => ungradable.about,
+            Self::Unmapped(_) => About::Unknown,
+        }
+    }
+}

@@ -1,0 +1,47 @@
+use super::json::{Element, each};
+use super::value::Number;
+use super::{About, Item, Measurement};
+use crate::ctcae::{Analyte, Findings, Reason, Reasons, Unit};
+use crate::text::excerpt;
+
+/// Reads a value as one of the analytes that its code can mean: the first that has its unit.
+pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], findings: Findings, mut reasons: Reasons) -> Item<'r> {
+    let about = analytes.first().map_or(About::Unknown, |analyte| About::Analyte(analyte));
+    let answered = |analyte: &&'r Analyte| {
+        Some((*analyte, analyte.main_unit(), element.words().find_map(|word| analyte.answer(&word))?))
+    };
+    let (analyte, unit, value) = match analytes.iter().find_map(answered) {
+        Some(answer) => answer,
+        None => {
+            let number = match element.number() {
+                Ok(number) => number,
+                Err((reason, detail)) => return Item::ungradable(reason, about, detail),
+            };
+            let Some((analyte, unit, from_range)) = unit_for(&number, element, analytes) else {
+                let spelling = number.spellings().last().map_or_else(|| "no unit".to_owned(), excerpt);
+                return Item::ungradable(Reason::UnknownUnit, about, spelling);
+            };
+            reasons.add_if(from_range, Reason::UnitFromRange);
+            (analyte, unit, number.value)
+        }
+    };
+    if unit.possible(&value).is_none() {
+        let detail = format!("{value}{}", unit.suffix());
+        return Item::ungradable(Reason::ImplausibleValue, About::Analyte(analyte), detail);
+    }
+    let ranges = each(&element.reference_range).filter_map(|range| range.read(analyte, unit)).collect();
+    let findings = (!findings.is_empty()).then(|| Box::new(findings));
+    Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, reasons }))
+}
+
+fn unit_for<'r>(number: &Number, element: &Element, analytes: &[&'r Analyte]) -> Option<(&'r Analyte, &'r Unit, bool)> {
+    let find = |unit: &dyn Fn(&'r Analyte) -> Option<&'r Unit>, from_range| {
+        analytes.iter().find_map(|analyte| Some((*analyte, unit(analyte)?, from_range)))
+    };
+    if number.spellings().next().is_some() {
+        return find(&|analyte| number.unit_of(analyte), false);
+    }
+    let limits = || each(&element.reference_range).flat_map(|range| range.numbers()).flatten();
+    find(&|analyte| analyte.unit(""), false)
+        .or_else(|| find(&|analyte| limits().find_map(|limit| limit.unit_of(analyte)), true))
+}

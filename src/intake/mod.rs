@@ -1,0 +1,46 @@
+//! From FHIR JSON to evidence: codes, values, units, ranges and times. Nothing here fails: what cannot be used
+//! becomes evidence of why not.
+
+mod codes;
+mod document;
+mod evidence;
+mod json;
+mod measurement;
+mod observation;
+mod patient;
+mod range;
+mod reference;
+mod report;
+mod response;
+mod split;
+mod time;
+mod value;
+
+pub use codes::SiteCodes;
+pub use document::{Origin, is_ndjson};
+pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
+pub use json::Header;
+pub use patient::{Demographics, Sex, Start, medication_of};
+pub use range::{Population, Range};
+pub use reference::{is_id, relative};
+pub use response::link_id;
+pub use time::{Moment, Zone};
+
+use crate::ctcae::Rules;
+
+/// Reads resources by one site's rules and codes.
+#[derive(Clone, Copy)]
+pub struct Intake<'r> {
+    pub rules: &'r Rules,
+    pub codes: &'r SiteCodes,
+    pub zone: &'r Zone,
+}
+
+/// What a resource tells us. Patients and medications are named by reference.
+#[derive(Debug)]
+pub enum Record<'r> {
+    Evidence(Option<compact_str::CompactString>, Evidence<'r>),
+    Patient(String, Demographics),
+    Start(String, Start),
+    AnticancerMedication(String),
+}

@@ -1,0 +1,142 @@
+//! One Observation: its status, time and specimen, and what its code and components carry.
+
+use std::hash::BuildHasher;
+
+use compact_str::CompactString;
+use smallvec::SmallVec;
+
+use super::codes::Meaning;
+use super::evidence::{Items, Kind};
+use super::json::{Element, each};
+use super::report::Statement;
+use super::{About, Evidence, Intake, Item, Moment, measurement};
+use crate::ctcae::{Answer, Grade, Reason, System, Target};
+use crate::text::excerpt;
+
+impl<'r> Intake<'r> {
+    /// The error is why it is malformed.
+    pub(super) fn evidence(&self, kind: Kind, id: CompactString, element: &Element) -> Result<Evidence<'r>, String> {
+        let status = element.status.as_deref().unwrap_or("unknown");
+        let (maturity, counts) = match &*CompactString::from_str_to_lowercase(status.trim()) {
+            "registered" | "in-progress" | "specimen-in-process" => (1, false),
+            "unknown" | "preliminary" => (2, true),
+            "final" | "completed" => (3, true),
+            "amended" | "corrected" | "appended" => (4, true),
+            "cancelled" | "stopped" | "entered-in-error" | "cannot-be-obtained" => (5, false),
+            _ => return Err(format!("`{}` is not a status", excerpt(status))),
+        };
+        let period = element.effective_period.as_deref();
+        let (start, end) = period.map_or((None, None), |period| (period.start.as_deref(), period.end.as_deref()));
+        let timing = element.effective_timing.as_ref().and_then(|timing| each(&timing.event).next());
+        let effective =
+            element.effective_date_time.as_deref().or(element.effective_instant.as_deref()).or(start).or(end);
+        let time =
+            effective.or(timing.map(|event| &**event)).or(element.issued.as_deref()).or(element.authored.as_deref());
+        let items = match element.resource_type.as_deref() {
+            Some("Observation") => self.items(element, end.and_then(|end| self.zone.read(end)))?,
+            _ => self.answers(element),
+        };
+        let at = time.and_then(|time| self.zone.read(time));
+        let mut evidence = Evidence { kind, id, revision: None, maturity, at, specimen: specimen(element), items };
+        if !counts {
+            evidence.set_aside(Reason::NotFinal, status);
+        }
+        Ok(evidence)
+    }
+
+    fn items(&self, observation: &Element, until: Option<Moment>) -> Result<Items<'r>, String> {
+        let own = self.meaning(observation.code.as_ref().ok_or("it has no code")?);
+        let names_term = matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. }));
+        let (mut statement, mut parts) = (Statement::default(), Vec::new());
+        for component in each(&observation.component) {
+            let Some(code) = &component.code else { continue };
+            match self.meaning(code) {
+                Ok(Meaning { target: target @ (Target::Finding(_) | Target::Severity | Target::Grade), .. }) => {
+                    self.add_part(&mut statement, target, component);
+                }
+                Ok(Meaning { target: target @ Target::Score(_), .. }) if names_term => {
+                    self.add_part(&mut statement, target, component)
+                }
+                Err(Item::Unmapped(_)) => {
+                    let ours = each(&code.coding).any(|coding| coding.known_system() == Some(System::Finding));
+                    statement.reasons.add_if(ours, Reason::UnusedFinding);
+                }
+                meaning => parts.push((meaning, component)),
+            }
+        }
+        // A panel's own code, and a measurement that leaves its value to components, add nothing.
+        let empty = |own: &Result<Meaning, Item>| {
+            matches!(own, Err(Item::Unmapped(_))) || (!names_term && !observation.has_value())
+        };
+        let own = (parts.is_empty() || !empty(&own)).then_some((own, observation));
+        let item = |(meaning, element): (Result<Meaning<'r>, Item<'r>>, &Element)| match meaning {
+            Ok(meaning) => self.item(meaning, element, statement.clone(), until),
+            Err(item) => item,
+        };
+        Ok(own.into_iter().chain(parts).map(item).collect())
+    }
+
+    fn item(
+        &self,
+        meaning: Meaning<'r>,
+        element: &Element,
+        mut statement: Statement,
+        until: Option<Moment>,
+    ) -> Item<'r> {
+        statement.reasons.add_if(meaning.by_text, Reason::MatchedByText);
+        let term = |index: &usize| &self.rules.terms[*index];
+        match meaning.target {
+            Target::Analytes { analytes, implies } => {
+                for (finding, holds) in implies {
+                    statement.findings.set(&self.rules.findings[*finding], Answer::Holds(*holds));
+                }
+                statement.reasons.add_if(statement.assigned.is_some(), Reason::UnusedFinding);
+                let analytes: SmallVec<[_; 2]> = analytes.iter().map(|index| &*self.rules.analytes[*index]).collect();
+                measurement::read(element, &analytes, statement.findings, statement.reasons)
+            }
+            Target::Term(index) => self.report(term(index), false, element, statement, until),
+            Target::Score(index) => self.report(term(index), true, element, statement, until),
+            Target::Symptom { present } => {
+                let named = match (&element.value_codeable_concept, &element.value_string) {
+                    (Some(concept), _) => self.meaning(concept),
+                    (None, Some(text)) => self.meaning_of_text(text),
+                    (None, None) => return Item::ungradable(Reason::NoValue, About::Unknown, "it names no symptom"),
+                };
+                match named {
+                    Ok(Meaning { target: Target::Term(index), by_text }) => {
+                        statement.reasons.add_if(by_text, Reason::MatchedByText);
+                        if !present {
+                            statement.assigned = Some(Grade::NONE);
+                        }
+                        statement.into_item(term(index), until)
+                    }
+                    Ok(Meaning { target: Target::Removed, .. }) => {
+                        Item::ungradable(Reason::NoTermInVersion, About::Unknown, "")
+                    }
+                    Ok(_) => Item::ungradable(Reason::UnreadableValue, About::Unknown, "its value is not a symptom"),
+                    Err(item) => item,
+                }
+            }
+            Target::Removed => Item::ungradable(Reason::NoTermInVersion, About::Unknown, ""),
+            Target::Finding(_) | Target::Severity | Target::Grade => Item::ungradable(
+                Reason::UnusedFinding,
+                About::Unknown,
+                "a finding belongs in a component of its term's Observation",
+            ),
+        }
+    }
+}
+
+fn specimen(element: &Element) -> Option<std::num::NonZeroU64> {
+    let specimen = element.specimen.as_ref()?;
+    // A contained specimen's id means nothing outside its Observation.
+    let reference = specimen.reference.as_deref().filter(|reference| !reference.starts_with('#'));
+    let identity = match reference {
+        Some(reference) => ("", super::relative(reference).unwrap_or(reference)),
+        None => specimen
+            .identifier
+            .as_ref()
+            .and_then(|id| Some((id.system.as_deref().unwrap_or_default(), id.value.as_deref()?)))?,
+    };
+    std::num::NonZeroU64::new(foldhash::quality::FixedState::default().hash_one(identity))
+}

@@ -1,0 +1,150 @@
+//! What someone reports of a term: its grade, its severity, findings, or just that it is there.
+
+use super::json::Element;
+use super::value::Refusal;
+use super::{About, Intake, Item, Moment, Report, measurement};
+use crate::ctcae::{Answer, Findings, Grade, Grades, Reason, Reasons, Target, Term};
+
+/// A report, as its parts come in.
+#[derive(Clone, Default)]
+pub struct Statement {
+    pub assigned: Option<Grade>,
+    pub findings: Findings,
+    pub reasons: Reasons,
+}
+
+impl Statement {
+    pub fn is_empty(&self) -> bool {
+        self.assigned.is_none() && self.findings.is_empty()
+    }
+
+    /// Of two grades in one report the worse stands.
+    pub fn assign(&mut self, grade: Grade) {
+        self.reasons.add_if(self.assigned.is_some_and(|other| other != grade), Reason::ConflictingEvidence);
+        self.assigned = self.assigned.max(Some(grade));
+    }
+
+    fn rate(&mut self, severity: Grades) {
+        self.findings.severity = Some(severity.worst(self.findings.severity.unwrap_or_default()));
+    }
+
+    pub fn into_item(self, term: &Term, until: Option<Moment>) -> Item<'_> {
+        Item::Report(Box::new(Report {
+            term,
+            assigned: self.assigned,
+            findings: self.findings,
+            until,
+            reasons: self.reasons,
+        }))
+    }
+}
+
+impl<'r> Intake<'r> {
+    /// Adds a component or an answer that says something of the term, rather than naming one.
+    pub(super) fn add_part(&self, statement: &mut Statement, target: &Target, element: &Element) {
+        if !element.has_value() {
+            return;
+        }
+        let added = match target {
+            Target::Grade => self.grade(element).map(|grade| statement.assign(grade)),
+            Target::Severity | Target::Score(_) => {
+                self.severity(element, true).map(|severity| statement.rate(severity))
+            }
+            Target::Finding(index) => {
+                let finding = &self.rules.findings[*index];
+                let answer = match finding.range {
+                    None => self.yes_no(element).map(Answer::Holds),
+                    Some(range) => {
+                        element.number().ok().and_then(|number| number.value.intersect(&range)).map(Answer::Number)
+                    }
+                };
+                answer.map(|answer| statement.findings.set(finding, answer))
+            }
+            _ => None,
+        };
+        statement.reasons.add_if(added.is_none(), Reason::UnusedFinding);
+    }
+
+    /// An element whose code names the term.
+    pub(super) fn report(
+        &self,
+        term: &'r Term,
+        scored: bool,
+        element: &Element,
+        mut statement: Statement,
+        until: Option<Moment>,
+    ) -> Item<'r> {
+        let number = element.number().ok().filter(|_| !scored && element.whole_number().is_none());
+        let analytes = term.analytes().into_iter().map(|analyte| &**analyte);
+        let measured: Vec<_> =
+            analytes.filter(|analyte| number.as_ref().is_some_and(|n| n.unit_of(analyte).is_some())).collect();
+        match measured[..] {
+            [_] => return measurement::read(element, &measured, statement.findings, statement.reasons),
+            [_, ..] => {
+                return Item::ungradable(
+                    Reason::UnreadableValue,
+                    About::Term(term),
+                    "the code does not say what was measured",
+                );
+            }
+            [] => {}
+        }
+        match self.add_value(&mut statement, scored, element) {
+            Ok(()) => statement.into_item(term, until),
+            Err(_) if !statement.is_empty() => {
+                statement.reasons.add_if(element.has_value(), Reason::UnreadableValue);
+                statement.into_item(term, until)
+            }
+            Err((reason, detail)) => Item::ungradable(reason, About::Term(term), detail),
+        }
+    }
+
+    fn add_value(&self, statement: &mut Statement, scored: bool, element: &Element) -> Result<(), Refusal> {
+        let scored =
+            scored || element.number().is_ok_and(|number| number.spellings().any(|unit| unit.contains("score")));
+        if let Some(grade) = self.grade(element).filter(|_| !scored) {
+            statement.assign(grade);
+        } else if let Some(severity) = self.severity(element, scored) {
+            statement.rate(severity);
+        } else if let Some(present) = self.yes_no(element) {
+            if !present {
+                statement.assign(Grade::NONE);
+            }
+        } else {
+            let says_nothing =
+                !element.has_value() && element.data_absent_reason.is_none() && element.value_quantity.is_none();
+            return match element.number() {
+                // A finding's code with no value at all is FHIR's way to assert it.
+                Err(_) if says_nothing && !scored => Ok(()),
+                Err((_, detail)) if element.has_value() => Err((Reason::UnreadableValue, detail)),
+                Err(refusal) => Err(refusal),
+                Ok(number) if scored || number.spellings().next().is_none() => Err((
+                    Reason::ImplausibleValue,
+                    format!("{number} is not a {}", if scored { "score from 0 to 10" } else { "grade" }),
+                )),
+                Ok(number) => {
+                    Err((Reason::UnknownUnit, number.spellings().last().map(crate::text::excerpt).unwrap_or_default()))
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn grade(&self, element: &Element) -> Option<Grade> {
+        element
+            .whole_number()
+            .and_then(Grade::new)
+            .or_else(|| element.words().find_map(|word| self.rules.vocabulary.grade(&word)))
+    }
+
+    fn severity(&self, element: &Element, scored: bool) -> Option<Grades> {
+        let vocabulary = &self.rules.vocabulary;
+        let none = || (scored && self.yes_no(element) == Some(false)).then(Grades::default);
+        let score = || vocabulary.score(&element.number().ok().filter(|_| scored)?.value);
+        element.words().find_map(|word| vocabulary.severity(&word)).or_else(score).or_else(none)
+    }
+
+    pub(super) fn yes_no(&self, element: &Element) -> Option<bool> {
+        element.words().find_map(|word| self.rules.vocabulary.yes_no(&word))
+    }
+}

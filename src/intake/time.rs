@@ -1,0 +1,105 @@
+use std::fmt;
+
+use jiff::Timestamp;
+use jiff::civil::{Date, Time};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::{Offset, TimeZone};
+
+/// An instant as its source wrote it, or a whole day, which counts from its start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Moment {
+    microsecond: i64,
+    offset: Offset,
+    whole_day: bool,
+}
+
+/// The site's time zone.
+#[derive(Clone, Debug)]
+pub struct Zone {
+    zone: TimeZone,
+    /// Only a zone that the site named overrules a time's own offset in deciding its day.
+    named: bool,
+}
+
+impl Zone {
+    pub fn new(name: Option<&str>) -> Result<Self, jiff::Error> {
+        Ok(Self { zone: name.map_or_else(|| Ok(TimeZone::system()), TimeZone::get)?, named: name.is_some() })
+    }
+
+    /// A FHIR date, dateTime or instant, to the day at least.
+    pub fn read(&self, text: &str) -> Option<Moment> {
+        let pieces = Pieces::parse(text.trim()).ok()?;
+        let Some((time, offset)) = pieces.time().zip(pieces.to_numeric_offset()) else {
+            return self.local(pieces.date(), pieces.time());
+        };
+        let instant = offset.to_timestamp(pieces.date().to_datetime(time)).ok()?;
+        Moment::new(instant, if self.named { self.zone.to_offset(instant) } else { offset }, false)
+    }
+
+    pub fn local(&self, date: Date, time: Option<Time>) -> Option<Moment> {
+        let instant = self.zone.to_timestamp(date.to_datetime(time.unwrap_or_default())).ok()?;
+        Moment::new(instant, self.zone.to_offset(instant), time.is_none())
+    }
+}
+
+impl Moment {
+    /// Years outside these are placeholders, such as 0001 and 9999, and not times.
+    const YEARS: std::ops::Range<i16> = 1850..9000;
+
+    fn new(instant: Timestamp, offset: Offset, whole_day: bool) -> Option<Self> {
+        let moment = Self { microsecond: instant.as_microsecond(), offset, whole_day };
+        Self::YEARS.contains(&moment.day().year()).then_some(moment)
+    }
+
+    pub fn instant(self) -> Timestamp {
+        Timestamp::from_microsecond(self.microsecond).unwrap_or_default()
+    }
+
+    /// Seconds since 1970, as if its wall clock were UTC's.
+    pub fn wall_clock_second(self) -> i64 {
+        self.instant().as_second() + i64::from(self.offset.seconds())
+    }
+
+    /// The last instant that it can stand for.
+    pub fn latest_instant(self) -> Timestamp {
+        let rest = jiff::SignedDuration::from_hours(if self.whole_day { 24 } else { 0 });
+        self.instant().saturating_add(rest).unwrap_or(Timestamp::MAX)
+    }
+
+    pub fn day(self) -> Date {
+        self.offset.to_datetime(self.instant()).date()
+    }
+
+    /// Whether it is at or before a limit, which covers its whole day if it is a date.
+    pub fn is_by(self, limit: Self) -> bool {
+        if limit.whole_day { self.day() <= limit.day() } else { self.microsecond <= limit.microsecond }
+    }
+
+    pub fn microsecond(self) -> i64 {
+        self.microsecond
+    }
+
+    /// To the minute, for people.
+    pub fn brief(self) -> String {
+        let local = self.offset.to_datetime(self.instant());
+        local.strftime(if self.whole_day { "%Y-%m-%d" } else { "%Y-%m-%d %H:%M" }).to_string()
+    }
+}
+
+/// As FHIR's dateTime.
+impl fmt::Display for Moment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.whole_day, self.offset.seconds()) {
+            (true, _) => self.day().fmt(f),
+            // FHIR has no seconds in an offset, which a zone's local mean time does.
+            (false, seconds) if seconds == 0 || seconds % 60 != 0 => self.instant().fmt(f),
+            (false, _) => self.instant().display_with_offset(self.offset).fmt(f),
+        }
+    }
+}
+
+impl serde::Serialize for Moment {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

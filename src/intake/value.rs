@@ -1,0 +1,145 @@
+//! An element's `value[x]`, as a number or as words.
+
+use std::borrow::Cow;
+
+use compact_str::CompactString;
+use rust_decimal::Decimal;
+
+use super::json::{Bounds, Element, Quantity, each, scalar};
+use crate::ctcae::{Analyte, Interval, Measure, Reason, Unit, Unreadable, number};
+use crate::text::excerpt;
+
+/// A number with the spellings of its unit, best first.
+pub struct Number<'a> {
+    pub value: Interval,
+    pub units: [Option<Cow<'a, str>>; 2],
+}
+
+/// Why a value cannot be used, and what was found.
+pub type Refusal = (Reason, String);
+
+impl Number<'_> {
+    pub fn spellings(&self) -> impl Iterator<Item = &str> {
+        self.units.iter().flatten().map(|unit| unit.trim()).filter(|unit| !unit.is_empty())
+    }
+
+    pub fn unit_of<'r>(&self, analyte: &'r Analyte) -> Option<&'r Unit> {
+        self.spellings().find_map(|spelling| analyte.unit(spelling))
+    }
+}
+
+impl std::fmt::Display for Number<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{}{}",
+            self.value,
+            self.spellings().next().map(|unit| format!(" {}", excerpt(unit))).unwrap_or_default()
+        )
+    }
+}
+
+impl Quantity<'_> {
+    pub fn number(&self) -> Result<Number<'_>, Refusal> {
+        let text = scalar(self.value.ok_or((Reason::NoValue, String::new()))?);
+        let mut found = match number(&text) {
+            Ok(value) => Number { value: Interval::point(value), units: [None, None] },
+            Err(_) => from_text(&text)?,
+        };
+        if let Some(comparator) = self.comparator.as_deref().map(str::trim).filter(|text| !text.is_empty()) {
+            let compared = found.value.as_point().and_then(|value| Interval::compared(comparator, value));
+            found.value =
+                compared.ok_or_else(|| (Reason::UnreadableValue, format!("comparator `{}`", excerpt(comparator))))?;
+        }
+        if self.code.is_some() || self.unit.is_some() {
+            found.units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
+        }
+        Ok(found)
+    }
+}
+
+impl Bounds<'_> {
+    fn number(&self) -> Result<Number<'_>, Refusal> {
+        let (low, high) = (
+            self.low.as_ref().map(Quantity::number).transpose()?,
+            self.high.as_ref().map(Quantity::number).transpose()?,
+        );
+        let units = [&low, &high].map(|bound| bound.as_ref().and_then(|bound| bound.spellings().next()));
+        let point = |bound: &Option<Number>| bound.as_ref().and_then(|bound| bound.value.as_point());
+        let value =
+            Interval::between(point(&low), point(&high)).filter(|_| !matches!(units, [Some(a), Some(b)] if a != b));
+        let value = value.ok_or_else(|| {
+            (Reason::UnreadableValue, "a range that is empty, upside down or in two units".to_owned())
+        })?;
+        let with_unit = [low, high].into_iter().flatten().find(|bound| bound.spellings().next().is_some());
+        Ok(Number { value, units: with_unit.map(|bound| bound.units).unwrap_or_default() })
+    }
+}
+
+/// A text result without the comment that laboratories append: `<10*.  Hemolysis affects this test.`
+fn result_in(text: &str) -> &str {
+    let text = text.trim();
+    let end = [". ", "\n", "。"].iter().filter_map(|end| text.find(end)).min().unwrap_or(text.len());
+    text[..end].trim_end_matches(['.', '*', ' ', '\r'])
+}
+
+pub fn from_text(text: &str) -> Result<Number<'static>, Refusal> {
+    match Measure::parse(result_in(text)) {
+        Ok(Measure { value, unit }) => Ok(Number { value, units: [Some(unit.into()), None] }),
+        Err(Unreadable::NotANumber) if !result_in(text).contains(|c: char| c.is_numeric()) && text.len() <= 60 => {
+            Err((Reason::NoValue, excerpt(text)))
+        }
+        Err(cause) => Err((Reason::UnreadableValue, format!("`{}` {cause}", excerpt(text)))),
+    }
+}
+
+impl Element<'_> {
+    pub fn has_value(&self) -> bool {
+        !matches!(self.number(), Err((Reason::NoValue, _))) || self.value_string.is_some()
+    }
+
+    pub fn number(&self) -> Result<Number<'_>, Refusal> {
+        if let Some(quantity) = self.value_quantity.as_ref().filter(|quantity| quantity.value.is_some()) {
+            quantity.number()
+        } else if let Some(raw) = self.value_integer {
+            from_text(&scalar(raw))
+        } else if let Some(bounds) = &self.value_range {
+            bounds.number()
+        } else if let Some(text) = &self.value_string {
+            from_text(text)
+        } else if let Some(word) = self.words().last() {
+            Err((Reason::UnreadableValue, format!("`{}` is not an answer that is known here", excerpt(&word))))
+        } else if self.value_other.is_some() {
+            Err((Reason::UnreadableValue, "a type of value that is not graded".to_owned()))
+        } else {
+            let reasons = self.data_absent_reason.iter().flat_map(|concept| each(&concept.coding));
+            Err((
+                Reason::NoValue,
+                reasons.filter_map(|coding| coding.code.as_deref()).map(excerpt).next().unwrap_or_default(),
+            ))
+        }
+    }
+
+    /// The value as a number from 0 up without a unit, such as a grade.
+    pub fn whole_number(&self) -> Option<u8> {
+        let number = self.number().ok()?;
+        let bare = number.spellings().all(|unit| matches!(&*unit.to_lowercase(), "1" | "{grade}" | "grade"));
+        number.value.as_point().filter(|value| bare && value.fract() == Decimal::ZERO)?.try_into().ok()
+    }
+
+    /// Every way in which a coded, textual or boolean value can be looked up, best first.
+    pub fn words(&self) -> impl Iterator<Item = CompactString> {
+        let concept = self.value_codeable_concept.as_deref();
+        let codings =
+            move || concept.into_iter().flat_map(|concept| each(&concept.coding)).chain(self.value_coding.as_deref());
+        let texts = codings()
+            .filter_map(|coding| coding.display.as_deref())
+            .chain(concept.and_then(|concept| concept.text.as_deref()))
+            .chain(self.value_string.as_deref().map(result_in))
+            .chain(self.value_boolean.map(|holds| if holds { "true" } else { "false" }));
+        // A code of an unknown system means nothing by itself: JAHIS's dipstick code 2 is a trace.
+        let foreign = codings().filter(|coding| coding.word().is_none()).filter_map(|coding| coding.code.as_deref());
+        let foreign = foreign.map(|code| compact_str::format_compact!("code {code}"));
+        codings().filter_map(|coding| coding.word()).chain(foreign).chain(texts.map(Into::into))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `toxgrade` program.
+
+fn main() -> std::process::ExitCode {
+    toxgrade::main()
+}

@@ -1,0 +1,77 @@
+//! Why an AdverseEvent or an Observation has its grade, in lines that can be checked by hand.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::assess::{Assessment, Row};
+use crate::resources::{Held, Plan, Tag};
+use crate::text::printable;
+use crate::wording::Wording;
+
+/// None where the reference is not among this patient's.
+pub fn explain(
+    wording: Wording,
+    assessment: &Assessment,
+    plan: &Plan,
+    held: &[Held],
+    reference: &str,
+) -> Option<String> {
+    let (lang, patient) = (wording.lang, &assessment.patient);
+    let start = patient.start.map_or_else(|| lang.pick("not known", "不明").to_owned(), |start| start.brief());
+    let mut lines = vec![format!(
+        "{reference}, {}; {}: {start}",
+        patient.reference.as_deref().unwrap_or("-"),
+        lang.pick("start of treatment", "治療開始")
+    )];
+    let (episodes, held) = (assessment.episodes(), held.iter().find(|held| held.reference() == reference));
+    let episode = episodes.iter().find(|episode| plan.event_at(episode.term, &episode.onset) == Some(reference));
+    let rows: Vec<&Row> = match (episode, held) {
+        (Some(episode), _) => {
+            let (name, worst) = (episode.term.label.get(lang), wording.grade(episode.worst));
+            lines.push(format!(
+                "{name}: {} {worst}, {}",
+                lang.pick("worst", "最悪値"),
+                wording.outcome(episode.outcome())
+            ));
+            episode.steps().filter(|point| !point.ends_period).map(|point| point.row).collect()
+        }
+        (None, Some(held)) => {
+            lines.push(format!("{}: {}", held.tag(Tag::Term).unwrap_or_default(), held.state()));
+            lines.extend(held.note().or(held.0["code"]["text"].as_str()).map(str::to_owned));
+            let is_linked = |row: &&Row| {
+                row.term.is_none_or(|term| Some(&*term.key) == held.tag(Tag::Term))
+                    && held.links().contains(&&*row.evidence.reference())
+            };
+            assessment.rows.iter().filter(is_linked).collect()
+        }
+        (None, None) => {
+            Some(assessment.rows.iter().filter(|row| row.evidence.reference() == reference).collect::<Vec<_>>())
+                .filter(|rows| !rows.is_empty())?
+        }
+    };
+    if let Some(held) = plan.disagreements.iter().map(|one| &one.held).find(|held| held.reference() == reference) {
+        let theirs =
+            if held.is_retracted() { held.state().to_owned() } else { wording.grade(held.grade().unwrap_or_default()) };
+        lines.push(lang.pick(
+            format!("A person's edit stands on the server: {theirs}"),
+            format!("サーバー上では医療者による修正が優先されています: {theirs}"),
+        ));
+    }
+    for row in rows {
+        let verdict = row.grades.map_or_else(
+            || lang.pick("no grade", "判定なし").to_owned(),
+            |grades| wording.grades(grades.grade, grades.ceiling),
+        );
+        let term =
+            row.term.map(|term| format!("{} ({}): ", term.label.get(lang), wording.scale(term))).unwrap_or_default();
+        let when = row.evidence.at.map(|at| format!("{}  ", at.brief())).unwrap_or_default();
+        lines.extend([String::new(), format!("{when}{term}{verdict}")]);
+        let source = (lang.pick("Source", "出典"), row.evidence.versioned_reference());
+        lines.extend(
+            [source]
+                .into_iter()
+                .chain(wording.explain(row))
+                .map(|(label, text)| format!("  {label}{}{text}", " ".repeat(15_usize.saturating_sub(label.width())))),
+        );
+    }
+    Some(lines.iter().map(|line| format!("{}\n", printable(line))).collect())
+}

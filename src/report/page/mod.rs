@@ -1,0 +1,240 @@
+//! One self-contained HTML page. The tables are in its markup; each patient's charts are drawn from their data
+//! when they are opened, which keeps a page of a thousand patients quick.
+
+mod course;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use jiff::Timestamp;
+use minijinja::{Environment, context};
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use super::Summary;
+use crate::assess::{Assessment, Level, Outcome, Row};
+use crate::ctcae::{Grade, Term};
+use crate::wording::Wording;
+
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = include_str!("page.js");
+
+/// A line of the list of flags, or of the list to review.
+#[derive(Serialize)]
+struct Line {
+    patient: Option<String>,
+    /// The patient's place on the page.
+    anchor: Option<usize>,
+    term: String,
+    grade: Grade,
+    ceiling: Grade,
+    review: bool,
+    evidence: String,
+    when: String,
+    since: String,
+    question: String,
+    count: usize,
+}
+
+#[derive(Serialize)]
+struct PatientSection {
+    reference: String,
+    worst: Grade,
+    episodes: usize,
+    open: usize,
+    flags: usize,
+    /// Names of the terms, worst first.
+    terms: Vec<String>,
+    data: String,
+}
+
+#[derive(Serialize)]
+struct Incidence {
+    term: String,
+    /// Patients by their worst grade, from 1 to 5.
+    counts: [u64; 5],
+    worst: usize,
+    any: u64,
+    severe: u64,
+}
+
+pub struct Page<'r> {
+    wording: Wording<'r>,
+    now: Timestamp,
+    summary: Summary,
+    flags: Vec<Line>,
+    reviews: Vec<Line>,
+    patients: Vec<PatientSection>,
+    /// By the term's index.
+    incidence: BTreeMap<usize, [u64; 5]>,
+    phrases: course::Phrases,
+}
+
+impl<'r> Page<'r> {
+    pub fn new(wording: Wording<'r>, now: Timestamp) -> Self {
+        let (flags, reviews, patients, incidence) = Default::default();
+        Self {
+            wording,
+            now,
+            summary: Summary::default(),
+            flags,
+            reviews,
+            patients,
+            incidence,
+            phrases: Default::default(),
+        }
+    }
+
+    fn name(&self, term: &Term) -> String {
+        let name = term.label.get(self.wording.lang);
+        term.scale.as_ref().map_or_else(|| name.to_owned(), |_| format!("{name} [{}]", self.wording.scale(term)))
+    }
+
+    fn line(&self, assessment: &Assessment, row: &Row, term: &Term) -> Line {
+        let (grades, patient) = (row.grades.unwrap_or_default(), assessment.patient.reference.clone());
+        Line {
+            anchor: patient.as_ref().map(|_| self.patients.len()),
+            patient,
+            term: self.name(term),
+            grade: grades.grade,
+            ceiling: grades.ceiling,
+            review: false,
+            evidence: self.wording.evidence(row),
+            when: row.evidence.at.map(|at| at.brief()).unwrap_or_default(),
+            since: String::new(),
+            question: self.wording.question(row).unwrap_or_default(),
+            count: 1,
+        }
+    }
+
+    pub fn add(&mut self, assessment: &Assessment) {
+        self.summary.add(assessment);
+        self.add_reviews(assessment);
+        let Some(reference) = assessment.patient.reference.clone() else { return };
+        let (episodes, spells) = (assessment.episodes(), assessment.spells(self.now));
+        let flags_before = self.flags.len();
+        for spell in spells.iter().filter(|spell| spell.cleared.is_none()) {
+            let Some((level, point)) = spell.stages().next_back().and_then(<[_]>::last) else { continue };
+            let (danger, review) = (point.danger(), matches!(level, Level::Review(_)));
+            let line = self.line(assessment, point.row, spell.term);
+            self.flags.push(Line {
+                grade: danger.grade,
+                ceiling: danger.ceiling,
+                review,
+                since: spell.raised().at.brief(),
+                ..line
+            });
+        }
+        let mut worst = BTreeMap::<usize, Grade>::new();
+        for episode in &episodes {
+            let grade = worst.entry(episode.term.index).or_default();
+            *grade = episode.worst.max(*grade);
+        }
+        for (term, grade) in &worst {
+            self.incidence.entry(*term).or_default()[usize::from(grade.number().saturating_sub(1))] += 1;
+        }
+        for spell in &spells {
+            worst.entry(spell.term.index).or_insert_with(|| spell.latest().1.danger().grade);
+        }
+        let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
+        terms.sort_by_key(|(_, grade)| Reverse(*grade));
+        let named: Vec<_> = terms.iter().map(|(term, _)| (*term, self.name(term))).collect();
+        self.patients.push(PatientSection {
+            reference,
+            worst: terms.first().map(|(_, grade)| *grade).unwrap_or_default(),
+            episodes: episodes.len(),
+            open: episodes
+                .iter()
+                .filter(|episode| matches!(episode.outcome(), Outcome::Ongoing | Outcome::Recovering))
+                .count(),
+            flags: self.flags.len() - flags_before,
+            data: inert(&course::course(self.wording, &mut self.phrases, assessment, &episodes, &named)),
+            terms: named.into_iter().map(|(_, name)| name).collect(),
+        });
+    }
+
+    /// For each term, the latest of the results with the highest open ceiling.
+    fn add_reviews(&mut self, assessment: &Assessment) {
+        let mut open = BTreeMap::<usize, (&Term, &Row, usize)>::new();
+        for (row, term, grades) in assessment.rows.iter().filter_map(|row| Some((row, row.term?, row.grades?))) {
+            if grades.ceiling > grades.grade {
+                let (_, shown, count) = open.entry(term.index).or_insert((term, row, 0));
+                *count += 1;
+                if shown.grades.is_some_and(|shown| shown.ceiling <= grades.ceiling) {
+                    *shown = row;
+                }
+            }
+        }
+        let lines: Vec<_> =
+            open.into_values().map(|(term, row, count)| Line { count, ..self.line(assessment, row, term) }).collect();
+        self.reviews.extend(lines);
+    }
+
+    /// The terms of each organ class, commonest first.
+    fn classes(&self) -> BTreeMap<&str, Vec<Incidence>> {
+        let (mut classes, lang) = (BTreeMap::<_, Vec<_>>::new(), self.wording.lang);
+        for (term, counts) in self.incidence.iter().map(|(index, counts)| (&self.wording.rules.terms[*index], *counts))
+        {
+            let worst = counts.iter().rposition(|count| *count > 0).map_or(0, |at| at + 1);
+            let row = Incidence {
+                term: self.name(term),
+                counts,
+                worst,
+                any: counts.iter().sum(),
+                severe: counts[2..].iter().sum(),
+            };
+            classes
+                .entry(term.class.as_ref().map_or(lang.pick("Other", "その他"), |class| class.get(lang)))
+                .or_default()
+                .push(row);
+        }
+        classes.values_mut().for_each(|rows| rows.sort_by_key(|row| Reverse((row.any, row.severe))));
+        classes
+    }
+
+    /// The page, and the summary of what went into it.
+    pub fn render(mut self) -> Result<(String, Summary), minijinja::Error> {
+        let urgency = |line: &Line| (if line.review { line.ceiling } else { line.grade }, !line.review);
+        self.flags.sort_by(|a, b| (urgency(b), &b.when).cmp(&(urgency(a), &a.when)));
+        self.reviews.sort_by(|a, b| (b.ceiling, &b.when).cmp(&(a.ceiling, &a.when)));
+        let mut patients: Vec<_> = self.patients.iter().enumerate().collect();
+        patients.sort_by_key(|(_, patient)| Reverse((patient.flags > 0, patient.worst)));
+        let (lang, summary) = (self.wording.lang, &self.summary);
+        let ungraded: Vec<_> = summary
+            .reasons()
+            .into_iter()
+            .map(|(reason, count)| (reason.code(), reason.meaning(lang), count, summary.commonest(reason)))
+            .collect();
+        let hash = |text: &str| base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text));
+
+        let mut environment = Environment::new();
+        environment.add_function("t", move |en: String, ja: String| lang.pick(en, ja));
+        environment.add_template("page.html", include_str!("page.html"))?;
+        let page = environment.get_template("page.html")?.render(context! {
+            lang => lang.code(),
+            ctcae => self.wording.rules.version.to_string(),
+            made => self.now.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M %Z").to_string(),
+            flags => minijinja::value::Serde(&self.flags),
+            flagged => self.patients.iter().filter(|patient| patient.flags > 0).count(),
+            classes => minijinja::value::Serde(self.classes()),
+            patients => minijinja::value::Serde(patients),
+            reviews => minijinja::value::Serde(&self.reviews),
+            ungraded => minijinja::value::Serde(ungraded),
+            results => summary.total(),
+            graded => summary.graded,
+            without_start => summary.without_start,
+            phrases => inert(&self.phrases),
+            style => STYLE,
+            script => SCRIPT,
+            style_hash => hash(STYLE),
+            script_hash => hash(SCRIPT),
+        })?;
+        Ok((page, self.summary))
+    }
+}
+
+/// JSON that cannot end the script element that it stands in.
+fn inert(value: &impl Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default().replace('<', "\\u003c")
+}

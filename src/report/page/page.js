@@ -1,0 +1,265 @@
+// Filters the report, and draws a patient's course when it is opened. Data only ever becomes text nodes.
+"use strict";
+
+/**
+ * A result: its minute, grade, ceiling, reference, the phrases that explain it, and its value.
+ * @typedef {[number, number, number, string, number[], string | null]} Mark
+ * @typedef {{steps: Mark[], end: number | null, outcome: string}} Episode
+ * @typedef {{name: string, episodes: Episode[]}} Lane
+ * @typedef {{name: string, measure: string, falls: boolean, bands: [number, string][], baseline: string | null, marks: Mark[]}} Plot
+ * @typedef {{start: number | null, last: number | null, lanes: Lane[], plots: Plot[]}} Course
+ * @typedef {{share: (minute: number) => number, runs: [number, number][]}} Axis
+ * @typedef {{node: Element, mark: Mark, title: string}} Target
+ */
+
+const DAY = 24 * 60;
+/** A stretch without results that is longer than this is left out of the time axis. */
+const LONGEST_GAP = 45 * DAY;
+/** Rows of a list that show until "Show all" is pressed. */
+const FIRST_ROWS = 30;
+
+document.documentElement.classList.add("scripted");
+
+/** @type {(parent: Element, tag: string, attributes?: Record<string, string | number>, text?: string) => Element} */
+function add(parent, tag, attributes = {}, text = "") {
+  const inSvg = tag === "svg" || parent instanceof SVGElement;
+  const node = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
+  node.textContent = text;
+  return parent.appendChild(node);
+}
+
+/** @type {(name: string) => string} */
+const word = (name) => document.body.dataset[name] ?? "";
+/** @type {(minute: number) => string} */
+const stamp = (minute) => new Date(minute * 60000).toISOString().slice(0, 16).replace("T", " ");
+
+/** @type {[string, string][] | undefined} */
+let phrases;
+
+/** @type {(course: Course) => Axis} */
+function timeAxis(course) {
+  const episodes = course.lanes.flatMap((lane) => lane.episodes);
+  const marks = [...course.plots.flatMap((plot) => plot.marks), ...episodes.flatMap((episode) => episode.steps)];
+  const others = [course.start, course.last, ...episodes.map((episode) => episode.end)];
+  const minutes = [...marks.map((mark) => mark[0]), ...others.filter((minute) => minute !== null)].sort((a, b) => a - b);
+  /** @type {[number, number][]} */
+  const runs = [];
+  for (const minute of minutes) {
+    const run = runs.at(-1);
+    if (run && minute - run[1] <= LONGEST_GAP) run[1] = minute;
+    else runs.push([minute, minute]);
+  }
+  const kept = runs.reduce((sum, [from, to]) => sum + to - from, 0);
+  const gap = Math.max(DAY, kept / Math.max(25, runs.length * 3));
+  const share = (/** @type {number} */ minute) => {
+    const before = runs.filter(([from]) => from <= minute);
+    const passed = before.reduce((sum, [from, to]) => sum + Math.min(to, minute) - from + gap, -gap / 2);
+    return passed / (kept + gap * runs.length);
+  };
+  return { share, runs };
+}
+
+/**
+ * Draws the dates, the gaps and the start of treatment, and returns where a minute lies.
+ * @type {(svg: Element, course: Course, axis: Axis, box: {left: number, right: number, top: number, bottom: number}) => (minute: number) => number}
+ */
+function frame(svg, course, axis, { left, right, top, bottom }) {
+  const x = (/** @type {number} */ minute) => left + axis.share(minute) * (right - left);
+  const upright = (/** @type {number} */ at, /** @type {string} */ kind, down = 0) =>
+    add(svg, "line", { x1: at, x2: at, y1: top, y2: bottom + down, class: kind });
+  let free = -Infinity;
+  axis.runs.forEach(([from, to], index) => {
+    if (index > 0) upright((x(axis.runs[index - 1][1]) + x(from)) / 2, "gap");
+    for (let minute = from; minute <= to; minute = (Math.floor(minute / DAY) + 1) * DAY) {
+      if (x(minute) < free || x(minute) > right - 20) continue;
+      upright(x(minute), "rule", 4);
+      add(svg, "text", { x: x(minute), y: bottom + 16, "text-anchor": "middle" }, stamp(minute).slice(0, 10));
+      free = x(minute) + 95;
+    }
+  });
+  add(svg, "line", { x1: left, x2: right, y1: bottom, y2: bottom, class: "rule" });
+  if (course.start !== null) {
+    const at = x(course.start);
+    upright(at, "start");
+    add(svg, "text", { x: at, y: top - 4, class: "marker", "text-anchor": at > right - 110 ? "end" : "start" }, word("start"));
+  }
+  return x;
+}
+
+/**
+ * Shows a mark's explanation when it is pointed at, or reached with the arrow keys.
+ * @type {(svg: Element, targets: Target[], why: Element) => void}
+ */
+function explainable(svg, targets, why) {
+  let current = 0;
+  const choose = (/** @type {number} */ index) => {
+    current = Math.max(0, Math.min(targets.length - 1, index));
+    const { node, mark: [minute, grade, ceiling, reference, lines], title } = targets[current];
+    document.querySelector(".chosen")?.classList.remove("chosen");
+    node.classList.add("chosen");
+    why.replaceChildren();
+    add(why, "span", { class: `grade g${grade}` }, String(grade));
+    add(why, "strong", {}, ` ${ceiling > grade ? `(${word("couldBe")} ${ceiling}) ` : ""}${title} `);
+    add(why, "span", {}, `${stamp(minute)} · ${reference}`);
+    const list = add(why, "dl");
+    phrases ??= JSON.parse(document.getElementById("phrases")?.textContent ?? "[]");
+    for (const [label, text] of lines.map((line) => phrases?.[line] ?? ["", ""])) {
+      add(list, "dt", {}, label);
+      add(list, "dd", {}, text);
+    }
+  };
+  targets.forEach(({ node }, index) => node.addEventListener("pointerenter", () => choose(index)));
+  if (targets.length === 0) return;
+  svg.setAttribute("tabindex", "0");
+  svg.addEventListener("focus", () => choose(current));
+  svg.addEventListener("keydown", (event) => {
+    const key = /** @type {KeyboardEvent} */ (event).key;
+    const next = { ArrowLeft: current - 1, ArrowRight: current + 1, Home: 0, End: Infinity }[key];
+    if (next === undefined) return;
+    event.preventDefault();
+    choose(next);
+  });
+}
+
+/** @type {(parent: Element, course: Course, axis: Axis, why: Element) => void} */
+function swimlanes(parent, course, axis, why) {
+  const [row, box] = [22, { left: 330, right: 1085, top: 20, bottom: 20 + 22 * course.lanes.length }];
+  const svg = add(add(parent, "figure"), "svg", { viewBox: `0 0 1100 ${box.bottom + 22}`, role: "group" });
+  svg.setAttribute("aria-label", course.lanes.map((lane) => lane.name).join(", "));
+  const x = frame(svg, course, axis, box);
+  /** @type {Target[]} */
+  const targets = [];
+  course.lanes.forEach(({ name, episodes }, index) => {
+    const y = box.top + index * row;
+    add(svg, "text", { x: box.left - 8, y: y + 15, "text-anchor": "end" }, name);
+    for (const { steps, end, outcome } of episodes) {
+      steps.forEach((mark, step) => {
+        const until = steps[step + 1]?.[0] ?? end;
+        const [from, grade] = [x(mark[0]), `g${mark[1]}`];
+        const width = Math.max(3, (until === null ? box.right : x(until)) - from);
+        // Height tells the grade too, where a bar is too short for its number.
+        const height = 8 + 3 * Math.min(mark[1], 4);
+        const node = add(svg, "rect", { x: from, y: y + (row - height) / 2, width, height, class: `bar ${grade}` });
+        if (width > 11) add(svg, "text", { x: from + width / 2, y: y + 15, "text-anchor": "middle", class: `on-bar ${grade}` }, String(mark[1]));
+        targets.push({ node, mark, title: `${name} (${outcome})` });
+      });
+      if (end === null) add(svg, "text", { x: box.right + 2, y: y + 15 }, "→");
+    }
+  });
+  explainable(svg, targets, why);
+}
+
+/** @type {(parent: Element, course: Course, plot: Plot, axis: Axis, why: Element) => void} */
+function chart(parent, course, { name, measure, falls, bands, baseline, marks }, axis, why) {
+  const figure = add(parent, "figure");
+  add(add(figure, "h3", {}, `${name} `), "span", { class: "count" }, measure);
+  const box = { left: 48, right: 508, top: 18, bottom: 168 };
+  const svg = add(figure, "svg", { viewBox: "0 0 540 190", role: "group", "aria-label": `${name}: ${measure}` });
+  const values = marks.map((mark) => Number(mark[5])).sort((a, b) => a - b);
+  const worst = Math.max(...new Set(marks.map((mark) => mark[1])));
+  // The scale holds every value, and reaches into the band after the worst.
+  const cuts = bands.filter(([grade], index) => grade <= worst || (bands[index - 1]?.[0] ?? 0) <= worst).map(([, cut]) => Number(cut));
+  const all = [values[0], values[values.length - 1], ...cuts, Number(baseline ?? values[0])];
+  const [least, most] = [Math.min(...all), Math.max(...all)];
+  // Counts and enzymes span orders of magnitude, and their bands would vanish on a linear scale.
+  const scale = most > 8 * least ? (/** @type {number} */ value) => Math.sqrt(Math.max(0, value)) : Number;
+  const span = scale(most) - scale(least) || 1;
+  const y = (/** @type {number} */ value) =>
+    Math.max(box.top, Math.min(box.bottom, box.bottom - (0.08 + (0.84 * (scale(value) - scale(least))) / span) * (box.bottom - box.top)));
+  /** @type {number[]} */
+  const labelled = [];
+  const label = (/** @type {number} */ value) => {
+    if (value < least || value > most || labelled.some((at) => Math.abs(at - y(value)) < 12)) return;
+    labelled.push(y(value));
+    add(svg, "text", { x: box.left - 5, y: y(value) + 4, "text-anchor": "end" }, String(Number(value.toPrecision(4))));
+  };
+  bands.forEach(([grade, cut], index) => {
+    const next = bands[index + 1];
+    const edges = [y(Number(cut)), next ? y(Number(next[1])) : falls ? box.bottom : box.top];
+    const height = (edges[1] - edges[0]) * (falls ? 1 : -1);
+    if (height <= 0) return;
+    add(svg, "rect", { x: box.left, y: Math.min(...edges), width: box.right - box.left, height, class: `band g${grade}` });
+    if (height > 9) add(svg, "text", { x: box.right + 5, y: (edges[0] + edges[1]) / 2 + 4 }, `G${grade}`);
+    label(Number(cut));
+  });
+  [most, least].forEach(label);
+  const x = frame(svg, course, axis, box);
+  if (baseline !== null) {
+    const at = y(Number(baseline));
+    add(svg, "line", { x1: box.left, x2: box.right, y1: at, y2: at, class: "baseline" });
+    add(svg, "text", { x: box.right - 3, y: at - 4, "text-anchor": "end", class: "marker" }, word("baseline"));
+  }
+  const moves = marks.map((mark, index) => `${index > 0 && mark[0] - marks[index - 1][0] <= LONGEST_GAP ? "L" : "M"}${x(mark[0])} ${y(Number(mark[5]))}`);
+  add(svg, "path", { d: moves.join(""), class: "trace" });
+  const targets = marks.map((mark) => {
+    const kind = `point g${mark[1]}${mark[2] > mark[1] ? " unsettled" : ""}`;
+    return { node: add(svg, "circle", { cx: x(mark[0]), cy: y(Number(mark[5])), r: marks.length > 80 ? 2.4 : 4, class: kind }), mark, title: name };
+  });
+  explainable(svg, targets, why);
+}
+
+/** @type {(details: HTMLDetailsElement) => void} */
+function draw(details) {
+  const data = details.querySelector("script");
+  if (!details.open || !data) return;
+  /** @type {Course} */
+  const course = JSON.parse(data.textContent ?? "");
+  data.remove();
+  if (course.lanes.length + course.plots.length === 0) return;
+  const [axis, top, plots] = [timeAxis(course), add(details, "div"), add(details, "div", { class: "plots" })];
+  const why = add(details, "div", { class: "why", "aria-live": "polite" }, word("hint"));
+  if (course.lanes.length > 0) swimlanes(top, course, axis, why);
+  for (const plot of course.plots.filter(({ marks }) => marks.length > 0)) chart(plots, course, plot, axis, why);
+}
+
+document.addEventListener("DOMContentLoaded", () => {
+  const search = /** @type {HTMLInputElement} */ (document.getElementById("search"));
+  const least = /** @type {HTMLSelectElement} */ (document.getElementById("least"));
+  const fold = (/** @type {string} */ text) => text.normalize("NFKC").toLowerCase();
+  const lists = [...document.querySelectorAll("section")].map((section) => ({
+    section,
+    rows: [...section.querySelectorAll("[data-grade]")].map((row) => ({
+      row: /** @type {HTMLElement} */ (row),
+      text: fold([...(row.querySelector("summary") ?? row).children].map((cell) => cell.textContent).join(" ")),
+    })),
+  }));
+
+  const filter = () => {
+    const words = fold(search.value).split(/\s+/);
+    for (const { section, rows } of lists) {
+      const limit = "whole" in section.dataset ? Infinity : FIRST_ROWS;
+      let shown = 0;
+      for (const { row, text } of rows) {
+        row.hidden = Number(row.dataset.grade) < Number(least.value) || !words.every((one) => text.includes(one));
+        row.classList.toggle("beyond", !row.hidden && ++shown > limit && !row.hasAttribute("open"));
+      }
+      section.querySelector(".none")?.toggleAttribute("hidden", shown > 0 || rows.length === 0);
+      section.querySelector(".show-all")?.toggleAttribute("hidden", shown <= limit);
+      section.querySelector(".show-all span")?.replaceChildren(`(${shown})`);
+    }
+  };
+  const reveal = (/** @type {string} */ hash) => {
+    const details = document.getElementById(hash.slice(1));
+    if (!(details instanceof HTMLDetailsElement)) return;
+    details.open = true;
+    details.hidden = false;
+    details.classList.remove("beyond");
+    details.scrollIntoView();
+  };
+
+  search.addEventListener("input", filter);
+  least.addEventListener("change", filter);
+  for (const { section } of lists) {
+    section.querySelector(".show-all")?.addEventListener("click", () => {
+      section.dataset.whole = "";
+      filter();
+    });
+  }
+  document.addEventListener("click", ({ target }) => target instanceof HTMLAnchorElement && reveal(target.hash));
+  document.addEventListener("toggle", ({ target }) => target instanceof HTMLDetailsElement && draw(target), true);
+  document.querySelectorAll("details").forEach(draw);
+  filter();
+  document.documentElement.classList.add("ready");
+  reveal(location.hash);
+});

@@ -1,0 +1,120 @@
+//! The columns of each listing.
+
+use std::io;
+
+use super::table::{Cell, Format, Table};
+use crate::assess::{Assessment, Episode, Outcome};
+use crate::ctcae::Grade;
+use crate::intake::Moment;
+use crate::text::Lang;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Listing {
+    Results,
+    Episodes,
+    Sdtm,
+}
+
+fn grade<'a>(grade: Option<Grade>) -> Cell<'a> {
+    Cell::number(grade.map(Grade::number))
+}
+
+impl Listing {
+    pub fn table(self, format: Format) -> Table {
+        #[rustfmt::skip]
+        let columns: &[&str] = match self {
+            Self::Results => &["patient", "observation", "time", "meddra", "term", "grade", "ceiling", "reasons", "value", "unit", "rule"],
+            Self::Episodes => &["patient", "meddra", "term", "onset", "end", "worst_grade", "current_grade", "outcome"],
+            Self::Sdtm => &["STUDYID", "DOMAIN", "USUBJID", "AESEQ", "AETERM", "AELLT", "AELLTCD", "AECAT", "AESOC", "AEOUT", "AETOXGR", "AESTDTC", "AEENDTC", "AESTDY", "AEENDY"],
+        };
+        Table::new(columns, format)
+    }
+
+    pub fn add(self, table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
+        match self {
+            Self::Results => results(table, assessment, lang),
+            Self::Episodes => assessment.episodes().iter().try_for_each(|one| episode(table, assessment, one, lang)),
+            Self::Sdtm => {
+                (1..).zip(&assessment.episodes()).try_for_each(|(sequence, one)| sdtm(table, assessment, one, sequence))
+            }
+        }
+    }
+}
+
+fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
+    // The results of one specimen share their time, and writing a time out is slow.
+    let mut time = (None, String::new());
+    for row in &assessment.rows {
+        if time.0 != row.evidence.at {
+            time = (row.evidence.at, row.evidence.at.map(|at| at.to_string()).unwrap_or_default());
+        }
+        let sample = row.measured().map(|measured| &measured.sample);
+        table.push(&[
+            Cell::text(assessment.patient.reference.as_deref()),
+            Cell::Text(&row.evidence.reference()),
+            Cell::text(time.0.map(|_| time.1.as_str())),
+            Cell::text(row.term.and_then(|term| term.meddra.as_deref())),
+            Cell::text(row.term.map(|term| term.label.get(lang))),
+            grade(row.grades.map(|grades| grades.grade)),
+            grade(row.grades.map(|grades| grades.ceiling)),
+            Cell::Reasons(row.reasons),
+            Cell::shown(sample.map(|sample| sample.value())),
+            Cell::text(sample.map(|sample| sample.reading.unit.symbol.as_str())),
+            Cell::text(row.decided_by()),
+        ])?;
+    }
+    Ok(())
+}
+
+fn episode(table: &mut Table, assessment: &Assessment, episode: &Episode, lang: Lang) -> io::Result<()> {
+    table.push(&[
+        Cell::text(assessment.patient.reference.as_deref()),
+        Cell::text(episode.term.meddra.as_deref()),
+        Cell::Text(episode.term.label.get(lang)),
+        Cell::shown(Some(episode.onset.at)),
+        Cell::shown(episode.end()),
+        grade(Some(episode.worst)),
+        grade(Some(episode.current())),
+        Cell::Text(episode.outcome().into()),
+    ])
+}
+
+/// CTCAE's terms are MedDRA's lowest-level terms, so they go in AELLT and not in AEDECOD.
+fn sdtm(table: &mut Table, assessment: &Assessment, episode: &Episode, sequence: i32) -> io::Result<()> {
+    let (patient, term) = (&assessment.patient, episode.term);
+    let id = |reference: &'_ Option<String>| {
+        Cell::shown(reference.as_ref().map(|reference| reference.split_once('/').map_or(&**reference, |(_, id)| id)))
+    };
+    let local = |at: Option<Moment>| Cell::shown(at.map(|at| at.brief().replace(' ', "T")));
+    // The first day of treatment is day 1, and there is no day 0.
+    let day = |at: Option<Moment>| {
+        let days = at.zip(patient.start).map(|(at, start)| (at.day() - start.day()).get_days());
+        Cell::number(days.map(|days| days + i32::from(days >= 0)))
+    };
+    table.push(&[
+        id(&patient.study),
+        Cell::Text("AE"),
+        id(&patient.reference),
+        Cell::Number(sequence),
+        Cell::Text(&term.label.name),
+        Cell::text(term.meddra.as_ref().map(|_| term.label.name.as_str())),
+        Cell::text(term.meddra.as_deref()),
+        Cell::shown(Some(
+            term.scale
+                .as_ref()
+                .map_or_else(|| format!("CTCAE {}", assessment.rules.version), |scale| format!("LOCAL SCALE: {scale}")),
+        )),
+        Cell::text(term.class.as_ref().map(|class| class.name.as_str())),
+        Cell::Text(match episode.outcome() {
+            Outcome::Ongoing => "NOT RECOVERED/NOT RESOLVED",
+            Outcome::Recovering => "RECOVERING/RESOLVING",
+            Outcome::Resolved => "RECOVERED/RESOLVED",
+            Outcome::Fatal => "FATAL",
+        }),
+        grade(Some(episode.worst)),
+        local(Some(episode.onset.at)),
+        local(episode.end()),
+        day(Some(episode.onset.at)),
+        day(episode.end()),
+    ])
+}

@@ -1,0 +1,103 @@
+//! An episode as an AdverseEvent.
+
+use fhir_sdk::r4b::codes::AdverseEventActuality;
+use fhir_sdk::r4b::resources::AdverseEvent;
+use fhir_sdk::r4b::types::{Annotation, AnnotationAuthor, CodeableConcept, Extension, ExtensionValue};
+use serde_json::Value;
+
+use super::elements::{
+    Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
+};
+use super::{Author, Mark, Release, r5};
+use crate::assess::{Episode, Outcome, Patient};
+use crate::ctcae::{Grade, System, Term};
+
+const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
+const SCALE_SYSTEM: &str = "urn:toxgrade:scale:";
+const NCIT_GRADES: [&str; 5] = ["C41338", "C41339", "C41340", "C41337", "C48275"];
+const NCIT_OUTCOMES: [(Outcome, &str); 4] = [
+    (Outcome::Ongoing, "C49494"),
+    (Outcome::Recovering, "C49496"),
+    (Outcome::Resolved, "C49498"),
+    (Outcome::Fatal, "C48275"),
+];
+
+/// HL7's code for an outcome that may be in NCIt's.
+pub(super) fn outcome_of(code: &str) -> &str {
+    NCIT_OUTCOMES.iter().find(|(_, ncit)| *ncit == code).map_or(code, |(outcome, _)| outcome.into())
+}
+
+/// The grade that a coding of the grade extension stands for.
+pub(super) fn grade_of(coding: &Value) -> Option<Grade> {
+    let code = coding["code"].as_str()?;
+    Grade::all().zip(NCIT_GRADES).find(|(_, ncit)| *ncit == code).map(|(grade, _)| grade).or_else(|| code.parse().ok())
+}
+
+pub(super) fn severity_of(grade: Grade) -> &'static str {
+    match grade {
+        Grade::NONE | Grade::MILD => "mild",
+        Grade::MODERATE => "moderate",
+        _ => "severe",
+    }
+}
+
+impl Author<'_> {
+    /// It is built as R4, and R5 is derived from that.
+    pub(super) fn adverse_event(&self, id: &str, episode: &Episode, patient: &Patient, mark: &Mark) -> Built<Value> {
+        let (term, subject) = (episode.term, patient.reference.as_deref().unwrap_or_default());
+        let url = |name| Release::R4.extension_url(name);
+        let note = Annotation::builder()
+            .author(AnnotationAuthor::String(SIGNATURE.to_owned()))
+            .text(format!("{} {mark}", self.wording.course(episode)))
+            .build()?;
+        let mut extensions = vec![
+            extension(&url("ae-grade"), ExtensionValue::CodeableConcept(self.grade(term, episode.worst)?))?,
+            extension(&url("note"), ExtensionValue::Annotation(note))?,
+        ];
+        if let Some(end) = episode.end() {
+            extensions.push(extension(&url("resolve-date"), ExtensionValue::DateTime(date_time(end)?))?);
+        }
+        for point in episode.steps().filter(|point| !point.ends_period) {
+            let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence, false)?))?;
+            extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
+        }
+        let ncit_outcome = NCIT_OUTCOMES.iter().find(|(own, _)| *own == episode.outcome()).map_or("", |(_, code)| code);
+        let outcome = [
+            coding(&format!("{TERMINOLOGY}/adverse-event-outcome"), episode.outcome().into())?,
+            coding(System::Ncit.uri(), ncit_outcome)?,
+        ];
+        let severity = coding(&format!("{TERMINOLOGY}/adverse-event-severity"), severity_of(episode.worst))?;
+        let event = AdverseEvent::builder()
+            .id(id.to_owned())
+            .meta(tags(id, subject, term)?)
+            .extension(extensions)
+            .identifier(identifier(Tag::Id.system(), id)?)
+            .actuality(AdverseEventActuality::Actual)
+            .event(self.term(term, term.label.get(self.wording.lang).to_owned())?)
+            .subject(self.link(subject)?)
+            .date(date_time(episode.onset.at)?)
+            .severity(concept([severity], None)?)
+            .outcome(concept(outcome, Some(self.wording.outcome(episode.outcome()).to_owned()))?)
+            .contributor(listed([literal(&self.destination.device)?]))
+            .study(listed(patient.study.as_deref().map(|study| self.link(study)).transpose()?))
+            .build()?;
+        let event = serde_json::to_value(event)?;
+        Ok(if self.destination.release == Release::R5 { r5::adverse_event(event) } else { event })
+    }
+
+    /// A site's own scale is never coded as CTCAE's.
+    fn grade(&self, term: &Term, grade: Grade) -> Built<CodeableConcept> {
+        let number = grade.to_string();
+        let Some(scale) = &term.scale else {
+            let ncit = Grade::all().zip(NCIT_GRADES).find(|(own, _)| *own == grade).map(|(_, code)| code);
+            let codings =
+                [coding(System::Ncit.uri(), ncit.unwrap_or_default())?, coding(System::Codex.uri(), &number)?];
+            return concept(codings, Some(format!("Grade {grade}")));
+        };
+        let name: String = url::form_urlencoded::byte_serialize(crate::text::slug(scale).as_bytes()).collect();
+        concept(
+            [coding(&format!("{SCALE_SYSTEM}{name}"), &number)?],
+            Some(format!("Grade {grade}: {}", self.wording.scale(term))),
+        )
+    }
+}

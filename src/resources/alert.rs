@@ -1,0 +1,134 @@
+//! Whom to wake: the alerts that a patient's spells call for, given those already raised.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use crate::assess::{Level, Point, Spell};
+use crate::ctcae::{Grade, Term};
+use crate::text::digest;
+use crate::wording::Wording;
+
+/// A webhook's content: references, a term and a grade, and no name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Alert {
+    pub id: String,
+    /// `flagged`, `worsened` or `withdrawn`.
+    pub kind: String,
+    pub patient: String,
+    pub term: String,
+    pub meddra: Option<String>,
+    pub grade: Grade,
+    pub ceiling: Grade,
+    /// It is under the threshold, but its ceiling needs a person's review.
+    pub review: bool,
+    pub observation: String,
+    pub time: String,
+    pub adverse_event: Option<String>,
+    pub flag: Option<String>,
+    /// The id of the alert whose evidence was withdrawn.
+    pub withdraws: Option<String>,
+    pub text: String,
+}
+
+/// An alert whose evidence still stands.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Raised {
+    key: String,
+    level: Level,
+    at: Timestamp,
+    alert: Alert,
+}
+
+impl Raised {
+    fn rests_on(&self, term: &Term, (level, point): &(Level, Point)) -> bool {
+        self.key == term.key
+            && *level >= self.level
+            && (point.at.instant() == self.at || point.row.evidence.reference() == self.alert.observation)
+    }
+}
+
+/// Brings `raised` up to date, and returns what to send. A result from before `since` alerts nobody.
+pub fn alerts(
+    wording: Wording,
+    patient: &str,
+    spells: &[Spell],
+    plan: &Plan,
+    raised: &mut Vec<Raised>,
+    since: Timestamp,
+) -> Vec<Alert> {
+    let stands = |one: &Raised| {
+        spells.iter().any(|spell| spell.stages().flatten().any(|result| one.rests_on(spell.term, result)))
+    };
+    let mut due: Vec<Alert> =
+        raised.extract_if(.., |one| !stands(one)).map(|one| withdrawal(wording, one.alert)).collect();
+    for spell in spells {
+        let mut before = None;
+        for stage in spell.stages() {
+            let (level, point) = &stage[0];
+            let known = raised
+                .iter()
+                .any(|one| one.level == *level && stage.iter().any(|result| one.rests_on(spell.term, result)));
+            if Some(*level) > before && !known && point.at.latest_instant() >= since {
+                let alert = alert(wording, patient, spell.term, &stage[0], before.is_some(), plan);
+                raised.push(Raised {
+                    key: spell.term.key.clone(),
+                    level: *level,
+                    at: point.at.instant(),
+                    alert: alert.clone(),
+                });
+                due.push(alert);
+            }
+            before = Some(*level);
+        }
+    }
+    due
+}
+
+fn alert(
+    wording: Wording,
+    patient: &str,
+    term: &Term,
+    (level, point): &(Level, Point),
+    worsened: bool,
+    plan: &Plan,
+) -> Alert {
+    let (evidence, danger) = (point.row.evidence, point.danger());
+    let observation = evidence.reference();
+    let id = digest([patient, &term.key, &observation, evidence.version().unwrap_or_default(), &format!("{level:?}")]);
+    let prefix = if worsened { wording.lang.pick("Worse: ", "悪化: ") } else { "" };
+    Alert {
+        id: format!("msg_{id}"),
+        kind: if worsened { "worsened" } else { "flagged" }.to_owned(),
+        patient: patient.to_owned(),
+        term: term.label.get(wording.lang).to_owned(),
+        meddra: term.meddra.clone(),
+        grade: danger.grade,
+        ceiling: danger.ceiling,
+        review: matches!(level, Level::Review(_)),
+        text: format!(
+            "{prefix}{} - {patient}, {} ({observation})",
+            wording.flag(term, *level, point),
+            point.at.brief()
+        ),
+        observation,
+        time: point.at.to_string(),
+        adverse_event: plan.event_at(term, point).map(str::to_owned),
+        flag: plan.flags.get(&term.key).cloned(),
+        withdraws: None,
+    }
+}
+
+fn withdrawal(wording: Wording, alert: Alert) -> Alert {
+    Alert {
+        id: format!("msg_{}", digest([&alert.id, "withdrawn"])),
+        kind: "withdrawn".to_owned(),
+        text: format!(
+            "{}{}",
+            wording.lang.pick("Withdrawn, as its evidence changed: ", "根拠の変更により取り消し: "),
+            alert.text
+        ),
+        withdraws: Some(alert.id.clone()),
+        ..alert
+    }
+}

@@ -1,0 +1,152 @@
+//! The data types that our resources share, built with the typed model so that a wrong element does not compile.
+
+use fhir_sdk::r4b::types::{CodeableConcept, Coding, Extension, ExtensionValue, Identifier, Meta, Reference};
+use fhir_sdk::{BuilderError, DateTime};
+
+use super::{Author, Links, Release};
+use crate::ctcae::{System, Term};
+use crate::intake::{Evidence, Moment};
+use crate::text::digest;
+
+/// Our name in notes, and the start of the `display` of each reference to evidence that we add.
+pub const SIGNATURE: &str = "toxgrade";
+const URL_SYSTEM: &str = "urn:ietf:rfc:3986";
+
+/// A resource could not be built. The cause is a fault of ours, not of the input.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot build a resource: {0}")]
+pub struct Invalid(String);
+
+impl From<BuilderError> for Invalid {
+    fn from(error: BuilderError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl From<serde_json::Error> for Invalid {
+    fn from(error: serde_json::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+pub type Built<T> = Result<T, Invalid>;
+
+/// The tags by which we find our resources again. None of them ever changes.
+#[derive(Clone, Copy)]
+pub enum Tag {
+    Patient,
+    Term,
+    /// The id that we derived, whether or not the server took it.
+    Id,
+}
+
+impl Tag {
+    pub fn system(self) -> &'static str {
+        match self {
+            Self::Patient => "urn:toxgrade:patient",
+            Self::Term => System::Term.uri(),
+            Self::Id => "urn:toxgrade:id",
+        }
+    }
+
+    pub fn code_of_patient(patient: &str) -> String {
+        digest([patient])
+    }
+
+    /// As the value of a `_tag` search.
+    pub fn token(self, code: &str) -> String {
+        format!("{}|{code}", self.system())
+    }
+}
+
+impl Release {
+    /// An extension of the guide Adverse Event Clinical Research, or of its backport.
+    pub(super) fn extension_url(self, name: &str) -> String {
+        let guide = if self == Self::R5 { "ae-research-ig" } else { "ae-research-backport-ig" };
+        format!("http://hl7.org/fhir/uv/{guide}/StructureDefinition/{name}")
+    }
+}
+
+pub fn listed<T>(items: impl IntoIterator<Item = T>) -> Vec<Option<T>> {
+    items.into_iter().map(Some).collect()
+}
+
+pub fn coding(system: &str, code: &str) -> Built<Coding> {
+    Ok(Coding::builder().system(system.to_owned()).code(code.to_owned()).build()?)
+}
+
+pub fn concept(codings: impl IntoIterator<Item = Coding>, text: Option<String>) -> Built<CodeableConcept> {
+    let mut concept = CodeableConcept::builder().coding(listed(codings)).build()?;
+    concept.text = text;
+    Ok(concept)
+}
+
+pub fn extension(url: &str, value: ExtensionValue) -> Built<Extension> {
+    Ok(Extension::builder().url(url.to_owned()).value(value).build()?)
+}
+
+pub fn identifier(system: &str, value: &str) -> Built<Identifier> {
+    let mut identifier = Identifier::builder().value(value.to_owned()).build()?;
+    identifier.system = Some(system.to_owned()).filter(|system| !system.is_empty());
+    Ok(identifier)
+}
+
+pub fn literal(reference: &str) -> Built<Reference> {
+    Ok(Reference::builder().reference(reference.to_owned()).build()?)
+}
+
+pub fn date_time(moment: Moment) -> Built<DateTime> {
+    moment.to_string().parse().map_err(|_| Invalid(format!("{moment} is not a dateTime")))
+}
+
+pub fn instant(at: jiff::Timestamp) -> Built<fhir_sdk::Instant> {
+    format!("{at:.3}").parse().map_err(|_| Invalid(format!("{at} is not an instant")))
+}
+
+pub fn tags(id: &str, patient: &str, term: &Term) -> Built<Meta> {
+    let tags = [(Tag::Id, id), (Tag::Patient, &Tag::code_of_patient(patient)), (Tag::Term, &term.key)];
+    let tags = tags.into_iter().map(|(tag, code)| coding(tag.system(), code));
+    Ok(Meta::builder().tag(listed(tags.collect::<Built<Vec<_>>>()?)).build()?)
+}
+
+impl Author<'_> {
+    /// A term by its MedDRA code, or by its key if it has none.
+    pub(super) fn term(&self, term: &Term, text: String) -> Built<CodeableConcept> {
+        let mut code = match &term.meddra {
+            Some(meddra) => coding(System::Meddra.uri(), meddra)?,
+            None => coding(System::Term.uri(), &term.key)?,
+        };
+        code.version = term.meddra.as_ref().map(|_| self.wording.rules.version.meddra().to_owned());
+        code.display = Some(term.label.name.clone());
+        concept([code], Some(text))
+    }
+
+    /// A patient, study or result, which may be on another server or known only by an identifier.
+    pub(super) fn link(&self, reference: &str) -> Built<Reference> {
+        let logical =
+            |system: &str, value: &str| Ok(Reference::builder().identifier(identifier(system, value)?).build()?);
+        if let Some((system, value)) =
+            reference.strip_prefix("Patient?identifier=").and_then(|token| token.split_once('|'))
+        {
+            return logical(system, value);
+        }
+        match &self.destination.elsewhere {
+            _ if reference.starts_with("urn:") => logical(URL_SYSTEM, reference),
+            None | Some((_, Links::Relative)) => literal(reference),
+            Some((base, Links::Absolute)) => literal(&format!("{base}/{reference}")),
+            Some((base, Links::Identifier)) => logical(URL_SYSTEM, &format!("{base}/{reference}")),
+        }
+    }
+
+    /// A link to evidence; to its version too, for a Provenance.
+    pub(super) fn evidence(&self, evidence: &Evidence, versioned: bool) -> Built<Reference> {
+        let reference = evidence.reference();
+        let mut link = match versioned && evidence.version().is_some_and(crate::intake::is_id) {
+            _ if !evidence.is_addressable() => Reference::builder().build()?,
+            true => self.link(&evidence.versioned_reference())?,
+            false => self.link(&reference)?,
+        };
+        link.display = Some(format!("{SIGNATURE}: {reference}"));
+        Ok(link)
+    }
+}

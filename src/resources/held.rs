@@ -1,0 +1,164 @@
+//! One of our resources as a server holds it, in any version of FHIR, perhaps after people have edited it.
+
+use std::fmt;
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::adverse_event::{grade_of, severity_of};
+use super::elements::{SIGNATURE, Tag};
+use crate::ctcae::Grade;
+
+pub(super) const RETRACTED: &str = "entered-in-error";
+
+/// What we computed, written at the end of our note. Where the resource says otherwise, a person changed it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mark {
+    pub ctcae: String,
+    pub grade: Grade,
+    /// A person has set the grade, which stands even if ours comes to agree and then moves on.
+    pub overruled: bool,
+    pub retracted: bool,
+}
+
+impl fmt::Display for Mark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "[{SIGNATURE} ctcae={} computed-grade={}", self.ctcae, self.grade)?;
+        let states = [(self.overruled, " overruled"), (self.retracted, " retracted")];
+        states.into_iter().filter(|(holds, _)| *holds).try_for_each(|(_, word)| f.write_str(word))?;
+        f.write_str("]")
+    }
+}
+
+impl Mark {
+    /// The text before a note's mark, the mark, and what a person typed after it.
+    pub(super) fn split(note: &str) -> Option<(&str, Self, &str)> {
+        let (before, rest) = note.rsplit_once(&format!("[{SIGNATURE} "))?;
+        let (mark, after) = rest.split_once(']')?;
+        let value = |key: &str| mark.split(' ').find_map(|word| word.strip_prefix(key));
+        let mark = Self {
+            ctcae: value("ctcae=")?.to_owned(),
+            grade: value("computed-grade=")?.parse().ok()?,
+            overruled: value("overruled").is_some(),
+            retracted: value("retracted").is_some(),
+        };
+        Some((before.trim_end(), mark, after))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Held(pub Value);
+
+pub(super) fn items<'v>(value: &'v Value, key: &str) -> impl Iterator<Item = &'v Value> + use<'v> {
+    value[key].as_array().into_iter().flatten()
+}
+
+/// Whether an extension is the guide's with this name.
+pub(super) fn is_named(extension: &Value, name: &str) -> bool {
+    let own = extension["url"]
+        .as_str()
+        .and_then(|url| url.strip_prefix("http://hl7.org/fhir/uv/ae-research-")?.rsplit_once('/'));
+    own.is_some_and(|(_, own)| own == name)
+}
+
+/// The text of a note, in R4's extension or R5's element, if it is ours.
+pub(super) fn our_note(item: &Value) -> Option<&str> {
+    let note = if is_named(item, "note") { &item["valueAnnotation"] } else { item };
+    note["text"].as_str().filter(|text| Mark::split(text).is_some())
+}
+
+/// What a link to evidence refers to, in any of the places where we put one, if it is ours.
+pub(super) fn our_link(item: &Value) -> Option<&str> {
+    let links = [&item["extension"][0]["valueReference"], &item["itemReference"], &item["valueReference"]];
+    links.into_iter().find_map(|link| link["display"].as_str()?.strip_prefix(SIGNATURE)?.strip_prefix(": "))
+}
+
+impl Held {
+    pub fn kind(&self) -> &str {
+        self.0["resourceType"].as_str().unwrap_or_default()
+    }
+
+    pub fn reference(&self) -> String {
+        format!("{}/{}", self.kind(), self.0["id"].as_str().unwrap_or_default())
+    }
+
+    pub fn version(&self) -> Option<&str> {
+        self.0["meta"]["versionId"].as_str()
+    }
+
+    pub fn tag(&self, tag: Tag) -> Option<&str> {
+        items(&self.0["meta"], "tag").find(|coding| coding["system"] == tag.system())?["code"].as_str()
+    }
+
+    pub fn note(&self) -> Option<&str> {
+        items(&self.0, "extension").chain(items(&self.0, "note")).find_map(our_note)
+    }
+
+    pub fn mark(&self) -> Option<Mark> {
+        Mark::split(self.note()?).map(|(_, mark, _)| mark)
+    }
+
+    /// The references of the evidence, and for a Flag of the event, that we linked.
+    pub fn links(&self) -> Vec<&str> {
+        items(&self.0, "extension").chain(items(&self.0, "supportingInfo")).filter_map(our_link).collect()
+    }
+
+    fn extension(&self, name: &str) -> &Value {
+        items(&self.0, "extension").find(|extension| is_named(extension, name)).unwrap_or(&Value::Null)
+    }
+
+    /// The grade that it shows. Where a person changed only one of its codings, theirs.
+    pub fn grade(&self) -> Option<Grade> {
+        let grades: Vec<_> =
+            items(&self.extension("ae-grade")["valueCodeableConcept"], "coding").filter_map(grade_of).collect();
+        let computed = self.mark().map(|mark| mark.grade);
+        grades.iter().find(|grade| Some(**grade) != computed).or(grades.first()).copied()
+    }
+
+    /// Whether a person set its grade or its severity. Without our note, any difference from `computed` is theirs.
+    pub(super) fn is_overruled(&self, computed: Grade) -> bool {
+        let (ours, overruled) = self.mark().map_or((computed, false), |mark| (mark.grade, mark.overruled));
+        let severity = [&self.0["severity"], &self.extension("ae-severity")["valueCodeableConcept"]];
+        let severity = severity.into_iter().find_map(|severity| severity["coding"][0]["code"].as_str());
+        overruled
+            || self.grade().is_some_and(|shown| shown != ours)
+            || severity.is_some_and(|own| own != severity_of(ours))
+    }
+
+    /// A Flag's status, or whether an event is retracted or else its outcome.
+    pub fn state(&self) -> &str {
+        let outcome = || {
+            [&self.0["outcome"], &self.0["outcome"][0]]
+                .into_iter()
+                .find_map(|outcome| outcome["coding"][0]["code"].as_str())
+        };
+        match (self.kind(), self.is_retracted()) {
+            (_, true) => RETRACTED,
+            ("Flag", _) => self.0["status"].as_str().unwrap_or_default(),
+            _ => outcome().map_or("unknown", super::adverse_event::outcome_of),
+        }
+    }
+
+    pub fn is_retracted(&self) -> bool {
+        self.0["status"] == RETRACTED
+            || items(&self.0, "modifierExtension").any(|e| is_named(e, "status") && e["valueCode"] == RETRACTED)
+    }
+
+    pub(super) fn is_retracted_by_us(&self) -> bool {
+        self.mark().is_some_and(|mark| mark.retracted)
+    }
+
+    pub fn onset(&self) -> Option<&str> {
+        self.0["date"].as_str().or(self.0["occurrencePeriod"]["start"].as_str())
+    }
+
+    pub fn end(&self) -> Option<&str> {
+        self.extension("resolve-date")["valueDateTime"].as_str().or(self.0["occurrencePeriod"]["end"].as_str())
+    }
+
+    /// Its onset and end, to within a day where they are dates.
+    pub(super) fn span(&self) -> (Timestamp, Timestamp) {
+        let read = |text: &str| text.parse().or_else(|_| format!("{text}T12:00:00Z").parse()).ok();
+        (self.onset().and_then(read).unwrap_or(Timestamp::MAX), self.end().and_then(read).unwrap_or(Timestamp::MAX))
+    }
+}

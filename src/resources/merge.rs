@@ -1,0 +1,93 @@
+//! Lays what we compute over what the server holds, leaving what people added.
+
+use serde_json::{Value, json};
+
+use super::held::{RETRACTED, is_named, items, our_link, our_note};
+use super::{Held, Mark, Release};
+
+/// Elements that are ours alone, in an AdverseEvent of any version or in a Flag.
+const OURS: [&str; 9] =
+    ["event", "code", "date", "occurrencePeriod", "period", "status", "severity", "outcome", "subject"];
+/// Lists in which our items stand beside people's.
+const SHARED: [&str; 4] = ["extension", "modifierExtension", "note", "supportingInfo"];
+/// Outcomes, in HL7's and NCIt's codes, that only a person can know.
+const SEQUELAE: [&str; 2] = ["resolvedWithSequelae", "C49495"];
+
+/// `overruled` keeps the grade and the severity as they are.
+pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
+    let is_grade = |item: &Value| is_named(item, "ae-grade") || is_named(item, "ae-severity");
+    let is_ours = |item: &Value| match is_grade(item) {
+        true => !overruled,
+        false => {
+            our_note(item).is_some()
+                || our_link(item).is_some()
+                || is_named(item, "resolve-date")
+                || is_named(item, "status")
+        }
+    };
+    let has_sequelae = SEQUELAE.iter().any(|code| held.0["outcome"].to_string().contains(code));
+    let died = held.state() == "fatal" && held.mark().is_some_and(|mark| mark.grade != crate::ctcae::Grade::FATAL);
+    let keeps_outcome = died || (has_sequelae && wanted.state() == "resolved");
+
+    let mut merged = held.0.clone();
+    for key in OURS.into_iter().filter(|key| !(overruled && *key == "severity" || keeps_outcome && *key == "outcome")) {
+        set(&mut merged, key, wanted.0[key].clone());
+    }
+    for key in SHARED {
+        let ours = items(&wanted.0, key).filter(|item| is_ours(item));
+        set(&mut merged, key, ours.chain(items(&held.0, key).filter(|item| !is_ours(item))).cloned().collect());
+    }
+    if held.0["study"].is_null() {
+        set(&mut merged, "study", wanted.0["study"].clone());
+    }
+    // A person may have typed on at the end of our note.
+    let typed = held.note().and_then(Mark::split).map(|(.., after)| after).unwrap_or_default();
+    edit_note(&mut merged, |note| format!("{note}{typed}"));
+    Held(merged)
+}
+
+/// The same event, marked as entered in error, with `why` before its note.
+pub fn retract(held: &Held, release: Release, why: &str) -> Held {
+    let mut event = held.0.clone();
+    if release == Release::R5 {
+        event["status"] = json!(RETRACTED);
+    } else {
+        let others = items(&held.0, "modifierExtension").filter(|item| !is_named(item, "status")).cloned();
+        event["modifierExtension"] =
+            others.chain([json!({"url": release.extension_url("status"), "valueCode": RETRACTED})]).collect();
+    }
+    edit_note(&mut event, |note| match Mark::split(note) {
+        Some((course, mark, typed)) => format!("{why} {course} {}{typed}", Mark { retracted: true, ..mark }),
+        None => note.to_owned(),
+    });
+    Held(event)
+}
+
+/// Whether writing `merged` would change anything that we compute. Servers reformat times and numbers, so this
+/// goes by the texts that state them.
+pub fn differs(held: &Held, merged: &Held) -> bool {
+    let essence = |one: &Held| {
+        json!([one.note(), one.links(), one.grade(), one.state(), one.0["code"]["text"], one.0["study"].is_null()])
+    };
+    essence(held) != essence(merged)
+}
+
+fn edit_note(resource: &mut Value, edit: impl Fn(&str) -> String) {
+    for (list, path) in [("extension", "/valueAnnotation/text"), ("note", "/text")] {
+        for item in resource.get_mut(list).and_then(Value::as_array_mut).into_iter().flatten() {
+            if let Some((edited, text)) = our_note(item).map(&edit).zip(item.pointer_mut(path)) {
+                *text = json!(edited);
+            }
+        }
+    }
+}
+
+/// FHIR allows neither null nor an empty list.
+fn set(resource: &mut Value, key: &str, value: Value) {
+    let Some(resource) = resource.as_object_mut() else { return };
+    if value.is_null() || value.as_array().is_some_and(Vec::is_empty) {
+        resource.shift_remove(key);
+    } else {
+        resource.insert(key.to_owned(), value);
+    }
+}

@@ -1,0 +1,73 @@
+//! Episodes and flags as FHIR resources, and the changes that bring a server's copies in line with them.
+
+mod adverse_event;
+mod alert;
+mod elements;
+mod flag;
+mod held;
+mod merge;
+mod plan;
+mod provenance;
+mod questionnaire;
+mod r5;
+mod subscription;
+
+pub use alert::{Alert, Raised, alerts};
+pub use elements::{Invalid, Tag};
+pub use held::{Held, Mark};
+pub use plan::{Change, Plan};
+pub use provenance::{DEVICE_ID, Write};
+pub use questionnaire::questionnaire;
+use serde::{Deserialize, Serialize};
+pub use subscription::{REASON, Style, TOPIC_URL, topic, topic_of};
+
+use crate::wording::Wording;
+
+/// A version of FHIR.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display, clap::ValueEnum)]
+pub enum Release {
+    #[default]
+    R4,
+    R4B,
+    R5,
+}
+
+/// How resources on one server refer to patients and results on another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Links {
+    /// By their URL as a logical identifier, which no server tries to resolve.
+    #[default]
+    Identifier,
+    /// By their URL.
+    Absolute,
+    /// By `Type/id`, where both servers have the same resources under the same ids.
+    Relative,
+}
+
+/// What the resources must fit on the server that they go to.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    pub release: Release,
+    /// The reference of our Device there.
+    pub device: String,
+    /// It lets us choose the id of what we create.
+    pub client_ids: bool,
+    /// Where the patients and results are on another server: its base URL, and how to refer to them.
+    pub elsewhere: Option<(String, Links)>,
+}
+
+impl Destination {
+    pub fn new(release: Release) -> Self {
+        Self { release, device: format!("Device/{DEVICE_ID}"), client_ids: true, elsewhere: None }
+    }
+}
+
+/// Writes resources for one destination, in one language.
+#[derive(Clone, Copy)]
+pub struct Author<'a> {
+    pub wording: Wording<'a>,
+    pub destination: &'a Destination,
+    /// Of the rule set.
+    pub digest: &'a str,
+}

@@ -1,0 +1,225 @@
+//! The difference between what a patient's course calls for and what the server holds.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::elements::{Built, Tag};
+use super::merge::{differs, merge, retract};
+use super::{Author, Held, Mark};
+use crate::assess::{Episode, Patient, Point, Spell};
+use crate::ctcae::{Grade, Term};
+use crate::text::digest;
+
+/// One resource to write.
+#[derive(Debug)]
+pub struct Change {
+    pub resource: Held,
+    /// None if it is new.
+    pub prior: Option<Held>,
+    /// What its Provenance says; a Flag has none.
+    pub grounds: Option<Grounds>,
+}
+
+#[derive(Debug, Default)]
+pub struct Grounds {
+    /// Links to the versions of the evidence.
+    pub(super) sources: Vec<fhir_sdk::r4b::types::Reference>,
+    /// The same, as text.
+    pub evidence: Vec<String>,
+    pub rule: String,
+}
+
+/// A person's edit that stands against what we compute.
+#[derive(Debug)]
+pub struct Disagreement {
+    pub held: Held,
+    /// None where we find no episode.
+    pub computed: Option<Grade>,
+}
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    pub changes: Vec<Change>,
+    pub disagreements: Vec<Disagreement>,
+    /// Each event that stands and has a known reference: its term's key, and its span.
+    events: Vec<(String, std::ops::Range<Timestamp>, String)>,
+    /// The reference of each term's Flag, where that is known.
+    pub(super) flags: BTreeMap<String, String>,
+}
+
+impl Plan {
+    /// The event that a result of a term falls in.
+    pub fn event_at(&self, term: &Term, point: &Point) -> Option<&str> {
+        let event = self.events.iter().find(|(key, span, _)| *key == term.key && span.contains(&point.at.instant()));
+        event.map(|(.., reference)| reference.as_str())
+    }
+}
+
+fn span(episode: &Episode) -> std::ops::Range<Timestamp> {
+    episode.onset.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.at.instant())
+}
+
+fn derived_id(parts: &[&str]) -> String {
+    format!("tg-{}", digest(parts))
+}
+
+impl Author<'_> {
+    pub fn plan(&self, patient: &Patient, episodes: &[Episode], spells: &[Spell], held: &[Held]) -> Built<Plan> {
+        let (events, flags): (Vec<&Held>, Vec<&Held>) = held.iter().partition(|held| held.kind() == "AdverseEvent");
+        let mut plan = Plan::default();
+        let matches = adopt(episodes, &events);
+        for (episode, prior) in episodes.iter().zip(&matches) {
+            self.plan_event(&mut plan, patient, episode, prior.map(|at| events[at]), &events)?;
+        }
+        for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
+            self.plan_retraction(&mut plan, orphan);
+        }
+        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), spells, &flags)?;
+        Ok(plan)
+    }
+
+    fn plan_event(
+        &self,
+        plan: &mut Plan,
+        patient: &Patient,
+        episode: &Episode,
+        prior: Option<&Held>,
+        all: &[&Held],
+    ) -> Built<()> {
+        let disagree = |held: &Held| Disagreement { held: held.clone(), computed: Some(episode.worst) };
+        if let Some(prior) = prior.filter(|prior| prior.is_retracted() && !prior.is_retracted_by_us()) {
+            plan.disagreements.push(disagree(prior));
+            return Ok(());
+        }
+        // An event whose onset moved still has the id that a new one at its old onset would derive.
+        let parts = [
+            patient.reference.as_deref().unwrap_or_default(),
+            &episode.term.key,
+            &episode.onset.at.microsecond().to_string(),
+        ];
+        let mut ids = (0..=all.len()).map(|attempt| derived_id(&[&parts[..], &[&attempt.to_string()]].concat()));
+        let id = ids.find(|id| all.iter().all(|held| held.tag(Tag::Id) != Some(id))).unwrap_or_default();
+
+        let overruled = prior.is_some_and(|prior| prior.is_overruled(episode.worst));
+        let mark =
+            Mark { ctcae: self.wording.rules.version.to_string(), grade: episode.worst, overruled, retracted: false };
+        let wanted = Held(self.adverse_event(&id, episode, patient, &mark)?);
+        let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, overruled));
+        plan.disagreements
+            .extend(prior.filter(|prior| overruled && prior.grade() != Some(episode.worst)).map(disagree));
+        if prior.is_some() || self.destination.client_ids {
+            plan.events.push((episode.term.key.clone(), span(episode), resource.reference()));
+        }
+        if prior.is_none_or(|prior| differs(prior, &resource)) {
+            plan.changes.push(Change { resource, prior: prior.cloned(), grounds: Some(self.grounds(episode)?) });
+        }
+        Ok(())
+    }
+
+    fn grounds(&self, episode: &Episode) -> Built<Grounds> {
+        let mut grounds = Grounds::default();
+        for evidence in episode.steps().flat_map(|point| point.row.sources()) {
+            let name = evidence.versioned_reference();
+            if !grounds.evidence.contains(&name) {
+                grounds.evidence.push(name);
+                grounds.sources.push(self.evidence(evidence, true)?);
+            }
+        }
+        let worst =
+            episode.steps().find(|point| point.grades.grade == episode.worst).and_then(|point| point.row.decided_by());
+        grounds.rule = format!(
+            "{}, {} grade {}: {}",
+            self.wording.scale(episode.term),
+            episode.term.key,
+            episode.worst,
+            worst.unwrap_or_default()
+        );
+        Ok(grounds)
+    }
+
+    fn plan_retraction(&self, plan: &mut Plan, held: &Held) {
+        if held.is_retracted() {
+            return;
+        }
+        if held.is_retracted_by_us() {
+            return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
+        }
+        let why = self.wording.lang.pick(
+            "Retracted: the results no longer show this episode, or it became part of another. It had read:",
+            "取り消し: 結果の訂正などによりこのエピソードは該当しなくなったか、別のエピソードに統合されました。取り消し前の内容:",
+        );
+        let grounds = Grounds { rule: "no episode in the results matches it".to_owned(), ..Grounds::default() };
+        plan.changes.push(Change {
+            resource: retract(held, self.destination.release, why),
+            prior: Some(held.clone()),
+            grounds: Some(grounds),
+        });
+    }
+
+    /// A patient has one Flag for each term, which shows its latest spell.
+    fn plan_flags(&self, plan: &mut Plan, patient: &str, spells: &[Spell], held: &[&Held]) -> Built<()> {
+        let latest: BTreeMap<&str, &Spell> = spells.iter().map(|spell| (spell.term.key.as_str(), spell)).collect();
+        for (key, spell) in &latest {
+            let prior = held.iter().copied().find(|held| held.tag(Tag::Term) == Some(key));
+            // A spell that was over before we saw it needs no Flag.
+            if spell.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
+                continue;
+            }
+            let event = plan.event_at(spell.term, &spell.latest().1);
+            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), spell, patient, event)?);
+            let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, false));
+            if prior.is_some() || self.destination.client_ids {
+                plan.flags.insert((*key).to_owned(), resource.reference());
+            }
+            if prior.is_none_or(|prior| differs(prior, &resource)) {
+                plan.changes.push(Change { resource, prior: prior.cloned(), grounds: None });
+            }
+        }
+        let withdrawn = |held: &&&Held| {
+            held.state() == "active" && held.tag(Tag::Term).is_some_and(|key| !latest.contains_key(key))
+        };
+        for prior in held.iter().filter(withdrawn) {
+            let mut flag: Value = prior.0.clone();
+            flag["status"] = json!("inactive");
+            plan.changes.push(Change { resource: Held(flag), prior: Some((*prior).clone()), grounds: None });
+        }
+        Ok(())
+    }
+}
+
+/// For each episode, the held event of its term that it continues. One that stands goes before one that we
+/// retracted, shared evidence before mere overlap, and the earlier before the later.
+fn adopt(episodes: &[Episode], held: &[&Held]) -> Vec<Option<usize>> {
+    let mut pairs = Vec::new();
+    for (at, event) in held.iter().enumerate() {
+        let (links, (onset, end), term) = (event.links(), event.span(), event.tag(Tag::Term));
+        // The result that ended it is no evidence for it: corrected, it may begin the next.
+        let links = &links[..links.len().saturating_sub(usize::from(event.end().is_some())).max(links.len().min(1))];
+        let ours = event.is_retracted_by_us() && event.is_retracted();
+        for (index, episode) in episodes.iter().enumerate().filter(|(_, episode)| Some(&*episode.term.key) == term) {
+            let shares = [&episode.onset]
+                .into_iter()
+                .chain(&episode.changes)
+                .any(|point| links.contains(&&*point.row.evidence.reference()));
+            let span = span(episode);
+            // What a person retracted stays open for ever, so overlap alone would swallow every later episode.
+            let overlaps = span.start == onset
+                || (span.start < end
+                    && onset < span.end
+                    && (end != Timestamp::MAX || span.start < onset || !event.is_retracted()));
+            if shares || overlaps {
+                pairs.push((ours, !shares, span.start != onset, span.start, onset, event.reference(), index, at));
+            }
+        }
+    }
+    pairs.sort();
+    let mut matches = vec![None; episodes.len()];
+    for (.., index, at) in pairs {
+        if matches[index].is_none() && !matches.contains(&Some(at)) {
+            matches[index] = Some(at);
+        }
+    }
+    matches
+}

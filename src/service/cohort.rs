@@ -1,0 +1,133 @@
+//! Keeps the set of monitored patients current.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::fetch::EVIDENCE;
+use super::{Cohort, Error, Result, Server, Service, from_now};
+use crate::fhir::Query;
+use crate::intake::{Zone, relative};
+use crate::store::{Job, Kind};
+
+/// A ResearchSubject's statuses, in R4 and R5, of someone who is not, or no longer, in the study.
+const NOT_ENROLLED: [&str; 10] = [
+    "candidate",
+    "potential-candidate",
+    "screening",
+    "ineligible",
+    "not-registered",
+    "withdrawn",
+    "off-study",
+    "draft",
+    "retired",
+    "entered-in-error",
+];
+
+fn patient(reference: &Value) -> Option<String> {
+    relative(reference["reference"].as_str()?).filter(|reference| reference.starts_with("Patient/")).map(str::to_owned)
+}
+
+impl Server {
+    /// The members of a Group or a study.
+    pub(super) async fn members(&self, cohort: &Cohort, zone: &Zone) -> Result<BTreeSet<String>> {
+        let missing = || Error::Other(format!("the server has no {cohort}"));
+        match cohort {
+            Cohort::All => Ok(BTreeSet::new()),
+            Cohort::Group(reference) => {
+                let group = self.client.read(reference).await?.ok_or_else(missing)?.value();
+                let ended = |member: &Value| {
+                    member["period"]["end"]
+                        .as_str()
+                        .and_then(|end| zone.read(end))
+                        .is_some_and(|end| end.latest_instant() < Timestamp::now())
+                };
+                let members = group["member"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter(|member| member["inactive"] != true && !ended(member));
+                Ok(members.filter_map(|member| patient(&member["entity"])).collect())
+            }
+            Cohort::Study(reference) => {
+                let subjects = self.client.search(Query::of("ResearchSubject").with("study", reference)).await?;
+                let subjects = subjects.iter().map(|found| found.value());
+                let own: Vec<_> = subjects
+                    .filter(|subject| subject["study"]["reference"].as_str().and_then(relative) == Some(reference))
+                    .collect();
+                if own.is_empty() && self.client.read(reference).await?.is_none() {
+                    return Err(missing());
+                }
+                let enrolled =
+                    own.iter().filter(|subject| !NOT_ENROLLED.iter().any(|status| subject["status"] == *status));
+                Ok(enrolled
+                    .filter_map(|subject| patient(&subject["individual"]).or_else(|| patient(&subject["subject"])))
+                    .collect())
+            }
+        }
+    }
+}
+
+impl Service {
+    /// With a Group or a study, the roster only adds details to its members.
+    pub(super) async fn monitor_members(&self) -> Result<BTreeSet<String>> {
+        let listed = self.site.roster.0.keys().cloned().collect::<BTreeSet<_>>();
+        let members = match &self.settings.cohort {
+            None | Some(Cohort::All) => listed,
+            Some(cohort) => {
+                let members = self.source.members(cohort, &self.site.zone).await?;
+                let outside = listed.difference(&members).count();
+                if outside > 0 && self.is_news(("outside", outside)) {
+                    tracing::warn!("{outside} patients of the roster are not in the cohort, and are not monitored");
+                }
+                members
+            }
+        };
+        let (joined, left) = self.store.monitor(&members, self.settings.cohort != Some(Cohort::All)).await?;
+        if joined + left > 0 {
+            tracing::info!(joined, left, "the cohort changed");
+        }
+        Ok(members)
+    }
+
+    pub(super) async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
+        let cohort = self.settings.cohort.as_ref();
+        let members = if cohort.is_some() { self.monitor_members().await? } else { BTreeSet::new() };
+        let name = cohort.map(Cohort::to_string).unwrap_or_default();
+        if self.store.setting("first load of").await?.as_ref() != Some(&name) {
+            if !self.load_by_export(job, &members).await? && cohort == Some(&Cohort::All) {
+                self.discover_everyone().await?;
+            }
+            self.store.set_for(job, "first load of", &name).await?;
+        }
+        self.queue_newcomers(&job.correlation).await?;
+        Ok(from_now(self.settings.upkeep_interval))
+    }
+
+    async fn queue_newcomers(&self, correlation: &str) -> Result<()> {
+        self.store.review(false, correlation).await?;
+        self.lanes.wake(Kind::Patient, true);
+        Ok(())
+    }
+
+    /// Finds everyone who has a result. Their histories are then loaded patient by patient, like any cohort's.
+    async fn discover_everyone(&self) -> Result<()> {
+        let mut known = self.store.monitored().await?;
+        for kind in self.polled.iter().filter(|kind| EVIDENCE.contains(kind)) {
+            let mut scan = self.source.client.scan(Query::of(kind).with("_elements", "subject").updated_since(None));
+            while let Some(found) = scan.next().await? {
+                let patients = found
+                    .iter()
+                    .filter_map(|found| found.header.patient.clone())
+                    .filter(|patient| relative(patient) == Some(patient));
+                let new: BTreeSet<_> = patients.filter(|patient| known.insert(patient.clone())).collect();
+                if !new.is_empty() {
+                    self.store.monitor(&new, false).await?;
+                    self.queue_newcomers(&super::new_correlation()).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

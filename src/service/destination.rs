@@ -1,0 +1,73 @@
+//! What the server that we write to takes, and our Device on it.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::{Error, Result, Server, Service};
+use crate::fhir::Query;
+use crate::resources::{DEVICE_ID, Destination, Held, Tag};
+
+impl Server {
+    pub(super) fn takes(&self, kind: &str) -> bool {
+        ["create", "update"].iter().any(|interaction| self.capabilities.offers(kind, interaction))
+    }
+
+    /// Our resources with a tag. A server that ignores `_tag` returns everyone's, so each is checked.
+    pub(super) async fn tagged(&self, kind: &'static str, tag: Tag, code: &str) -> Result<Vec<Held>> {
+        let found = self.client.search(Query::of(kind).with("_tag", tag.token(code))).await?;
+        Ok(found.iter().map(|found| Held(found.value())).filter(|held| held.tag(tag) == Some(code)).collect())
+    }
+}
+
+impl Service {
+    /// Finds or makes our Device, which also shows whether the server lets us choose ids.
+    pub(super) async fn prepare_destination(&self, correlation: &str) -> Result<Destination> {
+        let (target, client) = (&self.target, &self.target.client);
+        if !target.takes("AdverseEvent") {
+            return Err(Error::Other(format!(
+                "{} takes no AdverseEvent; name a server that does with --write-to",
+                client.name()
+            )));
+        }
+        for kind in ["Flag", "Provenance"].into_iter().filter(|kind| !target.takes(kind)) {
+            tracing::warn!("going on without {kind}: the server takes none");
+        }
+        let elsewhere =
+            (!Arc::ptr_eq(&self.source, target)).then(|| (self.source.client.name(), client.settings.links));
+        let mut destination = Destination { elsewhere, ..Destination::new(target.capabilities.release) };
+        let by_id = match client.read(&destination.device).await {
+            // A server of UUIDs may not even take our id as one.
+            Err(error) if error.status() == Some(400) => None,
+            found => found?.map(|_| destination.device.clone()),
+        };
+        let found = match by_id {
+            None => target.tagged("Device", Tag::Id, DEVICE_ID).await?.iter().map(Held::reference).min(),
+            found => found,
+        };
+        destination.client_ids =
+            client.settings.client_ids.unwrap_or(found.as_ref().is_none_or(|found| *found == destination.device));
+        if found.is_some() || self.dry_run {
+            destination.device = found.unwrap_or(destination.device);
+            return Ok(destination);
+        }
+        let written = match client.write(&self.site.author(&destination).device()?).await {
+            Err(error) if error.is_declined() && destination.client_ids && client.settings.client_ids.is_none() => {
+                destination.client_ids = false;
+                let written = client.write(&self.site.author(&destination).device()?).await?;
+                tracing::info!("letting the server choose ids, because {error}");
+                written
+            }
+            written => written?,
+        };
+        destination.device = written
+            .reference
+            .ok_or_else(|| Error::Other("the server did not say where it put our Device".to_owned()))?;
+        self.audit.record(
+            "registered",
+            correlation,
+            &json!({"reference": destination.device, "version": written.version}),
+        )?;
+        Ok(destination)
+    }
+}

@@ -1,0 +1,205 @@
+//! Grades one patient's course: raises its alerts, audits what is newly decided, and asks for a write if the
+//! server should change. The write is a job of its own, so that no alert waits for it.
+
+use std::hash::{BuildHasher, Hash};
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use foldhash::HashSet;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{Cohort, Error, Result, Service, from_now};
+use crate::assess::{Assessment, Row, Spell};
+use crate::audit;
+use crate::ctcae::Reasons;
+use crate::resources::{Alert, Held, Plan, Raised, alerts};
+use crate::store::{Job, Kind, Request};
+
+/// What is kept of a patient from one grading to the next.
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default)]
+struct Memory {
+    /// Eight bytes for each decision in the audit log that still holds, in Base64.
+    audited: String,
+    raised: Vec<Raised>,
+}
+
+/// An audit line that is due.
+struct Line {
+    event: &'static str,
+    fields: Value,
+    /// For a decision: whether it gave a grade, and its reasons.
+    result: Option<(bool, Reasons)>,
+}
+
+struct Graded {
+    has_changes: bool,
+    alerts: Vec<Alert>,
+    lines: Vec<Line>,
+    /// The memory once those lines are written.
+    audited: String,
+    raised: Vec<Raised>,
+    waits_until: Option<Timestamp>,
+}
+
+impl Service {
+    pub(super) async fn grade(self: &Arc<Self>, job: &Job) -> Result<Option<Timestamp>> {
+        // Asked first: a write that is under way may have read the evidence before the news that we have.
+        let mut needs_write = self.store.has_job(Kind::Write, &job.name).await?;
+        let Some(case) = self.store.case(&job.name).await? else { return Ok(None) };
+        let interval =
+            if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval };
+        let mut reread_at = case.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
+        // A live result does not wait for the periodic reading, which follows it in the background.
+        if reread_at.is_none_or(|at| at <= Timestamp::now() && job.lane.background) {
+            self.load(job).await?;
+            reread_at = Some(from_now(interval));
+            match self.polls_each_patient() {
+                true => self.polled_now().await?,
+                false if case.loaded.is_some() => self.store.distrust(job).await?,
+                false => {}
+            }
+        }
+
+        let memory: Memory = serde_json::from_str(&case.memory).unwrap_or_default();
+        let audited_before = memory.audited.clone();
+        let graded = self
+            .with_plan(&job.name, case.held, |service, assessment, spells, plan| {
+                service.conclude(assessment, spells, &plan, memory)
+            })
+            .await?;
+        let remembered =
+            |audited: &str| json!(Memory { audited: audited.to_owned(), raised: graded.raised.clone() }).to_string();
+        if !graded.alerts.is_empty() && !self.dry_run {
+            let payloads: Vec<_> = graded.alerts.iter().map(|alert| (&alert.id, json!(alert).to_string())).collect();
+            let requests: Vec<_> = payloads
+                .iter()
+                .map(|(id, payload)| Request { payload, ..Request::new(Kind::Alert, id, &job.correlation) })
+                .collect();
+            self.store.remember(job, &remembered(&audited_before), &requests).await?;
+            self.lanes.wake(Kind::Alert, false);
+        }
+        for line in &graded.lines {
+            self.audit(line.event, job, &line.fields)?;
+            line.result.into_iter().for_each(|(has_grade, reasons)| self.metrics.count_reasons(has_grade, reasons));
+        }
+        needs_write |= graded.has_changes || !case.trusted;
+        let write = needs_write
+            .then(|| Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background));
+        let memory = remembered(&graded.audited);
+        if needs_write || memory != case.memory {
+            self.store.remember(job, &memory, write.as_slice()).await?;
+        }
+        if needs_write || job.lane.background {
+            self.lanes.wake(Kind::Write, job.lane.background);
+        }
+        Ok(reread_at.into_iter().chain(graded.waits_until).min())
+    }
+
+    /// Assesses a patient from the store and plans against `held`, off the threads that serve requests.
+    pub(super) async fn with_plan<T: Send + 'static>(
+        self: &Arc<Self>,
+        patient: &str,
+        held: Vec<Held>,
+        then: impl FnOnce(&Self, &Assessment, &[Spell], Plan) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
+        let work = tokio::task::spawn_blocking(move || {
+            let chart = service.site.chart(&patient, &evidence);
+            let mut assessment = service.site.assessor().assess(&chart);
+            if let Some(Cohort::Study(study)) = &service.settings.cohort {
+                assessment.patient.study.get_or_insert_with(|| study.clone());
+            }
+            let spells = assessment.spells(Timestamp::now());
+            let mut plan = service.site.author(&service.destination).plan(
+                &assessment.patient,
+                &assessment.episodes(),
+                &spells,
+                &held,
+            )?;
+            plan.changes.retain(|change| service.target.takes(change.resource.kind()));
+            Ok(then(&service, &assessment, &spells, plan))
+        });
+        work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
+    }
+
+    fn conclude(&self, assessment: &Assessment, spells: &[Spell], plan: &Plan, mut memory: Memory) -> Graded {
+        let (site, patient) = (&self.site, &assessment.patient);
+        let since = from_now(-self.webhook.settings.max_age);
+        let alerts = alerts(
+            site.wording(),
+            patient.reference.as_deref().unwrap_or_default(),
+            spells,
+            plan,
+            &mut memory.raised,
+            since,
+        );
+
+        let known = STANDARD.decode(&memory.audited).unwrap_or_default();
+        let known: HashSet<&[u8]> = known.chunks(8).collect();
+        let (mut audited, mut lines) = (Vec::new(), Vec::new());
+        let mut note = |print: u64, line: &dyn Fn() -> Line| {
+            audited.extend(print.to_le_bytes());
+            lines.extend((!known.contains(&print.to_le_bytes()[..])).then(line));
+        };
+        for row in &assessment.rows {
+            let fields = || audit::decision(row, patient, site.rules.version, &site.digest);
+            note(self.fingerprint(row), &|| Line {
+                event: "graded",
+                fields: fields(),
+                result: Some((row.grades.is_some(), row.reasons)),
+            });
+        }
+        for disagreement in &plan.disagreements {
+            let held = &disagreement.held;
+            let fields = json!({
+                "patient": patient.reference,
+                "reference": held.reference(),
+                "computed_grade": disagreement.computed,
+                "their_grade": held.grade(),
+                "their_retraction": held.is_retracted(),
+            });
+            note(fingerprint(fields.to_string()), &|| Line {
+                event: "disagreement",
+                fields: fields.clone(),
+                result: None,
+            });
+        }
+        let waits_until = spells.iter().filter_map(|spell| spell.waits_until).min();
+        Graded {
+            has_changes: !plan.changes.is_empty(),
+            alerts,
+            lines,
+            audited: STANDARD.encode(audited),
+            raised: memory.raised,
+            waits_until,
+        }
+    }
+
+    /// Changes with anything in the row's audit line.
+    fn fingerprint(&self, row: &Row) -> u64 {
+        let sources: Vec<_> =
+            row.sources().into_iter().map(|evidence| (evidence.identity(), evidence.version(), evidence.at)).collect();
+        let reading = row
+            .measured()
+            .map(|measured| &measured.sample.reading)
+            .map(|r| (r.value, r.low.interval(), r.high.interval()));
+        fingerprint((
+            sources,
+            row.term.map(|term| &term.key),
+            row.grades,
+            row.reasons,
+            row.decided_by(),
+            reading,
+            &self.site.digest,
+        ))
+    }
+}
+
+/// If an upgrade changes the hash, each decision is audited once more, which does no harm.
+fn fingerprint(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}

@@ -1,0 +1,145 @@
+//! Counts for Prometheus. No label holds patient data.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+use strum::IntoEnumIterator;
+
+use super::Service;
+use crate::ctcae::Reasons;
+use crate::resources::Held;
+use crate::store::Kind;
+
+/// How long a failure of the store counts against readiness, and between its log lines.
+const STORE_MEMORY: Duration = Duration::from_secs(5);
+
+type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
+
+#[derive(Default)]
+pub struct Metrics {
+    results: Labelled<Counter>,
+    events: Labelled<Counter>,
+    flags: Labelled<Counter>,
+    alerts: Labelled<Counter>,
+    notifications: Labelled<Counter>,
+    store_errors: Counter,
+    pub subscribed: Gauge,
+    written: AtomicU64,
+    /// When the store last failed, and when that was last logged.
+    store_failure: Mutex<Option<(Instant, Instant)>>,
+}
+
+fn count(family: &Labelled<Counter>, labels: &[(&'static str, &str)]) {
+    family.get_or_create(&labels.iter().map(|(name, value)| (*name, (*value).to_owned())).collect()).inc();
+}
+
+impl Metrics {
+    pub fn count_result(&self, outcome: &str, reason: &str) {
+        count(&self.results, &[("outcome", outcome), ("reason", reason)]);
+    }
+
+    /// Under its first reason, so that the counts add up to the results.
+    pub fn count_reasons(&self, has_grade: bool, reasons: Reasons) {
+        self.count_result(
+            if has_grade { "graded" } else { "ungraded" },
+            reasons.iter().next().map_or("none", |reason| reason.code()),
+        );
+    }
+
+    pub fn count_write(&self, resource: &Held) {
+        self.written.fetch_add(1, Ordering::Relaxed);
+        // A person may have put any text there.
+        let known = ["ongoing", "recovering", "resolved", "fatal", "entered-in-error", "active", "inactive"];
+        let state = known.into_iter().find(|state| *state == resource.state()).unwrap_or("other");
+        match resource.kind() {
+            "Flag" => count(&self.flags, &[("state", state)]),
+            _ => count(&self.events, &[("grade", &resource.grade().unwrap_or_default().to_string()), ("state", state)]),
+        }
+    }
+
+    pub fn written(&self) -> u64 {
+        self.written.load(Ordering::Relaxed)
+    }
+
+    pub fn count_alert(&self, delivery: &str) {
+        count(&self.alerts, &[("delivery", delivery)]);
+    }
+
+    pub fn count_notification(&self, outcome: &str) {
+        count(&self.notifications, &[("outcome", outcome)]);
+    }
+
+    /// Says whether it is time to log it again.
+    pub fn store_failed(&self) -> bool {
+        self.store_errors.inc();
+        let (mut failure, now) = (self.store_failure.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        let logged = failure.map(|(_, logged)| logged).filter(|logged| now - *logged < STORE_MEMORY);
+        *failure = Some((now, logged.unwrap_or(now)));
+        logged.is_none()
+    }
+
+    pub fn store_is_failing(&self) -> bool {
+        self.store_failure
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .is_some_and(|(last, _)| last.elapsed() < STORE_MEMORY)
+    }
+}
+
+impl Service {
+    pub(super) async fn metrics_text(&self) -> String {
+        let (metrics, mut registry) = (&self.metrics, Registry::with_prefix("toxgrade"));
+        registry.register("results", "Grading decisions, by outcome and first reason", metrics.results.clone());
+        registry.register("events_written", "Writes of AdverseEvents, by grade and state", metrics.events.clone());
+        registry.register("flags_written", "Writes of Flags, by state", metrics.flags.clone());
+        registry.register("alerts", "Tries to send an alert, by delivery", metrics.alerts.clone());
+        registry.register("notifications", "Notifications, by outcome", metrics.notifications.clone());
+        registry.register("store_errors", "Operations on the store that failed", metrics.store_errors.clone());
+        registry.register(
+            "subscribed",
+            "1 if this replica last saw the Subscription active",
+            metrics.subscribed.clone(),
+        );
+        let servers =
+            [&self.source].into_iter().chain((!Arc::ptr_eq(&self.source, &self.target)).then_some(&self.target));
+        let failures: u64 = servers.map(|server| server.client.failures.load(Ordering::Relaxed)).sum();
+        registry.register("server_errors", "Requests to a FHIR server that failed", ConstCounter::new(failures));
+
+        // Where the store does not answer these are left out, rather than shown as zero.
+        if let Ok(backlog) = self.store.backlog(1).await {
+            let (depth, failing) = (Labelled::<Gauge>::default(), Labelled::<Gauge>::default());
+            for kind in Kind::iter().map(Kind::name) {
+                let (own, labels) =
+                    (backlog.iter().find(|backlog| backlog.kind == kind), vec![("job", kind.to_owned())]);
+                depth.get_or_create(&labels).set(own.map_or(0, |own| own.waiting));
+                failing.get_or_create(&labels).set(own.map_or(0, |own| own.failing));
+            }
+            registry.register("queue_depth", "Jobs that wait or run", depth);
+            registry.register("queue_failing", "Jobs whose last try failed", failing);
+            let lag =
+                backlog.iter().filter(|backlog| backlog.kind != Kind::Cohort.name()).map(|backlog| backlog.lag).max();
+            registry.register(
+                "lag_seconds",
+                "How long the oldest live job has waited",
+                ConstGauge::new(lag.unwrap_or_default().as_secs_f64()),
+            );
+        }
+        if let Ok(last) = self.store.setting("last poll").await {
+            let last: i64 = last.and_then(|text| text.parse().ok()).unwrap_or_default();
+            registry.register(
+                "last_poll_timestamp_seconds",
+                "When a poll of Observations last succeeded",
+                ConstGauge::new(last),
+            );
+        }
+        let mut text = String::new();
+        // Writing to a String cannot fail.
+        prometheus_client::encoding::text::encode(&mut text, &registry).unwrap_or_default();
+        text
+    }
+}

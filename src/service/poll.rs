@@ -1,0 +1,97 @@
+//! Asks the server what changed. Each poll goes back by the overlap, since a server stamps a resource before
+//! it commits it.
+
+use std::time::Instant;
+
+use jiff::Timestamp;
+
+use super::fetch::EVIDENCE;
+use super::{Result, Service, from_now};
+use crate::fhir::Query;
+use crate::store::{Arrival, Job, Kind, Request};
+
+fn cursor_name(kind: &str) -> String {
+    format!("cursor {kind}")
+}
+
+impl Service {
+    /// Finds out which types can be polled. A new cursor starts at the newest resource, before any history is
+    /// read, so that nothing falls between the two.
+    pub(super) async fn start_cursors(&self) -> Result<Vec<&'static str>> {
+        let mut polled = Vec::new();
+        for kind in self.kinds(None) {
+            match self.source.client.sample(&Query::of(kind).updated_since(None), 1).await {
+                Err(error) if kind == "Observation" && error.is_declined() => {
+                    tracing::info!("polling each patient in turn, because {error} across patients");
+                    return Ok(Vec::new());
+                }
+                newest => {
+                    let Some(newest) = self.optional(&format!("polling {kind}"), newest)? else { continue };
+                    let newest = newest.iter().filter_map(|found| found.updated()).max();
+                    self.store
+                        .setting_or(&cursor_name(kind), &newest.map(|time| time.to_string()).unwrap_or_default())
+                        .await?;
+                    polled.push(kind);
+                }
+            }
+        }
+        Ok(polled)
+    }
+
+    pub(super) async fn poll(&self, job: &Job) -> Result<Timestamp> {
+        // One type that fails must not hold up the others.
+        let mut outcome = Ok(());
+        for kind in &self.polled {
+            outcome = outcome.and(self.poll_kind(job, kind).await);
+        }
+        outcome.map(|()| from_now(self.settings.poll_interval))
+    }
+
+    async fn poll_kind(&self, job: &Job, kind: &'static str) -> Result<()> {
+        let cursor = self.store.setting(&cursor_name(kind)).await?.and_then(|text| text.parse::<Timestamp>().ok());
+        let since = cursor.and_then(|cursor| cursor.checked_sub(self.settings.overlap).ok());
+        let arrival = self.arrival(job);
+        let arrival = Arrival { everyone: arrival.everyone && EVIDENCE.contains(&kind), ..arrival };
+        let started = Instant::now();
+        let mut scan = self.source.client.scan(Query::of(kind).updated_since(since));
+        while let Some(found) = scan.next().await? {
+            self.take(job, found, arrival).await?;
+        }
+        // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
+        let reached = scan.latest.and_then(|latest| latest.checked_sub(started.elapsed()).ok());
+        if EVIDENCE.contains(&kind) && self.source.capabilities.offers(kind, "history-type") {
+            self.ask_after_deletions(job, kind, since).await?;
+        }
+        if let Some(reached) = reached.filter(|reached| Some(*reached) > cursor) {
+            self.store.set_for(job, &cursor_name(kind), &reached.to_string()).await?;
+        }
+        if kind == "Observation" {
+            self.polled_now().await?;
+        }
+        Ok(())
+    }
+
+    /// In the store, so that every replica can report it.
+    pub(super) async fn polled_now(&self) -> Result<()> {
+        Ok(self.store.set("last poll", &Timestamp::now().as_second().to_string()).await?)
+    }
+
+    async fn ask_after_deletions(&self, job: &Job, kind: &str, since: Option<Timestamp>) -> Result<()> {
+        let deleted = self
+            .optional(&format!("the history of {kind}"), self.source.client.deletions(kind, since).await)?
+            .unwrap_or_default();
+        let deleted: Vec<&str> = deleted.iter().map(String::as_str).collect();
+        let known = self.store.gone(&deleted).await?;
+        // It may have been made again since, so each is read.
+        let reads: Vec<_> = deleted
+            .into_iter()
+            .filter(|one| !known.contains(*one))
+            .map(|one| Request::new(Kind::Read, one, &job.correlation))
+            .collect();
+        if !reads.is_empty() {
+            self.store.enqueue(&reads).await?;
+            self.lanes.wake(Kind::Read, false);
+        }
+        Ok(())
+    }
+}

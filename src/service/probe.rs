@@ -1,0 +1,236 @@
+//! What works on a server, found out without changing anything on it.
+
+use std::sync::Arc;
+
+use super::{Cohort, Config, Error, Server};
+use crate::assess::Charts;
+use crate::fhir::{self, AuthKind, Found, Query};
+use crate::intake::Origin;
+use crate::report::Summary;
+use crate::resources::Tag;
+use crate::site::Site;
+
+const SAMPLE: u16 = 200;
+
+#[derive(Debug, PartialEq)]
+pub enum Finding {
+    Works(String),
+    /// We can run without it; then what to do to have it.
+    Lacks(String, &'static str),
+    Fails(String, &'static str),
+}
+
+fn remedy(error: &fhir::Error) -> &'static str {
+    match (error, error.status()) {
+        (fhir::Error::Unreachable { cause, .. }, _) if cause.contains("certificate") => {
+            "give the server's authority as `ca_file`, or our certificate as `identity_file`"
+        }
+        (fhir::Error::Unreachable { .. }, _) => "check the URL, the network and the firewall",
+        (fhir::Error::Token(_), _) => {
+            "register the key that `toxgrade jwks` prints, and check the client id and `scope`"
+        }
+        (_, Some(401)) => "give credentials: --client-id with --key, or TOXGRADE_FHIR_SECRET",
+        (_, Some(403)) => "have the client granted the scopes in docs/connecting.md",
+        (fhir::Error::Settings(_), _) => "change that setting",
+        _ => "check that the URL is the server's base, the part before /metadata",
+    }
+}
+
+async fn connect(settings: &fhir::Settings, findings: &mut Vec<Finding>) -> Option<Arc<Server>> {
+    let connected = async {
+        let client = fhir::Client::new(settings)?;
+        Ok(Server { capabilities: client.capabilities().await?, client })
+    };
+    let connected: Result<Server, fhir::Error> = connected.await;
+    findings.push(match &connected {
+        Ok(Server { client, capabilities }) => {
+            Finding::Works(format!("{} is FHIR {} {}", client.name(), capabilities.release, capabilities.software))
+        }
+        Err(error) => Finding::Fails(error.to_string(), remedy(error)),
+    });
+    connected.ok().map(Arc::new)
+}
+
+pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    findings.extend(
+        super::webhook::Webhook::new(&config.alerts)
+            .err()
+            .map(|error| Finding::Fails(error.to_string(), "see [alerts] in the config")),
+    );
+    if config.fhir.url.is_none() {
+        return findings;
+    }
+    let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };
+    let mut patient = site.roster.0.keys().next().cloned();
+    if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
+        match source.members(cohort, &site.zone).await {
+            Ok(mut members) => {
+                findings.push(Finding::Works(format!("{cohort} has {} patients", members.len())));
+                patient = members.pop_first();
+            }
+            Err(Error::Server(error)) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
+            Err(error) => findings.push(Finding::Fails(error.to_string(), "check the id in --cohort")),
+        }
+    }
+    let Some(sample) = reads(&source, patient, &mut findings).await else { return findings };
+    findings.push(subscribing(&source, config).await);
+    findings.push(mapping(site, &sample));
+    let target = if config.write.url.is_some() { connect(&config.write, &mut findings).await } else { Some(source) };
+    if let Some(target) = target {
+        writes(&target, &mut findings).await;
+    }
+    findings
+}
+
+/// A sample of Observations, unless the server lets us in to nothing.
+async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Finding>) -> Option<Vec<Found>> {
+    let client = &source.client;
+    let across = client.sample(&Query::of("Observation").updated_since(None), SAMPLE).await;
+    if let Err(error) = &across
+        && !error.is_declined()
+    {
+        findings.push(Finding::Fails(error.to_string(), remedy(error)));
+        return None;
+    }
+    findings.push(Finding::Works(match client.settings.auth.kind() {
+        AuthKind::None => "it answers without authentication".to_owned(),
+        kind => format!("it accepts our {kind} authentication"),
+    }));
+    let mut query = Query::of("Observation");
+    let mut sample = match across {
+        Ok(sample) => {
+            let none_newer =
+                client.sample(&Query::of("Observation").updated_since("2999-01-01T00:00:00Z".parse().ok()), 1).await;
+            findings.push(match none_newer.is_ok_and(|found| found.is_empty()) {
+                true => Finding::Works("Observations can be polled by _lastUpdated".to_owned()),
+                false => Finding::Lacks(
+                    "it ignores _lastUpdated, so each poll reads every Observation".to_owned(),
+                    "have that search parameter enabled",
+                ),
+            });
+            sample
+        }
+        Err(error) => {
+            findings.push(Finding::Lacks(
+                format!("{error} across patients, so each is polled alone"),
+                "use a roster or a Group, and set `categories`",
+            ));
+            query = client
+                .settings
+                .categories
+                .iter()
+                .take(1)
+                .fold(query, |query, category| query.with("category", category));
+            Vec::new()
+        }
+    };
+    let Some(patient) = patient.or_else(|| sample.iter().find_map(|found| found.header.patient.clone())) else {
+        findings.push(Finding::Lacks(
+            "there is no patient to try a search by patient with".to_owned(),
+            "give --roster or --cohort",
+        ));
+        return Some(sample);
+    };
+    match client.sample(&query.with("patient", &patient), SAMPLE).await {
+        Ok(found) if found.iter().all(|found| found.header.patient.as_ref() == Some(&patient)) => {
+            findings.push(Finding::Works("Observations can be searched by patient".to_owned()));
+            sample = if sample.is_empty() { found } else { sample };
+        }
+        Ok(_) => findings.push(Finding::Lacks(
+            "it ignores `patient`, so each history is read from all Observations".to_owned(),
+            "have that search parameter enabled",
+        )),
+        Err(error) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
+    }
+    let others = [
+        ("Patient", "give sex and birth_date in the roster"),
+        ("QuestionnaireResponse", "record symptoms as Observations"),
+        ("MedicationAdministration", "give the start of treatment in the roster"),
+        ("Procedure", "give the start of treatment in the roster"),
+    ];
+    for (kind, instead) in others {
+        let read = if kind == "Patient" {
+            client.read(&patient).await.map(drop)
+        } else {
+            client.sample(&Query::of(kind).with("patient", &patient), 1).await.map(drop)
+        };
+        findings.push(read.map_or_else(
+            |error| Finding::Lacks(error.to_string(), instead),
+            |()| Finding::Works(format!("{kind} can be read")),
+        ));
+    }
+    let history = source.capabilities.offers("Observation", "history-type")
+        && client.deletions("Observation", Some(jiff::Timestamp::now())).await.is_ok();
+    findings.push(match history {
+        true => Finding::Works("deletions show in its history".to_owned()),
+        false => Finding::Lacks(
+            "it has no history, so a deletion may be seen only at the next full reading".to_owned(),
+            "shorten `reread_interval`",
+        ),
+    });
+    findings.push(Finding::Works(format!(
+        "a first load goes by {}",
+        if source.capabilities.exports { "$export for a Group or for all, else by search" } else { "search" }
+    )));
+    Some(sample)
+}
+
+async fn subscribing(source: &Server, config: &Config) -> Finding {
+    const INSTEAD: &str = "results then come within `poll_interval`";
+    if !source.capabilities.offers("Subscription", "create") {
+        return Finding::Lacks("it offers no Subscription".to_owned(), INSTEAD);
+    }
+    match source.styles(config.service.topic.as_deref()).await {
+        Ok((styles, _)) if styles.is_empty() => {
+            Finding::Lacks("it has no topic for Observations".to_owned(), "name one as `topic`")
+        }
+        Ok(_) if config.service.public_url.is_none() && !source.client.is_local() => {
+            Finding::Lacks("it has no way to reach us".to_owned(), "give --public-url")
+        }
+        Ok((styles, _)) => Finding::Works(format!(
+            "`serve` would subscribe by {}",
+            styles.iter().map(ToString::to_string).collect::<Vec<_>>().join(", else by ")
+        )),
+        Err(error) => Finding::Lacks(error.to_string(), INSTEAD),
+    }
+}
+
+fn mapping(site: &Site, sample: &[Found]) -> Finding {
+    let (mut charts, mut summary) = (Charts::default(), Summary::default());
+    sample.iter().for_each(|found| {
+        site.intake().read(&found.json, Origin { name: "the sample", line: 1 }, |record| charts.add(record))
+    });
+    charts.finish().iter().for_each(|chart| summary.add(&site.assessor().assess(chart)));
+    let text = summary.to_string().trim_end().to_owned();
+    match summary.graded {
+        0 => Finding::Lacks(format!("of a sample, nothing is graded: {text}"), "map the site's codes with --codes"),
+        _ => Finding::Works(format!("a sample: {text}")),
+    }
+}
+
+async fn writes(target: &Server, findings: &mut Vec<Finding>) {
+    for kind in ["AdverseEvent", "Device", "Flag", "Provenance"] {
+        let searched = target.client.sample(&Query::of(kind).with("_tag", Tag::Id.token("none")), 1).await;
+        findings.push(match (target.takes(kind), searched, kind) {
+            (false, _, "AdverseEvent" | "Device") => {
+                Finding::Fails(format!("it takes no {kind}"), "name a server that does with --write-to")
+            }
+            (false, ..) => Finding::Lacks(format!("it takes no {kind}"), "name a server that does with --write-to"),
+            (true, _, "Provenance") => Finding::Works("it says that it takes Provenance".to_owned()),
+            (true, Err(error), _) => Finding::Fails(error.to_string(), remedy(&error)),
+            (true, Ok(found), _) if !found.is_empty() => Finding::Lacks(
+                format!("it ignores _tag, so finding our {kind}s reads them all"),
+                "have that search parameter enabled",
+            ),
+            (true, Ok(_), _) => Finding::Works(format!("it says that it takes {kind}, and ours can be found by tag")),
+        });
+    }
+    findings.push(match target.capabilities.transactions {
+        true => Finding::Works("it says that it takes transactions".to_owned()),
+        false => Finding::Lacks(
+            "it lists no transactions, so an event and its Provenance are written apart".to_owned(),
+            "set `transactions = true` if it has them",
+        ),
+    });
+}

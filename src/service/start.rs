@@ -1,0 +1,207 @@
+//! Starting up, and the two ways to run: until stopped, or until caught up.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::json;
+use tokio_util::sync::CancellationToken;
+
+use super::webhook::Webhook;
+use super::{Cohort, Config, Error, Result, Server, Service, new_correlation};
+use crate::audit::Audit;
+use crate::fhir::{self, Client};
+use crate::resources::Destination;
+use crate::site::Site;
+use crate::store::{Access, Kind, Location, Request, Store};
+use crate::text::digest;
+
+/// The setting that holds the site's settings, so that `explain` and `report` can grade as the service did.
+pub const STORED_SITE: &str = "site";
+pub const STORED_DIGEST: &str = "site digest";
+/// How often `sync` tries a job before it gives up.
+const TRIES: u32 = 4;
+
+/// What is asked of one run alone.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub dry_run: bool,
+    pub regrade: bool,
+    pub reread: bool,
+}
+
+impl Server {
+    pub(super) async fn connect(settings: &fhir::Settings) -> Result<Arc<Self>> {
+        let client = Client::new(settings)?;
+        let capabilities = client.capabilities().await.map_err(|error| match error {
+            fhir::Error::Unreachable { .. } | fhir::Error::Settings(_) => error.into(),
+            other => Error::Other(format!("{}: {other}", client.name())),
+        })?;
+        Ok(Arc::new(Self { client, capabilities }))
+    }
+}
+
+impl Service {
+    /// Connects, and refuses what cannot work. It changes nothing on a server but to make our Device.
+    pub async fn start(config: &Config, site: Arc<Site>, options: Options) -> Result<Arc<Self>> {
+        if config.service.cohort.is_none() && config.grading.roster.is_none() {
+            return Err(Error::Other(
+                "nobody is monitored by accident: give --roster FILE, or --cohort all, Group/ID or ResearchStudy/ID"
+                    .into(),
+            ));
+        }
+        let webhook = Webhook::new(&config.alerts)?;
+        let source = Server::connect(&config.fhir).await?;
+        let target = if config.write.url.is_some() { Server::connect(&config.write).await? } else { source.clone() };
+        let location = if options.dry_run { &Location::Memory } else { &config.service.state };
+        let mut service = Self {
+            store: Store::open(location, Access::Run).await?,
+            audit: Audit::new(&config.service.audit_log()),
+            destination: Destination::new(target.capabilities.release),
+            writes_singly: (!target.capabilities.transactions).into(),
+            settings: config.service.clone(),
+            dry_run: options.dry_run,
+            polled: Vec::new(),
+            metrics: Default::default(),
+            lanes: Default::default(),
+            endpoint: Default::default(),
+            said: Default::default(),
+            site,
+            source,
+            target,
+            webhook,
+        };
+        service.check_store(options.regrade).await?;
+        let correlation = new_correlation();
+        let fields = json!({
+            "software": env!("CARGO_PKG_VERSION"),
+            "ctcae": service.site.rules.version,
+            "rules_digest": service.site.digest,
+            "dry_run": options.dry_run,
+            "regrade": options.regrade,
+            "settings": config,
+        });
+        service.audit.record("started", &correlation, &fields)?;
+        service.polled = service.start_cursors().await?;
+        if service.polls_each_patient() && service.settings.cohort == Some(Cohort::All) {
+            return Err(Error::Other("the server refuses a search of Observations across patients, so `--cohort all` cannot work; give a roster or a Group".into()));
+        }
+        service.destination = service.prepare_destination(&correlation).await?;
+        service.monitor_members().await?;
+        service.queue_first_jobs(config, options, &correlation).await?;
+        Ok(Arc::new(service))
+    }
+
+    /// A store belongs to one pair of servers and one version of CTCAE.
+    async fn check_store(&self, regrade: bool) -> Result<()> {
+        for (name, server) in [("source", &self.source), ("target", &self.target)] {
+            let known = self.store.setting_or(name, &server.client.name()).await?;
+            if known != server.client.name() {
+                return Err(Error::Other(format!(
+                    "{} belongs to {known}; give another --state, or delete it, as it is only a cache",
+                    self.settings.state
+                )));
+            }
+        }
+        let version = self.site.rules.version.to_string();
+        if regrade {
+            self.store.set("regrade to", &version).await?;
+            self.store.set("ctcae", &version).await?;
+        }
+        let known = self.store.setting_or("ctcae", &version).await?;
+        if known == version { Ok(()) } else { Err(self.other_version(&known)) }
+    }
+
+    pub(super) fn other_version(&self, known: &str) -> Error {
+        let version = self.site.rules.version;
+        Error::Other(format!(
+            "this site's events were graded by CTCAE {known}; keep `--ctcae {known}`, or pass --regrade to rewrite them all by {version}"
+        ))
+    }
+
+    async fn queue_first_jobs(&self, config: &Config, options: Options, correlation: &str) -> Result<()> {
+        let reread = options.reread || self.polls_each_patient();
+        if reread {
+            self.store.mark_stale().await?;
+        }
+        let grading = digest([
+            &self.site.digest_with_roster(),
+            &format!("{:?}", self.settings.cohort),
+            env!("CARGO_PKG_VERSION"),
+        ]);
+        if reread || self.store.setting("grading").await?.as_ref() != Some(&grading) {
+            self.store.review(true, correlation).await?;
+            self.store.set("grading", &grading).await?;
+        }
+        let mut site = config.grading.clone();
+        site.files().for_each(|path| *path = std::path::absolute(&path).unwrap_or_else(|_| path.clone()));
+        self.store.set(STORED_SITE, &json!(site).to_string()).await?;
+        self.store.set(STORED_DIGEST, &self.site.digest_with_roster()).await?;
+        self.store.enqueue(&[Kind::Cohort, Kind::Poll].map(|kind| Request::new(kind, "", correlation))).await?;
+        Ok(self.store.catch_up().await?)
+    }
+
+    /// Listens, subscribes, polls and writes until stopped.
+    pub async fn serve(self: &Arc<Self>, stop: CancellationToken) -> Result<()> {
+        let listening = self.listen(stop.clone()).await?;
+        match self.endpoint.get() {
+            Some(_) => self.store.enqueue(&[Request::new(Kind::Subscribe, "", &new_correlation())]).await?,
+            None => self.store.cancel(Kind::Subscribe).await?,
+        }
+        let listening = async {
+            let _stop_the_rest = stop.clone().drop_guard();
+            listening.await
+        };
+        let (listened, ()) = tokio::join!(listening, self.work(&stop));
+        self.stopped().await;
+        listened
+    }
+
+    /// Works until it has caught up.
+    pub async fn sync(self: &Arc<Self>, stop: CancellationToken, progress: impl Fn(u64)) -> Result<()> {
+        let done = stop.child_token();
+        let watch = async {
+            let _stop_the_workers = done.clone().drop_guard();
+            self.caught_up(&stop, progress).await
+        };
+        let (result, ()) = tokio::join!(watch, self.work(&done));
+        self.stopped().await;
+        result
+    }
+
+    /// Waits until nothing is left but what keeps failing. `progress` is told how many jobs wait.
+    pub async fn caught_up(&self, stop: &CancellationToken, progress: impl Fn(u64)) -> Result<()> {
+        let mut pause = Duration::from_millis(5);
+        while !stop.is_cancelled() {
+            let (waiting, failing) = self.backlog(TRIES).await?;
+            progress(waiting - failing);
+            match (waiting - failing, failing) {
+                (0, 0) => return Ok(()),
+                (0, _) => {
+                    return Err(Error::Other(format!(
+                        "not everything is written: {failing} of the jobs keep failing, and `toxgrade check` lists them"
+                    )));
+                }
+                _ => tokio::time::sleep(pause).await,
+            }
+            pause = (pause * 2).min(Duration::from_millis(100));
+        }
+        Err(Error::Other("stopped before it had caught up".to_owned()))
+    }
+
+    /// How many jobs wait, and how many of those have failed so often.
+    pub async fn backlog(&self, failures: u32) -> Result<(u64, u64)> {
+        let backlog =
+            self.store.backlog(failures).await?.into_iter().filter(|backlog| backlog.kind != Kind::Subscribe.name());
+        Ok(backlog.fold((0, 0), |(waiting, failing), one| {
+            (waiting + one.waiting.unsigned_abs(), failing + one.failing.unsigned_abs())
+        }))
+    }
+
+    async fn stopped(&self) {
+        if let Err(error) = self.audit.record("stopped", &new_correlation(), &json!({})) {
+            tracing::error!("{error}");
+        }
+        self.store.close().await;
+        tracing::info!(written = self.metrics.written(), "stopped");
+    }
+}

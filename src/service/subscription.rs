@@ -1,0 +1,199 @@
+//! Keeps one working Subscription on the server, or says why there is none. Polling runs either way.
+
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use secrecy::{ExposeSecret, SecretString};
+use serde_json::{Value, json};
+
+use super::{Result, Server, Service, from_now};
+use crate::fhir::{Found, Query};
+use crate::resources::{Held, REASON, Release, Style, TOPIC_URL, Write, topic, topic_of};
+use crate::store::Job;
+use crate::text::digest;
+
+/// How long to wait for a Subscription to turn active, in retry pauses.
+const PATIENCE: u32 = 8;
+/// A server that would not take any way of subscribing is asked again after this.
+const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(30);
+
+/// Where the server is to send notifications.
+pub struct Endpoint {
+    pub url: String,
+    pub secret: SecretString,
+}
+
+impl Server {
+    /// The ways of subscribing to try, best first, and whether their topic has yet to be made.
+    pub(super) async fn styles(&self, chosen_topic: Option<&str>) -> Result<(Vec<Style>, bool)> {
+        let release = self.capabilities.release;
+        let kind = if release == Release::R4 { "Basic" } else { "SubscriptionTopic" };
+        let mut url = chosen_topic.map(str::to_owned);
+        if url.is_none() && self.capabilities.offers(kind, "search-type") {
+            let query = if release == Release::R4 {
+                Query::of(kind).with("code", "SubscriptionTopic")
+            } else {
+                Query::of(kind)
+            };
+            let topics = match self.client.search(query).await {
+                Err(error) if error.is_declined() => Vec::new(),
+                topics => topics?,
+            };
+            url = topics.iter().find_map(|found| topic_of(&found.value()).map(str::to_owned));
+        }
+        // A topic that is only listed cannot be seen into, so its name is all that we have.
+        let url = url.or_else(|| {
+            self.capabilities.topics.iter().find(|url| url.to_lowercase().contains("observation")).cloned()
+        });
+        let missing = url.is_none() && self.capabilities.offers(kind, "create");
+        let url = url.or_else(|| missing.then(|| TOPIC_URL.to_owned()));
+        let (criteria, backport, r5) = (
+            chosen_topic.is_none().then_some(Style::Criteria),
+            url.clone().map(Style::Backport),
+            url.map(Style::Topic),
+        );
+        let styles = match release {
+            Release::R4 => vec![criteria, backport],
+            // Some R4B servers know only R5's shape.
+            Release::R4B => vec![backport, r5, criteria],
+            Release::R5 => vec![r5],
+        };
+        Ok((styles.into_iter().flatten().collect(), missing))
+    }
+}
+
+impl Service {
+    /// The error is why there is to be no Subscription.
+    pub(super) fn endpoint_url(&self, own_url: &str) -> std::result::Result<String, &'static str> {
+        match &self.settings.public_url {
+            _ if self.dry_run => Err("this is a dry run"),
+            _ if !self.settings.subscribe => Err("`subscribe` is off"),
+            _ if !self.source.capabilities.offers("Subscription", "create") => Err("the server offers no Subscription"),
+            Some(url) => Ok(format!("{}/notify", url.as_str().trim_end_matches('/').trim_end_matches("/notify"))),
+            None if self.source.client.is_local() && !self.settings.listen.ip().is_unspecified() => {
+                Ok(format!("{own_url}/notify"))
+            }
+            None => Err("the server has no way to reach us; give --public-url"),
+        }
+    }
+
+    pub(super) async fn keep_subscription(&self, job: &Job) -> Result<Timestamp> {
+        let Some(endpoint) = self.endpoint.get() else { return Ok(from_now(self.settings.upkeep_interval)) };
+        let outcome = match self.subscribe(job, endpoint).await {
+            Err(super::Error::Server(error)) if error.is_declined() => Err(error.to_string()),
+            outcome => outcome?,
+        };
+        self.metrics.subscribed.set(outcome.is_ok().into());
+        Ok(from_now(outcome.map_or_else(
+            |why| {
+                tracing::warn!("polling only, because {why}");
+                AFTER_REFUSAL.min(self.settings.upkeep_interval.saturating_mul(30))
+            },
+            |()| self.settings.upkeep_interval,
+        )))
+    }
+
+    /// The inner error is why no way of subscribing worked.
+    async fn subscribe(&self, job: &Job, endpoint: &Endpoint) -> Result<std::result::Result<(), String>> {
+        let secret = endpoint.secret.expose_secret();
+        let (mut ours, wanted) = (
+            self.own_subscriptions(endpoint).await?,
+            digest([&endpoint.url, secret, self.settings.topic.as_deref().unwrap_or_default()]),
+        );
+        let mut current = ours.pop();
+        for duplicate in ours.iter().filter(|held| held.0["status"] != "off") {
+            self.turn_off(job, duplicate).await?;
+        }
+        // Servers hide the secret, so only our own note tells whether the Subscription has the present one.
+        if current.as_ref().is_some_and(|held| held.0["status"] == "active")
+            && self.store.setting("subscribed with").await?.as_ref() == Some(&wanted)
+        {
+            return Ok(Ok(()));
+        }
+        let (styles, mut topic_is_missing) = self.source.styles(self.settings.topic.as_deref()).await?;
+        let mut failures = Vec::new();
+        for style in styles {
+            let attempt = async {
+                if style != Style::Criteria && std::mem::take(&mut topic_is_missing) {
+                    self.register(job, &Write::post(topic(self.source.capabilities.release))).await?;
+                }
+                // Each way is tried in the same resource, so that none is left behind.
+                let mut resource = style.subscription(&endpoint.url, secret, &self.source.capabilities.software);
+                let write = match &current {
+                    Some(held) => {
+                        resource["id"] = held.0["id"].clone();
+                        Write::update(&Held(resource), None)
+                    }
+                    None => Write::post(resource),
+                };
+                let Some(reference) = self.register(job, &write).await? else { return Ok(None) };
+                self.store.set_for(job, "subscription", &reference).await?;
+                self.await_status(&reference).await
+            };
+            match attempt.await {
+                Ok(Some(held)) if held.0["status"] == "active" => {
+                    tracing::info!("subscribed by {style}");
+                    self.store.set_for(job, "subscribed with", &wanted).await?;
+                    return Ok(Ok(()));
+                }
+                Ok(held) => {
+                    failures.push(format!("{style} did not turn active"));
+                    current = held.or(current);
+                }
+                Err(super::Error::Server(error)) if error.is_declined() => {
+                    failures.push(format!("for {style} {error}"))
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        if let Some(held) = current.filter(|held| held.0["status"] != "off") {
+            self.turn_off(job, &held).await?;
+        }
+        Ok(Err(if failures.is_empty() {
+            "the server has no topic for Observations".to_owned()
+        } else {
+            failures.join(", and ")
+        }))
+    }
+
+    /// Those for our endpoint, and the one that this store made for an earlier endpoint. The best is last.
+    async fn own_subscriptions(&self, endpoint: &Endpoint) -> Result<Vec<Held>> {
+        let stored = self.store.setting("subscription").await?;
+        let all = self.source.client.search(Query::of("Subscription")).await?;
+        let is_ours = |held: &Held| {
+            let endpoints: [&Value; 2] = [&held.0["channel"]["endpoint"], &held.0["endpoint"]];
+            held.0["reason"] == REASON
+                && (endpoints.iter().any(|url| **url == endpoint.url) || Some(held.reference()) == stored)
+        };
+        let mut ours: Vec<_> = all.iter().map(Found::value).map(Held).filter(is_ours).collect();
+        ours.sort_by_key(|held| (Some(held.reference()) == stored, held.0["status"] == "active"));
+        ours.dedup_by_key(|held| held.reference());
+        Ok(ours)
+    }
+
+    async fn register(&self, job: &Job, write: &Write) -> Result<Option<String>> {
+        let written = self.source.client.write(write).await?;
+        self.audit("registered", job, &json!({"reference": written.reference, "version": written.version}))?;
+        Ok(written.reference)
+    }
+
+    async fn turn_off(&self, job: &Job, held: &Held) -> Result<()> {
+        let mut off = held.clone();
+        off.0["status"] = json!("off");
+        self.register(job, &Write::update(&off, None)).await.map(drop)
+    }
+
+    /// The Subscription once it is no longer `requested`, or when our patience ends.
+    async fn await_status(&self, reference: &str) -> Result<Option<Held>> {
+        let (started, patience) = (std::time::Instant::now(), self.settings.retry_pause.unsigned_abs() * PATIENCE);
+        let mut pause = Duration::from_millis(20);
+        loop {
+            let held = self.source.client.read(reference).await?.map(|found| Held(found.value()));
+            if held.as_ref().is_none_or(|held| held.0["status"] != "requested") || started.elapsed() > patience {
+                return Ok(held);
+            }
+            tokio::time::sleep(pause).await;
+            pause = (pause * 2).min(Duration::from_secs(1));
+        }
+    }
+}

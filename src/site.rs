@@ -1,0 +1,165 @@
+//! Everything that decides a grade at one site, read from its files.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
+use crate::ctcae::{Rules, Source, Version};
+use crate::intake::{Intake, Origin, SiteCodes, Zone};
+use crate::resources::{Author, Destination};
+use crate::tables::{self, File, Remarks};
+use crate::text::{Lang, Mistake, digest};
+use crate::wording::Wording;
+
+/// Many times the size of NCI's workbook.
+const LARGEST_FILE: u64 = 64 << 20;
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub ctcae: Version,
+    pub lang: Lang,
+    pub time_zone: Option<String>,
+    pub roster: Option<PathBuf>,
+    #[serde(deserialize_with = "one_or_more")]
+    pub ranges: Vec<PathBuf>,
+    pub ranges_first: bool,
+    #[serde(deserialize_with = "one_or_more")]
+    pub codes: Vec<PathBuf>,
+    pub catalog: Option<PathBuf>,
+    #[serde(deserialize_with = "one_or_more")]
+    pub mappings: Vec<PathBuf>,
+}
+
+fn one_or_more<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<PathBuf>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a file or a list of files")]
+    enum Files {
+        One(PathBuf),
+        More(Vec<PathBuf>),
+    }
+    Ok(match Files::deserialize(deserializer)? {
+        Files::One(file) => vec![file],
+        Files::More(files) => files,
+    })
+}
+
+impl Settings {
+    /// Each file that it names.
+    pub fn files(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let ranges = self.ranges.iter_mut().filter(|path| !is_jccls(path));
+        self.roster.iter_mut().chain(ranges).chain(&mut self.codes).chain(&mut self.catalog).chain(&mut self.mappings)
+    }
+}
+
+fn is_jccls(path: &Path) -> bool {
+    path.as_os_str().eq_ignore_ascii_case(tables::JCCLS.name)
+}
+
+/// Every mistake that was found in a site's files.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))]
+pub struct Mistakes(Vec<Mistake>);
+
+impl From<Mistake> for Mistakes {
+    fn from(mistake: Mistake) -> Self {
+        Self(vec![mistake])
+    }
+}
+
+#[derive(Debug)]
+pub struct Site {
+    pub rules: Rules,
+    pub codes: SiteCodes,
+    pub ranges: SiteRanges,
+    pub roster: Roster,
+    pub zone: Zone,
+    pub lang: Lang,
+    /// Changes with anything but the roster that could change a grade or its wording.
+    pub digest: String,
+    /// What was passed over in its files.
+    pub notes: Vec<String>,
+}
+
+impl Site {
+    pub fn load(settings: &Settings) -> Result<Self, Mistakes> {
+        Self::load_with(settings, |path| match std::fs::metadata(path) {
+            Ok(file) if file.len() > LARGEST_FILE => {
+                Err(std::io::Error::other(format!("it is over {} MiB", LARGEST_FILE >> 20)))
+            }
+            _ => std::fs::read(path),
+        })
+    }
+
+    /// Takes the files' content from `read`.
+    pub fn load_with(settings: &Settings, read: impl Fn(&Path) -> std::io::Result<Vec<u8>>) -> Result<Self, Mistakes> {
+        let open = |paths: &[PathBuf]| {
+            let open = |path: &PathBuf| match is_jccls(path) {
+                true => Ok((tables::JCCLS.name.to_owned(), tables::JCCLS.bytes.to_vec())),
+                false => {
+                    Ok((path.display().to_string(), read(path).map_err(|error| Mistake::new(path.display(), error))?))
+                }
+            };
+            paths.iter().map(open).collect::<Result<Vec<_>, Mistake>>()
+        };
+        let zone = Zone::new(settings.time_zone.as_deref()).map_err(|error| Mistake::new("time_zone", error))?;
+        let mut remarks = Remarks::default();
+
+        let mut catalog = Vec::new();
+        for file in files(&open(settings.catalog.as_slice())?) {
+            catalog = tables::catalog(file, &mut remarks);
+            tables::check_catalog_version(file.name, &catalog, settings.ctcae)?;
+        }
+        let mappings = open(&settings.mappings)?;
+        let texts: Vec<_> = files(&mappings).map(|file| (file.name, file.text())).collect();
+        let sources: Vec<_> = texts.iter().map(|(name, text)| Source { name, text }).collect();
+        let rules = Rules::load(settings.ctcae, &sources, &catalog)?;
+
+        let (mut codes, mut roster) = (SiteCodes::default(), Roster::default());
+        let mut ranges = SiteRanges { first: settings.ranges_first, ..SiteRanges::default() };
+        files(&open(&settings.codes)?).for_each(|file| tables::codes(file, &rules, &mut codes, &mut remarks));
+        files(&open(&settings.ranges)?).for_each(|file| tables::ranges(file, &rules, &mut ranges, &mut remarks));
+        files(&open(settings.roster.as_slice())?).for_each(|file| roster = tables::roster(file, &zone, &mut remarks));
+        if !remarks.mistakes.is_empty() {
+            return Err(Mistakes(remarks.mistakes));
+        }
+        let digest =
+            digest([&rules.digest, &format!("{codes:?} {ranges:?} {:?} {:?}", settings.time_zone, settings.lang)]);
+        Ok(Self { rules, codes, ranges, roster, zone, lang: settings.lang, digest, notes: remarks.notes })
+    }
+
+    pub fn digest_with_roster(&self) -> String {
+        digest([&self.digest, &format!("{:?}", self.roster)])
+    }
+
+    pub fn intake(&self) -> Intake<'_> {
+        Intake { rules: &self.rules, codes: &self.codes, zone: &self.zone }
+    }
+
+    pub fn wording(&self) -> Wording<'_> {
+        Wording { rules: &self.rules, lang: self.lang }
+    }
+
+    pub fn author<'a>(&'a self, destination: &'a Destination) -> Author<'a> {
+        Author { wording: self.wording(), destination, digest: &self.digest }
+    }
+
+    /// One patient's chart, from resources that each come with a name for messages.
+    pub fn chart(&self, patient: &str, resources: &[(String, String)]) -> Chart<'_> {
+        let mut charts = Charts::default();
+        for (name, json) in resources {
+            self.intake().read(json, Origin { name, line: 1 }, |record| charts.add(record));
+        }
+        let own = charts.finish().into_iter().find(|chart| chart.patient.as_deref() == Some(patient));
+        own.unwrap_or_else(|| Chart { patient: Some(patient.to_owned()), ..Chart::default() })
+    }
+
+    pub fn assessor(&self) -> Assessor<'_> {
+        Assessor { rules: &self.rules, ranges: &self.ranges, roster: &self.roster }
+    }
+}
+
+fn files(opened: &[(String, Vec<u8>)]) -> impl Iterator<Item = File<'_>> {
+    opened.iter().map(|(name, bytes)| File { name, bytes })
+}

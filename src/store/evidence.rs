@@ -1,0 +1,194 @@
+//! What was read from the server, stored together with the work that it calls for.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+use sqlx::{AnyConnection, AssertSqlSafe};
+
+use super::queue::enqueue;
+use super::{Kind, Request, Result, Store};
+use crate::intake::Revision;
+
+/// Rows in one statement, well under either database's limit on parameters.
+const BATCH: usize = 100;
+
+#[derive(Debug)]
+pub enum Update {
+    /// The resource as the server has it, with the patient that it bears on, if it does on any.
+    Read {
+        reference: String,
+        patient: Option<String>,
+        revision: Revision,
+        body: String,
+    },
+    Deleted {
+        reference: String,
+    },
+}
+
+impl Update {
+    pub fn reference(&self) -> &str {
+        let (Self::Read { reference, .. } | Self::Deleted { reference }) = self;
+        reference
+    }
+}
+
+/// How updates came, and so what follows from them.
+#[derive(Clone, Copy)]
+pub struct Arrival<'a> {
+    pub correlation: &'a str,
+    /// Every patient is monitored, from when we first hear of them.
+    pub everyone: bool,
+    /// They are part of a history that is being loaded, whose patient is graded when it is whole.
+    pub loading: bool,
+    /// They were read by id just now, so even a resource that was deleted is really there.
+    pub direct: bool,
+}
+
+struct Known {
+    patient: String,
+    revision: Revision,
+    deleted: bool,
+}
+
+/// `($1, $2), ($3, $4)`.
+fn placeholders(rows: usize, columns: usize) -> String {
+    let row = |row: usize| {
+        format!(
+            "({})",
+            (1..=columns).map(|column| format!("${}", row * columns + column)).collect::<Vec<_>>().join(", ")
+        )
+    };
+    (0..rows).map(row).collect::<Vec<_>>().join(", ")
+}
+
+async fn known(connection: &mut AnyConnection, references: &[&str]) -> Result<BTreeMap<String, Known>> {
+    let mut known = BTreeMap::new();
+    for batch in references.chunks(BATCH) {
+        let list = placeholders(1, batch.len());
+        let sql = format!(
+            "SELECT reference, patient, version, updated, CAST(CASE WHEN body = '' THEN 1 ELSE 0 END AS BIGINT) FROM evidence WHERE reference IN {list}"
+        );
+        let query = batch.iter().fold(sqlx::query_as(AssertSqlSafe(sql)), |query, reference| query.bind(*reference));
+        let rows: Vec<(String, String, String, i64, i64)> = query.fetch_all(&mut *connection).await?;
+        known.extend(rows.into_iter().map(|(reference, patient, version, updated, deleted)| {
+            let updated = Timestamp::from_microsecond(updated).ok().filter(|_| updated != 0);
+            let revision = Revision {
+                updated,
+                number: version.parse().ok(),
+                version: (!version.is_empty()).then(|| version.into()),
+            };
+            (reference, Known { patient, revision, deleted: deleted != 0 })
+        }));
+    }
+    Ok(known)
+}
+
+impl Store {
+    /// Stores what is news and marks its patients as due, all or nothing. Returns the updates that were news.
+    pub async fn ingest<'u>(&self, updates: &'u [Update], arrival: Arrival<'_>) -> Result<Vec<&'u Update>> {
+        if updates.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut transaction = self.exclusive().await?;
+        let mut known = known(&mut transaction, &updates.iter().map(Update::reference).collect::<Vec<_>>()).await?;
+        let (mut monitored, mut news, mut due) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
+        let mut rows = BTreeMap::<&str, (String, Revision, &str)>::new();
+        for update in updates {
+            let (reference, old) = (update.reference(), known.get(update.reference()));
+            let (patient, revision, body) = match update {
+                Update::Deleted { .. } if old.is_some_and(|old| old.deleted) => continue,
+                Update::Deleted { .. } => (String::new(), old.map(|old| old.revision.clone()).unwrap_or_default(), ""),
+                Update::Read { patient, revision, body, .. } => {
+                    let stale = match old {
+                        None => false,
+                        Some(old) if old.deleted => !arrival.direct && !old.revision.precedes(revision),
+                        Some(old) if *revision == Revision::default() => {
+                            body_of(&mut transaction, reference).await?.as_ref() == Some(body)
+                                && old.revision == *revision
+                        }
+                        Some(old) => {
+                            revision.precedes(&old.revision)
+                                || (!old.revision.precedes(revision) && old.revision.version == revision.version)
+                        }
+                    };
+                    if stale {
+                        continue;
+                    }
+                    if let Some(patient) = patient.as_deref().filter(|patient| !monitored.contains_key(patient)) {
+                        monitored.insert(
+                            patient,
+                            super::patients::is_monitored(&mut transaction, patient, arrival.everyone).await?,
+                        );
+                    }
+                    match patient.as_deref().filter(|patient| monitored[patient]) {
+                        Some(patient) => (patient.to_owned(), revision.clone(), body.as_str()),
+                        // It has left those whom we monitor, and of them we keep nothing.
+                        None if old.is_some_and(|old| !old.deleted) => (String::new(), revision.clone(), ""),
+                        None => continue,
+                    }
+                }
+            };
+            let left = old.map(|old| old.patient.clone()).filter(|old| *old != patient);
+            let touched = left.into_iter().chain((!arrival.loading).then(|| patient.clone()));
+            due.extend(touched.filter(|patient| !patient.is_empty()));
+            news.extend((old.is_some() || !body.is_empty()).then_some(update));
+            known.insert(
+                reference.to_owned(),
+                Known { patient: patient.clone(), revision: revision.clone(), deleted: body.is_empty() },
+            );
+            rows.insert(reference, (patient, revision, body));
+        }
+        for batch in rows.iter().collect::<Vec<_>>().chunks(BATCH) {
+            let sql = format!(
+                "INSERT INTO evidence (reference, patient, version, updated, body) VALUES {} ON CONFLICT (reference) DO UPDATE
+                 SET patient = excluded.patient, version = excluded.version, updated = excluded.updated, body = excluded.body",
+                placeholders(batch.len(), 5)
+            );
+            let mut query = sqlx::query(AssertSqlSafe(sql));
+            for (reference, (patient, revision, body)) in batch {
+                let updated = revision.updated.map_or(0, Timestamp::as_microsecond);
+                query = query
+                    .bind(**reference)
+                    .bind(patient)
+                    .bind(revision.version.as_deref().unwrap_or_default())
+                    .bind(updated)
+                    .bind(*body);
+            }
+            query.execute(&mut *transaction).await?;
+        }
+        for patient in &due {
+            enqueue(&mut transaction, &Request::new(Kind::Patient, patient, arrival.correlation)).await?;
+        }
+        transaction.commit().await?;
+        Ok(news)
+    }
+
+    /// Of these references, those that we hold as deleted or gone.
+    pub async fn gone(&self, references: &[&str]) -> Result<BTreeSet<String>> {
+        let known = known(&mut *self.pool.acquire().await?, references).await?;
+        Ok(known.into_iter().filter(|(_, known)| known.deleted).map(|(reference, _)| reference).collect())
+    }
+
+    /// A patient's resources: each reference with its JSON.
+    pub async fn evidence(&self, patient: &str) -> Result<Vec<(String, String)>> {
+        Ok(sqlx::query_as("SELECT reference, body FROM evidence WHERE patient = $1")
+            .bind(patient)
+            .fetch_all(&self.pool)
+            .await?)
+    }
+
+    pub async fn references(&self, patient: &str) -> Result<Vec<String>> {
+        Ok(sqlx::query_scalar("SELECT reference FROM evidence WHERE patient = $1")
+            .bind(patient)
+            .fetch_all(&self.pool)
+            .await?)
+    }
+}
+
+async fn body_of(connection: &mut AnyConnection, reference: &str) -> Result<Option<String>> {
+    Ok(sqlx::query_scalar("SELECT body FROM evidence WHERE reference = $1")
+        .bind(reference)
+        .fetch_optional(connection)
+        .await?)
+}

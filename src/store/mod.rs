@@ -1,0 +1,90 @@
+//! Evidence, what was written, cursors, the queue and the outbox, in SQLite or PostgreSQL.
+//!
+//! Both run the same SQL. The store is a cache: all of it can be read from the server again.
+
+mod evidence;
+mod open;
+mod patients;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+pub use evidence::{Arrival, Update};
+pub use open::{Access, Location};
+pub use patients::Case;
+pub use queue::{Job, Kind, Lane, Request};
+use sqlx::{Any, AnyConnection, AnyPool, Transaction};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Unusable(String),
+    /// The database's own message may quote a row, so only its first line is shown.
+    #[error("the store failed: {}", .0.to_string().lines().next().unwrap_or_default())]
+    Database(sqlx::Error),
+    #[error("the store is empty or of an older format; `sync` or `serve` brings it up to date")]
+    Unmigrated,
+    #[error("another replica has taken this work over")]
+    Overtaken,
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Database(error)
+    }
+}
+
+type Result<T> = std::result::Result<T, Error>;
+
+pub struct Store {
+    pool: AnyPool,
+    postgres: bool,
+    /// Held for as long as this process writes an SQLite file.
+    _lock: Option<std::fs::File>,
+}
+
+fn now() -> i64 {
+    jiff::Timestamp::now().as_microsecond()
+}
+
+async fn setting(connection: &mut AnyConnection, name: &str) -> Result<Option<String>> {
+    Ok(sqlx::query_scalar("SELECT value FROM settings WHERE name = $1").bind(name).fetch_optional(connection).await?)
+}
+
+async fn set(connection: &mut AnyConnection, name: &str, value: &str) -> Result<()> {
+    let sql =
+        "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+    sqlx::query(sql).bind(name).bind(value).execute(connection).await?;
+    Ok(())
+}
+
+impl Store {
+    /// A transaction that no other of its kind runs beside, on any replica. SQLite has one connection anyway.
+    async fn exclusive(&self) -> Result<Transaction<'static, Any>> {
+        let mut transaction = self.pool.begin().await?;
+        if self.postgres {
+            sqlx::query("SELECT 1 FROM pg_advisory_xact_lock(hashtext('toxgrade ' || current_schema()))")
+                .execute(&mut *transaction)
+                .await?;
+        }
+        Ok(transaction)
+    }
+
+    pub async fn setting(&self, name: &str) -> Result<Option<String>> {
+        setting(&mut *self.pool.acquire().await?, name).await
+    }
+
+    pub async fn set(&self, name: &str, value: &str) -> Result<()> {
+        set(&mut *self.pool.acquire().await?, name, value).await
+    }
+
+    /// The setting, which becomes `value` if it has none yet. Replicas that start together agree on one.
+    pub async fn setting_or(&self, name: &str, value: &str) -> Result<String> {
+        let sql = "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = settings.value RETURNING value";
+        Ok(sqlx::query_scalar(sql).bind(name).bind(value).fetch_one(&self.pool).await?)
+    }
+
+    pub async fn close(&self) {
+        self.pool.close().await;
+    }
+}

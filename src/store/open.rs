@@ -1,0 +1,188 @@
+//! Opening a store: its lock, its permissions and its migrations.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sqlx::any::AnyPoolOptions;
+use sqlx::{AnyConnection, Executor};
+use url::Url;
+
+use super::{Error, Result, Store};
+use crate::private::owner_only;
+
+/// The format's version is the number of these that have run. A released one never changes.
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Location {
+    File(PathBuf),
+    Postgres(Url),
+    /// For a dry run and the demo.
+    Memory,
+}
+
+impl std::str::FromStr for Location {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        match text.split_once("://") {
+            Some(("postgres" | "postgresql", _)) => {
+                text.parse().map(Self::Postgres).map_err(|error| format!("not a PostgreSQL URL: {error}"))
+            }
+            Some(_) => Err("expected a file, or a URL that begins with postgres://".to_owned()),
+            None => Ok(Self::File(text.into())),
+        }
+    }
+}
+
+impl TryFrom<String> for Location {
+    type Error = String;
+
+    fn try_from(text: String) -> std::result::Result<Self, String> {
+        text.parse()
+    }
+}
+
+/// Without the password.
+impl std::fmt::Display for Location {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(f),
+            Self::Postgres(url) => write!(f, "postgres://{}{}", url.host_str().unwrap_or_default(), url.path()),
+            Self::Memory => f.write_str("memory"),
+        }
+    }
+}
+
+impl From<Location> for String {
+    fn from(location: Location) -> Self {
+        location.to_string()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Beside a running service, changing nothing.
+    Read,
+    /// Beside a running service, for a moment.
+    Amend,
+    /// As the service: it creates and migrates the store, and is alone on an SQLite file.
+    Run,
+}
+
+impl Store {
+    pub async fn open(location: &Location, access: Access) -> Result<Self> {
+        sqlx::any::install_default_drivers();
+        let unusable = |cause: &dyn std::fmt::Display| Error::Unusable(format!("{location}: {cause}"));
+        let (url, lock) = match location {
+            Location::File(path) if access != Access::Run && !path.exists() => {
+                return Err(unusable(&"there is no store; `sync` or `serve` makes one, and --state names it"));
+            }
+            Location::File(path) => {
+                let lock = (access == Access::Run).then(|| lock(path)).transpose().map_err(|cause| unusable(&cause))?;
+                let absolute = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
+                let absolute = absolute.ok_or_else(|| unusable(&"it is not a path"))?;
+                (
+                    format!("sqlite://{}?mode={}", absolute.path(), if access == Access::Read { "ro" } else { "rw" }),
+                    lock,
+                )
+            }
+            Location::Postgres(url) => (url.to_string(), None),
+            Location::Memory => ("sqlite::memory:".to_owned(), None),
+        };
+        let postgres = matches!(location, Location::Postgres(_));
+        let session = match postgres {
+            // A replica that stalls inside a transaction must not keep its locks.
+            true => {
+                "SET idle_in_transaction_session_timeout = '30s'; SET statement_timeout = '120s'; SET client_min_messages = warning"
+            }
+            // A power cut may lose the last commits, but each cursor goes back with its data, and polling finds them.
+            false => "PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON; PRAGMA busy_timeout = 30000",
+        };
+        let options = AnyPoolOptions::new()
+            .after_connect(move |connection, _| Box::pin(async move { connection.execute(session).await.map(drop) }));
+        let options = match postgres {
+            true => options.max_connections(8).acquire_timeout(Duration::from_secs(5)),
+            false => options.max_connections(1).idle_timeout(None).max_lifetime(None).test_before_acquire(false),
+        };
+        let pool = options.connect(&url).await.map_err(|error| match error {
+            sqlx::Error::PoolTimedOut => unusable(&"the database does not answer"),
+            other => unusable(&other),
+        })?;
+        let store = Self { pool, postgres, _lock: lock };
+        store
+            .migrate(access)
+            .await
+            .map_err(|error| if let Error::Unmigrated = error { error } else { unusable(&error) })?;
+        Ok(store)
+    }
+
+    async fn migrate(&self, access: Access) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        let version = self.version(&mut transaction).await?;
+        let Some(pending) = MIGRATIONS.get(version..) else {
+            return Err(Error::Unusable(format!(
+                "a newer toxgrade wrote it (format {version}; this one knows {}), so it is left as it is",
+                MIGRATIONS.len()
+            )));
+        };
+        if access != Access::Run {
+            return if pending.is_empty() { Ok(()) } else { Err(Error::Unmigrated) };
+        }
+        for migration in pending {
+            transaction.execute(sqlx::raw_sql(*migration)).await?;
+        }
+        super::set(&mut transaction, "format", &MIGRATIONS.len().to_string()).await?;
+        if !self.postgres {
+            // We are alone, so whoever held these is gone.
+            transaction.execute("UPDATE jobs SET holder = '', lease = 0 WHERE lease > 0").await?;
+        }
+        transaction.commit().await?;
+        if !self.postgres {
+            self.pool.execute("PRAGMA journal_mode = WAL").await?;
+        }
+        Ok(())
+    }
+
+    async fn version(&self, connection: &mut AnyConnection) -> Result<usize> {
+        let tables = match self.postgres {
+            true => {
+                "SELECT CAST(table_name AS TEXT) FROM information_schema.tables WHERE table_schema = current_schema()"
+            }
+            false => "SELECT name FROM sqlite_master WHERE type = 'table'",
+        };
+        let tables: Vec<String> = sqlx::query_scalar(tables).fetch_all(&mut *connection).await?;
+        let foreign = || {
+            Error::Unusable("it holds tables that are not toxgrade's; give toxgrade a file or schema of its own".into())
+        };
+        match tables.iter().any(|table| table == "settings") {
+            true => super::setting(connection, "format")
+                .await
+                .ok()
+                .flatten()
+                .and_then(|version| version.parse().ok())
+                .ok_or_else(foreign),
+            false if tables.is_empty() => Ok(0),
+            false => Err(foreign()),
+        }
+    }
+}
+
+/// Creates the store's file for its owner alone, which SQLite's other files then follow, and locks its neighbour.
+fn lock(path: &Path) -> std::io::Result<File> {
+    // Closing any handle on the file would drop the locks that SQLite holds on it in this process.
+    if !path.exists() {
+        owner_only().append(true).open(path)?;
+    }
+    let lock = owner_only().append(true).open(path.canonicalize()?.with_added_extension("lock"))?;
+    match lock.try_lock() {
+        Ok(()) => Ok(lock),
+        Err(TryLockError::WouldBlock) => Err(std::io::Error::other(
+            "another toxgrade is running on this store; stop it, or use PostgreSQL for replicas",
+        )),
+        Err(TryLockError::Error(error)) => Err(error),
+    }
+}

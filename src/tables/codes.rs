@@ -1,0 +1,73 @@
+use serde_json::Value;
+
+use super::sheet::{self, Column};
+use super::{File, Remarks};
+use crate::ctcae::{Rules, System};
+use crate::intake::SiteCodes;
+use crate::text::{Mistake, excerpt};
+
+#[rustfmt::skip]
+const COLUMNS: &[Column] = &[
+    Column { name: "system", required: true, heads: |h| matches!(h, "system" | "codesystem" | "コード体系") },
+    Column { name: "code", required: true, heads: |h| matches!(h, "code" | "コード") },
+    Column { name: "target", required: true, heads: |h| matches!(h, "target" | "対応先") },
+];
+
+/// Reads a table, or a FHIR ConceptMap.
+pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Remarks) {
+    let mut add = |system: &str, code: &str, target_system: &str, name: &str| {
+        let by_system = System::of(target_system).and_then(|system| rules.code(system, name)).cloned();
+        let target = by_system.or_else(|| rules.target(name)).ok_or_else(|| {
+            let hint =
+                if name.len() == 8 && name.starts_with("100") { "; other MedDRA terms need --catalog" } else { "" };
+            format!(
+                "the target `{}` is no analyte, term or finding that is graded, nor a code of one{hint}",
+                excerpt(name)
+            )
+        })?;
+        match codes.insert(system, code, target) {
+            true => Ok(()),
+            false => Err(format!("the code `{}` is already mapped to something else", excerpt(code))),
+        }
+    };
+    let text = file.text();
+    if !text.trim_start().starts_with('{') {
+        return sheet::read(file, COLUMNS, remarks, |row| {
+            let code = row.require("code")?;
+            if code.to_uppercase().contains("E+") {
+                return Err(format!("the code `{}` looks like a long number that Excel rounded", excerpt(code)));
+            }
+            add(row.get("system").unwrap_or_default(), code, "", row.require("target")?)
+        });
+    }
+    let map = match serde_json::from_str::<Value>(&text) {
+        Ok(map) if map["resourceType"] == "ConceptMap" => map,
+        Ok(_) => return remarks.mistakes.push(Mistake::new(file.name, "it is JSON, but not a ConceptMap")),
+        Err(error) => return remarks.mistakes.push(Mistake::new(format!("{}:{}", file.name, error.line()), error)),
+    };
+    let list = |value: &Value, key: &str| value[key].as_array().cloned().unwrap_or_default().into_iter().enumerate();
+    let word = |value: &Value, key: &str| value[key].as_str().unwrap_or_default().to_owned();
+    for (g, group) in list(&map, "group") {
+        for (e, element) in list(&group, "element") {
+            for (_, target) in list(&element, "target") {
+                let place = format!("{}: group[{g}].element[{e}]", file.name);
+                let relation = word(&target, "equivalence") + &word(&target, "relationship");
+                let result = match &*relation {
+                    "unmatched" | "disjoint" | "not-related-to" => Ok(()),
+                    _ if target.get("dependsOn").is_some() => {
+                        Err("a mapping that depends on something else cannot be followed".to_owned())
+                    }
+                    _ if word(&element, "code").is_empty() => Err("it has no code".to_owned()),
+                    "" | "equivalent" | "equal" | "wider" | "subsumes" | "source-is-narrower-than-target" => add(
+                        &word(&group, "source"),
+                        &word(&element, "code"),
+                        &word(&group, "target"),
+                        &word(&target, "code"),
+                    ),
+                    _ => Err(format!("`{}` does not say that the code means its target", excerpt(&relation))),
+                };
+                remarks.mistakes.extend(result.err().map(|cause| Mistake::new(place, cause)));
+            }
+        }
+    }
+}

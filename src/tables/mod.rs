@@ -1,0 +1,37 @@
+//! A site's tables, as Excel and people save them: the roster, ranges, codes and CTCAE's own catalog.
+
+mod catalog;
+mod codes;
+mod date;
+mod encoding;
+mod ranges;
+mod roster;
+mod sheet;
+
+pub use catalog::{catalog, check_catalog_version};
+pub use codes::codes;
+pub use encoding::utf16_without_mark;
+pub use ranges::{JCCLS, ranges};
+pub use roster::roster;
+
+use crate::text::Mistake;
+
+/// A file's name and content.
+#[derive(Clone, Copy)]
+pub struct File<'a> {
+    pub name: &'a str,
+    pub bytes: &'a [u8],
+}
+
+impl File<'_> {
+    pub fn text(&self) -> String {
+        encoding::decode(self.bytes)
+    }
+}
+
+/// What reading found wrong, and what it passed over. Reading goes on, so that all of it is told at once.
+#[derive(Debug, Default)]
+pub struct Remarks {
+    pub mistakes: Vec<Mistake>,
+    pub notes: Vec<String>,
+}

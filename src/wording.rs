@@ -1,0 +1,263 @@
+//! Results in plain words, for the AdverseEvent's note, `explain` and the report.
+
+use crate::assess::{Basis, Episode, Level, Measured, Outcome, Point, Row};
+use crate::ctcae::{Criterion, Grade, Limit, Reason, Rules, Term, Unit};
+use crate::text::Lang;
+
+/// `10*9/L` as people write it, and as Markdown leaves it alone.
+fn prose(text: &str) -> String {
+    text.replace("10*", "x10^").replace(" Cel", " °C").replace(" degF", " °F")
+}
+
+pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
+    prose(&format!("{value}{}", unit.suffix()))
+}
+
+#[derive(Clone, Copy)]
+pub struct Wording<'r> {
+    pub rules: &'r Rules,
+    pub lang: Lang,
+}
+
+impl Wording<'_> {
+    /// What a term is graded by.
+    pub fn scale(&self, term: &Term) -> String {
+        match &term.scale {
+            None => format!("CTCAE {}", self.rules.version),
+            Some(scale) => self.lang.pick(
+                format!("the {scale} scale (the site's own, not CTCAE)"),
+                format!("{scale}(施設基準。CTCAEではありません)"),
+            ),
+        }
+    }
+
+    pub fn grade(&self, grade: Grade) -> String {
+        format!("{} {grade}", self.lang.pick("grade", "Grade"))
+    }
+
+    /// The grade, with the ceiling where that is higher.
+    pub fn grades(&self, grade: Grade, ceiling: Grade) -> String {
+        let open = (ceiling > grade)
+            .then(|| self.lang.pick(format!(", could be {ceiling}"), format!("(最大 {ceiling} の可能性)")));
+        self.grade(grade) + &open.unwrap_or_default()
+    }
+
+    pub fn outcome(&self, outcome: Outcome) -> &'static str {
+        let ja = match outcome {
+            Outcome::Ongoing => "未回復",
+            Outcome::Recovering => "軽快",
+            Outcome::Resolved => "回復",
+            Outcome::Fatal => "死亡",
+        };
+        self.lang.pick(outcome.into(), ja)
+    }
+
+    /// The value that was graded, or the kind of report.
+    pub fn evidence(&self, row: &Row) -> String {
+        match &row.basis {
+            Basis::Measured(Measured { sample, .. }) => {
+                format!(
+                    "{} {}",
+                    sample.reading.analyte.label.get(self.lang),
+                    quantity(sample.value(), sample.reading.unit)
+                )
+            }
+            Basis::Reported(report) => row.kind_of(report, self.lang).to_owned(),
+            Basis::Ungraded(detail) => detail.to_string(),
+        }
+    }
+
+    /// A criterion as the mappings have it; one that is a single finding, in that finding's words.
+    pub fn criterion(&self, criterion: &Criterion) -> String {
+        match criterion.findings().find(|finding| finding.key == criterion.text) {
+            Some(finding) => finding.question.get(self.lang).to_owned(),
+            None => prose(&criterion.text),
+        }
+    }
+
+    fn step(&self, point: &Point) -> String {
+        let (when, row) = (point.at.brief(), point.row);
+        if point.ends_period {
+            return format!("{when} {}", self.lang.pick("the reported period ended", "報告された期間の終了"));
+        }
+        let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
+        format!(
+            "{when} {} ({}{})",
+            self.grades(point.grades.grade, point.grades.ceiling),
+            self.evidence(row),
+            rule.unwrap_or_default()
+        )
+    }
+
+    /// An episode's course, which changes only when its grade or outcome does.
+    pub fn course(&self, episode: &Episode) -> String {
+        let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
+        let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
+        let steps: Vec<_> = episode.steps().map(|point| self.step(point)).collect();
+        match self.lang {
+            Lang::En => format!(
+                "{term}, worst {worst} by {scale}, {outcome}. {}. Proposed by software, for a clinician to confirm.",
+                steps.join(". ")
+            ),
+            Lang::Ja => format!(
+                "{term}: {scale}で最悪値 {worst}、{outcome}。{}。ソフトウェアによる判定です。医療者が確認してください。",
+                steps.join("。")
+            ),
+        }
+    }
+
+    /// Why a term is flagged, in a line.
+    pub fn flag(&self, term: &Term, level: Level, point: &Point) -> String {
+        let name = term.label.get(self.lang);
+        let local = term.scale.as_ref().map(|_| format!(" [{}]", self.scale(term))).unwrap_or_default();
+        match level {
+            Level::Grade(grade) => format!("{name}: {}{local}", self.grade(grade)),
+            Level::Review(ceiling) => {
+                format!(
+                    "{}{name}: {}{local}",
+                    self.lang.pick("To review: ", "要確認: "),
+                    self.grades(point.danger().grade, ceiling)
+                )
+            }
+        }
+    }
+
+    /// The question whose answer would close the gap between a row's grade and its ceiling.
+    pub fn question(&self, row: &Row) -> Option<String> {
+        let (term, grades) = row.term.zip(row.grades).filter(|(_, grades)| grades.ceiling > grades.grade)?;
+        let answered = row.findings()?;
+        let at_ceiling = term.criteria.iter().filter(|criterion| criterion.grade == grades.ceiling);
+        let criteria: Vec<_> =
+            row.open.filter(|open| !open.ceiling_only).map_or_else(|| at_ceiling.collect(), |open| vec![open]);
+        let unanswered = criteria
+            .iter()
+            .flat_map(|criterion| criterion.findings())
+            .filter(|finding| answered.get(finding).is_none());
+        let findings: Vec<_> = unanswered.map(|finding| format!("{}?", finding.question.get(self.lang))).collect();
+        let ask = |reason| {
+            let (en, ja) = match reason {
+                Reason::NeedsClinicalFinding if !findings.is_empty() => return Some(findings.join(" ")),
+                Reason::NeedsClinicalFinding | Reason::NoSeverity | Reason::FromSeverity => {
+                    ("What grade is it?", "Gradeはいくつですか?")
+                }
+                Reason::NoReferenceRange => ("What is the reference range?", "基準範囲はいくつですか?"),
+                Reason::CensoredValue => ("What is the exact value?", "正確な値はいくつですか?"),
+                Reason::UnprovenDuration => ("How long has it lasted?", "どのくらい持続していますか?"),
+                Reason::ConflictingEvidence => {
+                    ("Which is right, the grade or the findings?", "Gradeと所見のどちらが正しいですか?")
+                }
+                Reason::NoPartner => {
+                    let partner = row.open?.partner()?.label.get(self.lang);
+                    return Some(self.lang.pick(
+                        format!("What were the {partner} that day?"),
+                        format!("同じ日の{partner}はいくつですか?"),
+                    ));
+                }
+                _ => return None,
+            };
+            Some(self.lang.pick(en, ja).to_owned())
+        };
+        let mut questions: Vec<_> = row.reasons.iter().filter_map(ask).collect();
+        questions.dedup();
+        Some(questions.join(" ")).filter(|questions| !questions.is_empty())
+    }
+
+    /// Why a row has its grade, or has none: labelled lines that can be checked by hand.
+    pub fn explain(&self, row: &Row) -> Vec<(&'static str, String)> {
+        let mut lines = Vec::new();
+        let mut line = |en, ja, text: String| lines.extend((!text.is_empty()).then(|| (self.lang.pick(en, ja), text)));
+        line(if row.grades.is_some() { "Evidence" } else { "Found" }, "内容", self.evidence(row));
+        if let Basis::Measured(measured) = &row.basis {
+            let (sample, reading) = (&measured.sample, &measured.sample.reading);
+            if row.reasons.contains(Reason::DerivedValue) {
+                let parts = [sample.measurement].into_iter().chain(sample.inputs.iter().map(|input| input.1));
+                let parts: Vec<_> = parts
+                    .map(|m| format!("{} {}", m.analyte.label.get(self.lang), quantity(m.value, m.unit)))
+                    .collect();
+                line("Computed from", "計算元", parts.join(", "));
+            }
+            let limit = |name: &str, limit: &Limit| match limit {
+                Limit::Known(value) => Some(format!("{name} {}", quantity(value.round_dp(4), reading.unit))),
+                Limit::Assumed(_) if !row.reasons.contains(Reason::NoReferenceRange) => None,
+                Limit::Assumed(span) if *span == reading.unit.plausible => None,
+                Limit::Assumed(span) => Some(format!(
+                    "{name} {} {}",
+                    quantity(span.rounded(), reading.unit),
+                    self.lang.pick("(assumed)", "(仮定)")
+                )),
+            };
+            line(
+                "Range",
+                "基準範囲",
+                [limit("LLN", &reading.low), limit("ULN", &reading.high)]
+                    .into_iter()
+                    .flatten()
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            );
+            let dated = |other: &crate::assess::Sample| {
+                let when = other.evidence.at.map(|at| at.brief()).unwrap_or_default();
+                format!(
+                    "{} {}, {when} ({})",
+                    other.reading.analyte.label.get(self.lang),
+                    quantity(other.value(), other.reading.unit),
+                    other.evidence.reference()
+                )
+            };
+            line(
+                "Baseline",
+                "ベースライン",
+                measured.baseline.as_ref().map(|(baseline, _)| dated(baseline)).unwrap_or_default(),
+            );
+            line("With", "併用した測定値", measured.partner.as_deref().map(dated).unwrap_or_default());
+        }
+        line("Findings", "所見", self.findings(row));
+        let worked_out = |criterion: &Criterion| {
+            let cut = row
+                .measured()
+                .filter(|_| criterion.is_relative())
+                .and_then(|m| Some(quantity(m.case().cut(criterion)?.round_dp(4).normalize(), m.sample.reading.unit)));
+            let cut = cut.map(|cut| self.lang.pick(format!(" (the cut is {cut})"), format!("(境界値 {cut})")));
+            format!("{}: {}{}", self.grade(criterion.grade), self.criterion(criterion), cut.unwrap_or_default())
+        };
+        line("Meets", "該当", row.rule.map(worked_out).unwrap_or_default());
+        line("May meet", "該当の可能性", row.open.map(worked_out).unwrap_or_default());
+        if let Some(((term, grades), measured)) = row.term.zip(row.grades).zip(row.measured()) {
+            let higher =
+                term.criteria_on(measured.sample.reading.analyte).filter(|criterion| criterion.grade > grades.ceiling);
+            let next = higher
+                .filter(|criterion| measured.case().cut(criterion).is_some())
+                .min_by_key(|criterion| criterion.grade);
+            line("Not met", "非該当", next.map(worked_out).unwrap_or_default());
+        }
+        row.reasons
+            .iter()
+            .for_each(|reason| line("Note", "注記", format!("{} ({})", reason.meaning(self.lang), reason.code())));
+        line("To settle it", "確認事項", self.question(row).unwrap_or_default());
+        lines
+    }
+
+    fn findings(&self, row: &Row) -> String {
+        let Some(findings) = row.findings() else { return String::new() };
+        let answers = findings.iter().map(|(index, answer)| {
+            let answer = match answer {
+                crate::ctcae::Answer::Holds(true) => self.lang.pick("yes", "はい").to_owned(),
+                crate::ctcae::Answer::Holds(false) => self.lang.pick("no", "いいえ").to_owned(),
+                crate::ctcae::Answer::Number(value) => value.to_string(),
+            };
+            format!("{}: {answer}", self.rules.findings[index].question.get(self.lang))
+        });
+        let severity = findings
+            .severity
+            .map(|severity| format!("{}: {}", self.lang.pick("Severity", "重症度"), self.severity(severity.grade)));
+        answers.chain(severity).collect::<Vec<_>>().join("; ")
+    }
+
+    pub fn severity(&self, level: Grade) -> &'static str {
+        let words = self.lang.pick(
+            ["none", "mild", "moderate", "severe", "life-threatening"],
+            ["なし", "軽度", "中等度", "高度", "生命を脅かす"],
+        );
+        words[usize::from(level.min(Grade::LIFE_THREATENING).number())]
+    }
+}
