@@ -204,17 +204,20 @@ impl Rules {
         analyte.gives.as_ref().map_or(analyte, |gives| &self.analytes[gives.analyte])
     }
 
+    /// Whether a term grades it, or it goes into the value of another analyte.
+    pub fn is_used(&self, analyte: &Analyte) -> bool {
+        let goes_into = |other: &Arc<Analyte>| {
+            let parts = other.gives.iter().flat_map(|gives| [gives.plus, gives.percent_of]).flatten();
+            parts.chain(other.correction.as_ref().map(|correction| correction.by)).any(|part| part == analyte.index)
+        };
+        self.terms_of(self.graded_as(analyte)).next().is_some() || self.analytes.iter().any(goes_into)
+    }
+
     pub fn terms_of(&self, analyte: &Analyte) -> impl Iterator<Item = &Term> + use<'_> {
         self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
     }
 
     pub fn term(&self, key: &str) -> Option<&Term> {
         self.terms.iter().find(|term| term.key == key)
-    }
-
-    /// Each code of a system, with its meaning.
-    #[cfg(test)]
-    pub fn codes(&self, system: System) -> impl Iterator<Item = (&String, &Target)> {
-        self.codes.get(&system).into_iter().flatten()
     }
 }

@@ -15,16 +15,15 @@ pub struct Capabilities {
     pub exports: bool,
     /// The canonical URLs of the topics that it lists.
     pub topics: Vec<String>,
-    /// Each type of resource with its interactions. Empty if it lists none.
+    /// Each type of resource that it lists, with its interactions.
     resources: Vec<(String, Vec<String>)>,
 }
 
 impl Capabilities {
-    /// A server that lists nothing is given the benefit of the doubt.
+    /// A type that is not listed gets the benefit of the doubt, since servers take more than they list.
     pub fn offers(&self, kind: &str, interaction: &str) -> bool {
         let own = self.resources.iter().find(|(own, _)| own == kind);
-        self.resources.is_empty()
-            || own.is_some_and(|(_, codes)| codes.is_empty() || codes.iter().any(|code| code == interaction))
+        own.is_none_or(|(_, codes)| codes.is_empty() || codes.iter().any(|code| code == interaction))
     }
 }
 

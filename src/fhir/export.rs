@@ -33,15 +33,16 @@ impl Client {
     }
 
     pub async fn await_export(&self, status: &Url) -> Result<Manifest, Error> {
-        const PAUSE: std::ops::RangeInclusive<Duration> = Duration::from_millis(200)..=Duration::from_secs(60);
-        let mut pause = *PAUSE.start();
+        let mut pause = Duration::from_millis(500);
         let reply = loop {
             let reply = self.send(Request::new(Method::GET, status.clone())).await?;
             if reply.status != StatusCode::ACCEPTED {
                 break reply;
             }
-            tokio::time::sleep(retry_after(&reply.headers).unwrap_or(pause).clamp(*PAUSE.start(), *PAUSE.end())).await;
-            pause = (pause * 2).min(*PAUSE.end());
+            // Some servers name minutes however small the export is, so we work up to what they name.
+            let longest = retry_after(&reply.headers).unwrap_or(Duration::from_secs(60)).max(Duration::from_secs(1));
+            tokio::time::sleep(pause).await;
+            pause = (pause * 2).min(longest);
         };
         let manifest: Value = reply.json()?;
         if ["error", "outcome", "link"].iter().any(|key| manifest[key].as_array().is_some_and(|list| !list.is_empty()))

@@ -7,6 +7,8 @@ mod error;
 mod export;
 mod search;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod tls;
 mod write;
 

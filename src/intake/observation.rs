@@ -92,6 +92,11 @@ impl<'r> Intake<'r> {
                 }
                 statement.reasons.add_if(statement.assigned.is_some(), Reason::UnusedFinding);
                 let analytes: SmallVec<[_; 2]> = analytes.iter().map(|index| &*self.rules.analytes[*index]).collect();
+                if let [only] = analytes[..]
+                    && !self.rules.is_used(only)
+                {
+                    return Item::ungradable(Reason::NoTermInVersion, About::Unknown, only.key());
+                }
                 measurement::read(element, &analytes, statement.findings, statement.reasons)
             }
             Target::Term(index) => self.report(term(index), false, element, statement, until),

@@ -28,11 +28,11 @@ impl Write {
     pub fn update(held: &Held, version: Option<&str>) -> Self {
         let mut resource = held.0.clone();
         // The server sets these, and its narrative would now be stale.
-        if let Some(meta) = resource.get_mut("meta").and_then(Value::as_object_mut) {
-            meta.retain(|key, _| !["versionId", "lastUpdated"].contains(&key.as_str()));
-        }
-        if resource["text"]["status"] == "generated" {
-            resource.as_object_mut().map(|resource| resource.shift_remove("text"));
+        if let Some(elements) = resource.as_object_mut() {
+            if let Some(meta) = elements.get_mut("meta").and_then(Value::as_object_mut) {
+                meta.retain(|key, _| !["versionId", "lastUpdated"].contains(&key.as_str()));
+            }
+            elements.retain(|key, value| *value != json!({}) && (key != "text" || value["status"] != "generated"));
         }
         let full_url = Uuid::new_v5(&Uuid::NAMESPACE_URL, held.reference().as_bytes()).urn().to_string();
         Self {

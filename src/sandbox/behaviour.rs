@@ -19,6 +19,8 @@ pub struct Dialect {
     /// Like Epic: a search needs a patient, and a category for Observations, and nothing of ours can be written.
     pub closed: bool,
     pub largest_page: usize,
+    /// The base that its links name, as behind a proxy.
+    pub advertised_base: Option<&'static str>,
 }
 
 impl Default for Dialect {
@@ -33,6 +35,7 @@ impl Default for Dialect {
             sorts: true,
             closed: false,
             largest_page: 1000,
+            advertised_base: None,
         }
     }
 }
@@ -57,6 +60,10 @@ pub struct Faults {
     pub refuses: Option<String>,
     /// Every write takes this long.
     pub slow_writes: Duration,
+    /// A request whose path ends so is never answered.
+    pub stalls_at: Option<&'static str>,
+    /// A conditional create always creates, and no event is found by its tag, as if the client used neither.
+    pub ignores_guards: bool,
 }
 
 impl Faults {
@@ -68,7 +75,10 @@ impl Faults {
         longest * self.random.u32(0..=100) / 100
     }
 
-    pub(super) fn delay(&mut self, is_write: bool) -> Duration {
+    pub(super) fn delay(&mut self, is_write: bool, path: &str) -> Duration {
+        if self.stalls_at.is_some_and(|end| path.ends_with(end)) {
+            return Duration::MAX;
+        }
         self.up_to(self.jitter) + if is_write { self.slow_writes } else { Duration::ZERO }
     }
 

@@ -133,6 +133,9 @@ impl Server {
                 "a search needs a patient, and a category for Observations",
             );
         }
+        if self.faults.ignores_guards && kind == "AdverseEvent" {
+            return self.page(request, std::iter::empty());
+        }
         let keys = ["patient", "study", "_tag", "category"]
             .map(|name| Some(format!("{kind}?{name}={}", request.parameter(name)?)));
         let keys: Vec<_> = keys.into_iter().flatten().chain([kind.to_owned()]).collect();
@@ -224,7 +227,7 @@ impl Server {
             .if_none_exist
             .as_ref()
             .and_then(|condition| self.resources.indexed(&format!("{}?{condition}", request.path), 0).next());
-        if existing.is_some() {
+        if existing.is_some() && !self.faults.ignores_guards {
             return Reply::of(existing);
         }
         let reference = if request.method == Method::POST {

@@ -47,6 +47,7 @@ impl Sandbox {
         let socket = tokio::net::TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, port)).await?;
         let base = format!("http://{}/fhir", socket.local_addr()?);
         let url: url::Url = base.parse().map_err(std::io::Error::other)?;
+        let base = dialect.advertised_base.map_or(base, str::to_owned);
         let http = crate::fhir::http_client(&url, None, false).map_err(std::io::Error::other)?;
         let shared = Arc::new(Shared {
             server: Mutex::new(Server {
@@ -124,7 +125,7 @@ async fn serve(
         if_none_exist: header("if-none-exist"),
         body: serde_json::from_str(&body).unwrap_or_default(),
     };
-    let delay = shared.lock().faults.delay(request.method != Method::GET);
+    let delay = shared.lock().faults.delay(request.method != Method::GET, &request.path);
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;
     }

@@ -5,12 +5,21 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{Error, Result, Server, Service};
-use crate::fhir::Query;
+use crate::fhir::{self, Query};
 use crate::resources::{DEVICE_ID, Destination, Held, Tag};
 
 impl Server {
-    pub(super) fn takes(&self, kind: &str) -> bool {
-        ["create", "update"].iter().any(|interaction| self.capabilities.offers(kind, interaction))
+    /// Whether it has a type at all, by asking, and does not say that it is read-only.
+    pub(super) async fn takes(&self, kind: &'static str) -> std::result::Result<bool, fhir::Error> {
+        if !["create", "update"].iter().any(|interaction| self.capabilities.offers(kind, interaction)) {
+            return Ok(false);
+        }
+        match self.client.sample(&Query::of(kind).with("_tag", Tag::Id.token("none")), 1).await {
+            Err(error) if matches!(error.status(), Some(404 | 405 | 501)) => Ok(false),
+            // We never look for a Provenance, so we need not be allowed to.
+            Err(error) if error.is_declined() && kind == "Provenance" => Ok(true),
+            other => other.map(|_| true),
+        }
     }
 
     /// Our resources with a tag. A server that ignores `_tag` returns everyone's, so each is checked.
@@ -21,18 +30,27 @@ impl Server {
 }
 
 impl Service {
+    /// The types of ours that the target takes.
+    pub(super) async fn writable_kinds(&self) -> Result<Vec<&'static str>> {
+        let mut kinds = Vec::new();
+        for kind in ["AdverseEvent", "Flag", "Provenance"] {
+            match self.target.takes(kind).await? {
+                true => kinds.push(kind),
+                false if kind == "AdverseEvent" => {
+                    let name = self.target.client.name();
+                    return Err(Error::Other(format!(
+                        "{name} takes no {kind}; name a server that does with --write-to"
+                    )));
+                }
+                false => tracing::warn!("going on without {kind}: the server takes none"),
+            }
+        }
+        Ok(kinds)
+    }
+
     /// Finds or makes our Device, which also shows whether the server lets us choose ids.
     pub(super) async fn prepare_destination(&self, correlation: &str) -> Result<Destination> {
         let (target, client) = (&self.target, &self.target.client);
-        if !target.takes("AdverseEvent") {
-            return Err(Error::Other(format!(
-                "{} takes no AdverseEvent; name a server that does with --write-to",
-                client.name()
-            )));
-        }
-        for kind in ["Flag", "Provenance"].into_iter().filter(|kind| !target.takes(kind)) {
-            tracing::warn!("going on without {kind}: the server takes none");
-        }
         let elsewhere =
             (!Arc::ptr_eq(&self.source, target)).then(|| (self.source.client.name(), client.settings.links));
         let mut destination = Destination { elsewhere, ..Destination::new(target.capabilities.release) };

@@ -120,7 +120,7 @@ impl Service {
                 &spells,
                 &held,
             )?;
-            plan.changes.retain(|change| service.target.takes(change.resource.kind()));
+            plan.changes.retain(|change| service.writable.contains(&change.resource.kind()));
             Ok(then(&service, &assessment, &spells, plan))
         });
         work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?

@@ -69,6 +69,8 @@ pub struct Service {
     /// The same as `source`, unless we write to a server of our own.
     target: Arc<Server>,
     destination: Destination,
+    /// Those of our types that the target takes.
+    writable: Vec<&'static str>,
     /// The target turned out to refuse transactions.
     writes_singly: AtomicBool,
     /// The types that can be polled across patients. Without Observation, each patient is polled alone.

@@ -211,19 +211,20 @@ fn mapping(site: &Site, sample: &[Found]) -> Finding {
 
 async fn writes(target: &Server, findings: &mut Vec<Finding>) {
     for kind in ["AdverseEvent", "Device", "Flag", "Provenance"] {
-        let searched = target.client.sample(&Query::of(kind).with("_tag", Tag::Id.token("none")), 1).await;
-        findings.push(match (target.takes(kind), searched, kind) {
-            (false, _, "AdverseEvent" | "Device") => {
-                Finding::Fails(format!("it takes no {kind}"), "name a server that does with --write-to")
-            }
-            (false, ..) => Finding::Lacks(format!("it takes no {kind}"), "name a server that does with --write-to"),
-            (true, _, "Provenance") => Finding::Works("it says that it takes Provenance".to_owned()),
-            (true, Err(error), _) => Finding::Fails(error.to_string(), remedy(&error)),
-            (true, Ok(found), _) if !found.is_empty() => Finding::Lacks(
+        const ELSEWHERE: &str = "name a server that does with --write-to";
+        let nothing_tagged = Query::of(kind).with("_tag", Tag::Id.token("none"));
+        let ignores_tags = target.client.sample(&nothing_tagged, 1).await.is_ok_and(|found| !found.is_empty());
+        findings.push(match (target.takes(kind).await, kind) {
+            (Err(error), _) => Finding::Fails(error.to_string(), remedy(&error)),
+            (Ok(false), "AdverseEvent" | "Device") => Finding::Fails(format!("it takes no {kind}"), ELSEWHERE),
+            (Ok(false), _) => Finding::Lacks(format!("it takes no {kind}"), ELSEWHERE),
+            (Ok(true), _) if ignores_tags => Finding::Lacks(
                 format!("it ignores _tag, so finding our {kind}s reads them all"),
                 "have that search parameter enabled",
             ),
-            (true, Ok(_), _) => Finding::Works(format!("it says that it takes {kind}, and ours can be found by tag")),
+            (Ok(true), _) => {
+                Finding::Works(format!("it has {kind}, and does not list it as read-only; no write was tried"))
+            }
         });
     }
     findings.push(match target.capabilities.transactions {

@@ -61,6 +61,7 @@ impl Service {
             settings: config.service.clone(),
             dry_run: options.dry_run,
             polled: Vec::new(),
+            writable: Vec::new(),
             metrics: Default::default(),
             lanes: Default::default(),
             endpoint: Default::default(),
@@ -85,6 +86,7 @@ impl Service {
         if service.polls_each_patient() && service.settings.cohort == Some(Cohort::All) {
             return Err(Error::Other("the server refuses a search of Observations across patients, so `--cohort all` cannot work; give a roster or a Group".into()));
         }
+        service.writable = service.writable_kinds().await?;
         service.destination = service.prepare_destination(&correlation).await?;
         service.monitor_members().await?;
         service.queue_first_jobs(config, options, &correlation).await?;

@@ -58,7 +58,7 @@ impl Service {
     async fn adopt(&self, job: &Job, case: &mut Case) -> Result<()> {
         let (target, code) = (&self.target, Tag::code_of_patient(&job.name));
         let mut found = BTreeMap::new();
-        for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| target.takes(kind)) {
+        for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.writable.contains(kind)) {
             found.extend(
                 target.tagged(kind, Tag::Patient, &code).await?.into_iter().map(|held| (held.reference(), held)),
             );
@@ -143,7 +143,7 @@ impl Service {
         let mut refusal = None;
         if !self.writes_singly.load(Ordering::Relaxed) {
             let mut writes = author.transaction(changes, now)?;
-            writes.retain(|write| !is_provenance(write) || self.target.takes("Provenance"));
+            writes.retain(|write| !is_provenance(write) || self.writable.contains(&"Provenance"));
             match client.transact(&writes).await {
                 Err(error) if changes.len() == 1 && matches!(error.status(), Some(403..=405 | 501)) => {
                     refusal = Some(error)
@@ -162,7 +162,7 @@ impl Service {
         for change in changes {
             let written = client.write(&author.write(change)).await?;
             let provenance = author.provenance(change, written.reference.as_deref().unwrap_or_default(), now)?;
-            if let Some(provenance) = provenance.filter(|_| self.target.takes("Provenance")) {
+            if let Some(provenance) = provenance.filter(|_| self.writable.contains(&"Provenance")) {
                 self.write_provenance(&provenance).await;
             }
             answers.push(written);

@@ -1,1 +1,312 @@
+//! One suite for both databases. PostgreSQL's is named by `TOXGRADE_TEST_POSTGRES`.
 
+use std::time::Duration;
+
+use serde_json::json;
+use sqlx::{AssertSqlSafe, Executor};
+
+use super::*;
+use crate::intake::Revision;
+use crate::resources::Held;
+
+const LONG: Duration = Duration::from_secs(3600);
+const PATIENTS: Lane = Lane { kind: Kind::Patient, background: false };
+const POLLED: Arrival = Arrival { correlation: "c", everyone: false, loading: false, direct: false };
+
+macro_rules! on_both {
+    ($($test:ident),* $(,)?) => {
+        mod sqlite {
+            $(#[tokio::test]
+            async fn $test() {
+                let folder = tempfile::tempdir().unwrap();
+                super::$test(super::Location::File(folder.path().join("a store #1?.db"))).await;
+            })*
+        }
+        mod postgres {
+            $(#[tokio::test]
+            #[ignore = "needs PostgreSQL"]
+            async fn $test() {
+                super::$test(super::new_schema().await).await;
+            })*
+        }
+    };
+}
+
+on_both!(
+    only_news_is_stored_and_makes_its_patients_due,
+    a_stale_page_does_not_revive_what_was_deleted,
+    a_job_has_one_holder_and_a_request_while_it_runs_is_kept,
+    a_stalled_holder_is_overtaken_and_can_store_nothing,
+    a_failing_job_waits_and_holds_up_no_other,
+    a_write_is_in_doubt_until_it_is_settled,
+    a_forgotten_patient_leaves_nothing,
+    a_newer_store_is_refused_untouched,
+    the_store_of_each_format_opens_whole,
+);
+
+async fn raw(location: &Location) -> AnyPool {
+    sqlx::any::install_default_drivers();
+    let url = match location {
+        Location::Postgres(url) => url.to_string(),
+        Location::File(path) => format!("sqlite://{}?mode=rwc", url::Url::from_file_path(path).unwrap().path()),
+        Location::Memory => unreachable!(),
+    };
+    AnyPool::connect(&url).await.unwrap()
+}
+
+async fn new_schema() -> Location {
+    let (mut url, schema) = (
+        std::env::var("TOXGRADE_TEST_POSTGRES").unwrap().parse::<url::Url>().unwrap(),
+        format!("s{}", uuid::Uuid::new_v4().simple()),
+    );
+    raw(&Location::Postgres(url.clone()))
+        .await
+        .execute(AssertSqlSafe(format!("CREATE SCHEMA {schema}")))
+        .await
+        .unwrap();
+    url.query_pairs_mut().append_pair("options", &format!("-c search_path={schema}"));
+    Location::Postgres(url)
+}
+
+async fn open(location: &Location) -> Store {
+    let store = Store::open(location, Access::Run).await.unwrap();
+    store.monitor(&["Patient/a", "Patient/b"].map(str::to_owned).into(), true).await.unwrap();
+    store
+}
+
+fn read(id: &str, patient: &str, version: i64) -> Update {
+    let revision = Revision { updated: None, number: Some(version), version: Some(version.to_string().into()) };
+    Update::Read {
+        reference: format!("Observation/{id}"),
+        patient: Some(format!("Patient/{patient}")),
+        revision,
+        body: format!("{id} v{version}"),
+    }
+}
+
+/// Takes and finishes every patient's job that is due.
+async fn due(store: &Store) -> Vec<String> {
+    let mut names = Vec::new();
+    while let Some(job) = store.claim(PATIENTS, LONG).await.unwrap() {
+        store.finish(&job, None).await.unwrap();
+        names.push(job.name.replace("Patient/", ""));
+    }
+    names.sort();
+    names
+}
+
+async fn bodies(store: &Store, patient: &str) -> Vec<String> {
+    let mut bodies: Vec<_> =
+        store.evidence(&format!("Patient/{patient}")).await.unwrap().into_iter().map(|(_, body)| body).collect();
+    bodies.sort();
+    bodies
+}
+
+async fn only_news_is_stored_and_makes_its_patients_due(location: Location) {
+    let store = open(&location).await;
+    for (updates, patients, of_a) in [
+        (vec![read("x", "a", 2), read("y", "outsider", 1)], &["a"][..], &["x v2"][..]),
+        (vec![read("x", "a", 2), read("x", "a", 1)], &[], &["x v2"]),
+        (vec![read("x", "a", 10), read("x", "a", 9)], &["a"], &["x v10"]),
+        (vec![read("x", "b", 11)], &["a", "b"], &[]),
+        (vec![read("x", "outsider", 12)], &["b"], &[]),
+        (vec![read("x", "a", 10)], &[], &[]),
+    ] {
+        store.ingest(&updates, POLLED).await.unwrap();
+        assert_eq!(due(&store).await, patients, "{updates:?}");
+        assert_eq!(bodies(&store, "a").await, of_a, "{updates:?}");
+    }
+    assert_eq!(bodies(&store, "outsider").await, [""; 0]);
+    // The outsider joins, and the version that we passed over is now wanted.
+    store.monitor(&["Patient/outsider".to_owned()].into(), false).await.unwrap();
+    store.ingest(&[read("x", "outsider", 12)], Arrival { loading: true, ..POLLED }).await.unwrap();
+    assert_eq!(bodies(&store, "outsider").await, ["x v12"]);
+
+    let many: Vec<_> = (0..250).map(|number| read(&format!("m{number}"), "a", 1)).collect();
+    assert_eq!(
+        (store.ingest(&many, POLLED).await.unwrap().len(), store.ingest(&many, POLLED).await.unwrap().len()),
+        (250, 0)
+    );
+}
+
+async fn a_stale_page_does_not_revive_what_was_deleted(location: Location) {
+    let store = open(&location).await;
+    store
+        .ingest(&[read("x", "a", 1), Update::Deleted { reference: "Observation/x".to_owned() }], POLLED)
+        .await
+        .unwrap();
+    store.ingest(&[read("x", "a", 1)], POLLED).await.unwrap();
+    assert_eq!(bodies(&store, "a").await, [""; 0]);
+    store.ingest(&[read("x", "a", 3)], POLLED).await.unwrap();
+    assert_eq!(bodies(&store, "a").await, ["x v3"]);
+}
+
+async fn a_job_has_one_holder_and_a_request_while_it_runs_is_kept(location: Location) {
+    let store = open(&location).await;
+    let names: Vec<_> = (0..20).map(|number| format!("Patient/{number:02}")).collect();
+    store
+        .enqueue(&names.iter().map(|name| Request::new(Kind::Patient, name, "first")).collect::<Vec<_>>())
+        .await
+        .unwrap();
+    let claims = futures_util::future::join_all((0..40).map(|_| store.claim(PATIENTS, LONG))).await;
+    let mut jobs: Vec<_> = claims.into_iter().filter_map(|claim| claim.unwrap()).collect();
+    jobs.sort_by_key(|job| job.name.clone());
+    assert!(jobs.iter().map(|job| &job.name).eq(&names));
+
+    store.enqueue(&[Request::new(Kind::Patient, &names[0], "second")]).await.unwrap();
+    assert!(store.claim(PATIENTS, LONG).await.unwrap().is_none());
+    store.finish(&jobs[0], Some(jiff::Timestamp::MAX)).await.unwrap();
+    store.finish(&jobs[1], Some(jiff::Timestamp::MAX)).await.unwrap();
+    assert_eq!(store.claim(PATIENTS, LONG).await.unwrap().unwrap().correlation, "second");
+    assert!(store.claim(PATIENTS, LONG).await.unwrap().is_none());
+}
+
+async fn a_stalled_holder_is_overtaken_and_can_store_nothing(location: Location) {
+    let store = open(&location).await;
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
+    let stalled = store.claim(PATIENTS, Duration::ZERO).await.unwrap().unwrap();
+    tokio::time::sleep(Duration::from_millis(2)).await;
+    let successor = store.claim(PATIENTS, LONG).await.unwrap().unwrap();
+    store.remember(&successor, "newer", &[]).await.unwrap();
+
+    let mut case = store.case("Patient/a").await.unwrap().unwrap();
+    let attempts = [
+        store.remember(&stalled, "older", &[Request::new(Kind::Alert, "stale", "")]).await,
+        store.set_for(&stalled, "cursor", "older").await,
+        store.doubt(&stalled, &mut case).await,
+        store.settle(&stalled, &mut case, Vec::new()).await,
+    ];
+    assert!(attempts.iter().all(|attempt| matches!(attempt, Err(Error::Overtaken))));
+    store.finish(&stalled, None).await.unwrap();
+    store.renew(&successor).await.unwrap();
+    assert_eq!(
+        (store.case("Patient/a").await.unwrap().unwrap().memory, store.has_job(Kind::Alert, "stale").await.unwrap()),
+        ("newer".to_owned(), false)
+    );
+}
+
+async fn a_failing_job_waits_and_holds_up_no_other(location: Location) {
+    let store = open(&location).await;
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
+    store.fail(&store.claim(PATIENTS, LONG).await.unwrap().unwrap(), LONG, "refused").await.unwrap();
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/b", "")]).await.unwrap();
+    assert_eq!(
+        store.backlog(1).await.unwrap().iter().map(|backlog| (backlog.waiting, backlog.failing)).collect::<Vec<_>>(),
+        [(2, 1)]
+    );
+    assert_eq!(due(&store).await, ["b"]);
+    assert_eq!(store.failing().await.unwrap(), [("patient".to_owned(), "Patient/a".to_owned(), "refused".to_owned())]);
+    store.catch_up().await.unwrap();
+    assert_eq!(due(&store).await, ["a"]);
+}
+
+async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
+    let store = open(&location).await;
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
+    let (job, event) =
+        (store.claim(PATIENTS, LONG).await.unwrap().unwrap(), Held(json!({"resourceType": "AdverseEvent", "id": "e"})));
+    let case = async || store.case("Patient/a").await.unwrap().unwrap();
+    let mut own = case().await;
+    assert!(!own.trusted);
+    store.settle(&job, &mut own, vec![event.clone()]).await.unwrap();
+    assert_eq!((case().await.trusted, case().await.held), (true, vec![event]));
+    store.doubt(&job, &mut own).await.unwrap();
+    assert!(!case().await.trusted);
+    // Another replica's doubt is not ours to settle.
+    store.distrust(&job).await.unwrap();
+    store.settle(&job, &mut own, Vec::new()).await.unwrap();
+    assert_eq!((case().await.trusted, case().await.held), (false, Vec::new()));
+}
+
+async fn a_forgotten_patient_leaves_nothing(location: Location) {
+    let store = open(&location).await;
+    store.ingest(&[read("private", "a", 1), read("y", "b", 1)], POLLED).await.unwrap();
+    let alerts = [("one", r#"{"patient":"Patient/a"}"#), ("two", r#"{"patient":"Patient/ab"}"#)]
+        .map(|(id, payload)| Request { payload, ..Request::new(Kind::Alert, id, "") });
+    store.enqueue(&alerts).await.unwrap();
+    assert_eq!(store.forget("Patient/a").await.unwrap(), 4);
+    assert_eq!(
+        (due(&store).await, bodies(&store, "a").await.len(), store.has_job(Kind::Alert, "two").await.unwrap()),
+        (vec!["b".to_owned()], 0, true)
+    );
+    if let Location::File(path) = location {
+        let files = path.parent().unwrap().read_dir().unwrap().map(|file| std::fs::read(file.unwrap().path()).unwrap());
+        assert!(!String::from_utf8_lossy(&files.collect::<Vec<_>>().concat()).contains("private"));
+    }
+}
+
+async fn a_newer_store_is_refused_untouched(location: Location) {
+    let store = open(&location).await;
+    store.set("format", "99").await.unwrap();
+    store.close().await;
+    drop(store);
+    let content = || if let Location::File(path) = &location { std::fs::read(path).unwrap() } else { Vec::new() };
+    let before = content();
+    for access in [Access::Run, Access::Amend, Access::Read] {
+        assert!(
+            Store::open(&location, access)
+                .await
+                .err()
+                .unwrap()
+                .to_string()
+                .contains("a newer toxgrade wrote it (format 99")
+        );
+    }
+    assert_eq!(content(), before);
+    assert_eq!(setting(&mut raw(&location).await.acquire().await.unwrap(), "format").await.unwrap().unwrap(), "99");
+}
+
+/// `fixtures/store` has a dump of each format, with the same patient in each.
+async fn the_store_of_each_format_opens_whole(location: Location) {
+    let dumps = [include_str!("../../fixtures/store/format-1.sql")];
+    assert_eq!(dumps.len(), open::MIGRATIONS.len());
+    for dump in dumps {
+        let pool = raw(&location).await;
+        for table in ["settings", "patients", "evidence", "held", "jobs"] {
+            pool.execute(AssertSqlSafe(format!("DROP TABLE IF EXISTS {table}"))).await.unwrap();
+        }
+        pool.execute(sqlx::raw_sql(dump)).await.unwrap();
+        pool.close().await;
+
+        let store = Store::open(&location, Access::Run).await.unwrap();
+        let case = store.case("Patient/p").await.unwrap().unwrap();
+        assert!(case.trusted && case.loaded.is_some() && case.memory.contains("msg_"));
+        assert_eq!(
+            case.held.iter().map(|held| (held.grade().map(|grade| grade.number()), held.state())).collect::<Vec<_>>(),
+            [(Some(4), "ongoing"), (None, "active")]
+        );
+        assert_eq!(store.references("Patient/p").await.unwrap(), ["Observation/x"]);
+        assert_eq!(store.setting("ctcae").await.unwrap().unwrap(), "5.0");
+        let alert = store.claim(Lane { kind: Kind::Alert, background: false }, LONG).await.unwrap().unwrap();
+        assert_eq!(
+            serde_json::from_str::<crate::resources::Alert>(&alert.payload).unwrap().observation,
+            "Observation/x"
+        );
+        store.close().await;
+    }
+}
+
+#[tokio::test]
+async fn an_sqlite_file_has_one_writer_any_readers_and_only_its_owner() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let location = Location::File(folder.path().join("store.db"));
+    assert!(Store::open(&location, Access::Read).await.err().unwrap().to_string().contains("there is no store"));
+    let _running = open(&location).await;
+    assert!(
+        Store::open(&location, Access::Run)
+            .await
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("another toxgrade is running on this store")
+    );
+    assert_eq!(Store::open(&location, Access::Read).await.unwrap().monitored().await.unwrap().len(), 2);
+    assert!(
+        folder
+            .path()
+            .read_dir()
+            .unwrap()
+            .all(|file| file.unwrap().metadata().unwrap().permissions().mode() & 0o077 == 0)
+    );
+}

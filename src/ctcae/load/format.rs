@@ -245,8 +245,8 @@ impl Mappings {
         for (key, mut later) in file.term {
             let term = self.terms.entry(key.get_ref().clone()).or_default();
             // What a term was called or coded before still names it.
-            term.synonyms.extend(later.name.as_ref().and(term.name.take()));
-            term.synonyms.extend(later.ja.as_ref().and(term.ja.take()));
+            term.synonyms.extend(later.name.as_ref().and(term.name.clone()));
+            term.synonyms.extend(later.ja.as_ref().and(term.ja.clone()));
             term.earlier_meddra.extend(later.meddra.and(term.meddra));
             term.local |= from_site && !later.grade.is_empty();
             term.take_from(&mut later);

@@ -1,0 +1,134 @@
+//! What people change on the server survives.
+
+use super::*;
+use crate::store::{Access, Kind, Lane, Request, Store};
+
+const GUIDE: &str = "http://hl7.org/fhir/uv/ae-research-backport-ig/StructureDefinition";
+
+impl Rig {
+    async fn with_an_event() -> Self {
+        let rig = Self::new().await;
+        rig.put(platelets("first", 60, 50));
+        rig.sync().await;
+        rig
+    }
+
+    fn event(&self) -> Value {
+        self.held("AdverseEvent").remove(0).0
+    }
+
+    /// The service is not told, so its next write races with this one.
+    fn edit(&self, change: impl FnOnce(&mut Value)) {
+        let mut event = self.event();
+        change(&mut event);
+        self.put(event);
+    }
+}
+
+fn add_judgement(event: &mut Value) {
+    event["seriousness"] = json!({"text": "serious"});
+    event["suspectEntity"] =
+        json!([{"instance": {"display": "carboplatin"}, "causality": [{"assessment": {"text": "probable"}}]}]);
+    event["study"] = json!([{"reference": "ResearchStudy/s"}]);
+    let extensions = event["extension"].as_array_mut().unwrap();
+    extensions.push(json!({"url": format!("{GUIDE}/note"), "valueAnnotation": {"text": "Dose held."}}));
+    extensions.push(json!({"url": format!("{GUIDE}/supporting-info"), "extension": [{"url": "item", "valueReference": {"reference": "Observation/smear"}}]}));
+}
+
+fn assert_judgement(event: &Value) {
+    let text = event.to_string();
+    assert!(
+        ["serious", "probable", "ResearchStudy/s", "Dose held.", "Observation/smear"]
+            .iter()
+            .all(|part| text.matches(&format!("\"{part}\"")).count() == 1),
+        "{text}"
+    );
+}
+
+#[tokio::test]
+async fn causality_seriousness_notes_and_study_survive_an_update() {
+    let rig = Rig::with_an_event().await;
+    rig.edit(add_judgement);
+    rig.put(platelets("second", 20, 40));
+    rig.sync().await;
+    assert_eq!(rig.events(), ["4 ongoing"]);
+    assert_judgement(&rig.event());
+    assert_eq!(rig.audit("disagreement"), [Value::Null; 0]);
+}
+
+#[tokio::test]
+async fn a_persons_grade_stands_even_after_ours_agrees_and_flags_still_follow_the_results() {
+    let rig = Rig::with_an_event().await;
+    rig.edit(|event| event["extension"][0]["valueCodeableConcept"]["coding"][1]["code"] = json!("3"));
+    for (id, value, hours) in [("second", 40, 40), ("third", 20, 30)] {
+        rig.put(platelets(id, value, hours));
+        rig.sync().await;
+        rig.forget_the_store();
+        assert_eq!(rig.event()["extension"].to_string().matches(r#""code":"3""#).count(), 1);
+    }
+    assert_eq!(rig.flags(), ["active"]);
+    assert!(Held(rig.event()).note().unwrap().contains("computed-grade=4 overruled"));
+    assert!(rig.audit("disagreement").iter().any(|line| line["computed_grade"] == 4));
+
+    rig.put(platelets("fourth", 200, 20));
+    rig.sync().await;
+    assert_eq!((Held(rig.event()).state(), rig.flags()), ("resolved", vec!["inactive".to_owned()]));
+}
+
+#[tokio::test]
+async fn a_persons_retraction_stands_and_a_later_episode_is_a_new_event() {
+    let rig = Rig::with_an_event().await;
+    rig.edit(|event| {
+        event["modifierExtension"] = json!([{"url": format!("{GUIDE}/status"), "valueCode": "entered-in-error"}])
+    });
+    rig.put(platelets("second", 20, 40));
+    rig.sync().await;
+    assert_eq!(
+        (rig.events(), rig.flags(), rig.alerts()),
+        (vec!["2 entered-in-error".into()], vec!["active".into()], vec!["flagged 4/4".into()])
+    );
+    assert_eq!(
+        rig.audit("disagreement")
+            .iter()
+            .map(|line| json!([line["computed_grade"], line["their_retraction"]]))
+            .collect::<Vec<_>>(),
+        [json!([4, true])]
+    );
+
+    rig.put(platelets("normal", 200, 30));
+    rig.put(platelets("again", 100, 20));
+    rig.sync().await;
+    assert_eq!(rig.events(), ["2 entered-in-error", "1 ongoing"]);
+}
+
+#[tokio::test]
+async fn a_create_that_overwrote_something_is_repaired_from_the_history() {
+    let rig = Rig::with_an_event().await;
+    rig.edit(add_judgement);
+    // As a replica would find it that looked before the event was there, and then stalled.
+    let store = Store::open(&rig.config.service.state, Access::Run).await.unwrap();
+    store.enqueue(&[Request::new(Kind::Write, "Patient/a", "")]).await.unwrap();
+    let job =
+        store.claim(Lane { kind: Kind::Write, background: false }, Duration::from_secs(60)).await.unwrap().unwrap();
+    store.settle(&job, &mut store.case("Patient/a").await.unwrap().unwrap(), Vec::new()).await.unwrap();
+    store.close().await;
+    drop(store);
+
+    rig.put(platelets("second", 20, 40));
+    rig.sync().await;
+    assert_eq!((rig.events(), rig.audit("restored").len()), (vec!["4 ongoing".to_owned()], 1));
+    assert_judgement(&rig.event());
+}
+
+#[tokio::test]
+async fn events_that_we_did_not_create_are_not_touched() {
+    let rig = Rig::with_an_event().await;
+    let mut copy = rig.event();
+    copy["id"] = json!("a-copy");
+    rig.put(copy);
+    rig.delete("Observation/first");
+    rig.sync_with(Options { reread: true, ..Options::default() }).await.unwrap();
+    let states: BTreeMap<_, _> =
+        rig.held("AdverseEvent").iter().map(|event| (event.0["id"] == "a-copy", event.state().to_owned())).collect();
+    assert_eq!(states, [(false, "entered-in-error".to_owned()), (true, "ongoing".to_owned())].into());
+}

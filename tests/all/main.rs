@@ -1,0 +1,23 @@
+//! The tests that go through the public API or the program, in one binary so that it links once.
+//!
+//! Those that are ignored need the reference data (`TOXGRADE_REFERENCE_DATA`) or a third-party program, which
+//! `.ci/install` fetches. `.ci/run` runs them all.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
+
+mod support;
+
+mod commands;
+mod docs;
+mod durability;
+mod episodes;
+mod helios;
+mod hospital;
+mod intake;
+mod page;
+mod properties;
+mod readings;
+mod reference;
+mod sekmet;
+mod site_files;
+mod symptoms;
+mod validator;
