@@ -41,6 +41,7 @@ mod wording;
 
 #[cfg(fuzzing)]
 #[doc(hidden)]
+#[allow(clippy::unwrap_used, reason = "a fuzz target fails by panicking")]
 pub mod fuzz;
 
 pub use assess::Outcome;

@@ -94,7 +94,7 @@ pub(super) enum Anchor {
 }
 
 /// What a criterion's words can name.
-pub(super) struct Names<'a> {
+pub struct Names<'a> {
     pub analytes: &'a [Arc<Analyte>],
     pub findings: &'a [Arc<Finding>],
     /// The subject of a comparison that names none.
@@ -113,7 +113,7 @@ impl Names<'_> {
 }
 
 impl Criterion {
-    pub(super) fn parse(text: &str, grade: Grade, ceiling_only: bool, names: &Names) -> Result<Self, String> {
+    pub fn parse(text: &str, grade: Grade, ceiling_only: bool, names: &Names) -> Result<Self, String> {
         let (body, guard) = text.split_once(" if ").map_or((text, None), |(body, guard)| (body, Some(guard)));
         let guard = guard.map(|guard| parse_guard(guard, names)).transpose()?;
         let mut analyte = None;

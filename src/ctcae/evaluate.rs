@@ -136,6 +136,8 @@ impl<'a, 'r> Case<'a, 'r> {
     fn standings(&self) -> impl Iterator<Item = Option<Direction>> + use<> {
         let is = |direction| self.baseline.map_or(Truth::False, |baseline| baseline.reading.is(direction));
         let (low, high) = (is(Direction::Low), is(Direction::High));
+        // A range may have one side alone, and what is surely under it is not over the other.
+        let high = if high == Truth::True { high } else { high.min(!low) };
         [(None, !low.max(high)), (Some(Direction::Low), low.min(!high)), (Some(Direction::High), high)]
             .into_iter()
             .filter_map(|(standing, possible)| (possible != Truth::False).then_some(standing))

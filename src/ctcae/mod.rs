@@ -13,6 +13,8 @@ mod term;
 mod unit;
 
 pub use analyte::{Analyte, Gives};
+#[cfg(fuzzing)]
+pub use criterion::Names;
 pub use criterion::{Criterion, Direction};
 pub use evaluate::{Baseline, Case, Limit, Reading, Verdict};
 pub use finding::{Answer, Finding, Findings};

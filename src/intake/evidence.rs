@@ -111,7 +111,14 @@ impl<'r> Evidence<'r> {
                 format!("{} {} {} {:?} {:?}", m.analyte.index, m.value, m.unit.symbol, m.ranges, m.findings)
             }
             Item::Report(r) => format!("{} {:?} {:?} {:?}", r.term.index, r.assigned, r.findings, r.until),
-            Item::Ungradable(ungradable) => format!("{:?} {}", ungradable.reason, ungradable.detail),
+            Item::Ungradable(ungradable) => {
+                let about = match item.about() {
+                    About::Unknown => None,
+                    About::Analyte(analyte) => Some(("analyte", analyte.index)),
+                    About::Term(term) => Some(("term", term.index)),
+                };
+                format!("{:?} {} {about:?}", ungradable.reason, ungradable.detail)
+            }
             Item::Unmapped(code) => code.to_string(),
         };
         format!(

@@ -64,10 +64,16 @@ pub fn retract(held: &Held, release: Release, why: &str) -> Held {
 }
 
 /// Whether writing `merged` would change anything that we compute. Servers reformat times and numbers, so this
-/// goes by the texts that state them.
+/// goes by the texts that state them, and by the second for a Flag's period, which no text states.
 pub fn differs(held: &Held, merged: &Held) -> bool {
+    let second = |time: &Value| match time.as_str().map(str::parse::<jiff::Timestamp>) {
+        Some(Ok(instant)) => json!(instant.as_second()),
+        _ => time.clone(),
+    };
     let essence = |one: &Held| {
-        json!([one.note(), one.links(), one.grade(), one.state(), one.0["code"]["text"], one.0["study"].is_null()])
+        let period = ["start", "end"].map(|side| second(&one.0["period"][side]));
+        let text = &one.0["code"]["text"];
+        json!([one.note(), one.links(), one.grade(), one.state(), text, period, one.0["study"].is_null()])
     };
     essence(held) != essence(merged)
 }

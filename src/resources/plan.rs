@@ -190,7 +190,7 @@ impl Author<'_> {
 }
 
 /// For each episode, the held event of its term that it continues. One that stands goes before one that we
-/// retracted, shared evidence before mere overlap, and the earlier before the later.
+/// retracted, a shared onset or evidence before mere overlap, and the earlier before the later.
 fn adopt(episodes: &[Episode], held: &[&Held]) -> Vec<Option<usize>> {
     let mut pairs = Vec::new();
     for (at, event) in held.iter().enumerate() {
@@ -199,11 +199,9 @@ fn adopt(episodes: &[Episode], held: &[&Held]) -> Vec<Option<usize>> {
         let links = &links[..links.len().saturating_sub(usize::from(event.end().is_some())).max(links.len().min(1))];
         let ours = event.is_retracted_by_us() && event.is_retracted();
         for (index, episode) in episodes.iter().enumerate().filter(|(_, episode)| Some(&*episode.term.key) == term) {
-            let shares = [&episode.onset]
-                .into_iter()
-                .chain(&episode.changes)
-                .any(|point| links.contains(&&*point.row.evidence.reference()));
             let span = span(episode);
+            let mut steps = [&episode.onset].into_iter().chain(&episode.changes);
+            let shares = span.contains(&onset) || steps.any(|point| links.contains(&&*point.row.evidence.reference()));
             // What a person retracted stays open for ever, so overlap alone would swallow every later episode.
             let overlaps = span.start == onset
                 || (span.start < end

@@ -32,6 +32,15 @@ struct Listener {
     secret: SecretString,
 }
 
+/// Closes every connection when it is dropped, since each runs in a task of its own and would outlive the service.
+struct Connections(Handle<std::net::SocketAddr>);
+
+impl Drop for Connections {
+    fn drop(&mut self) {
+        self.0.shutdown();
+    }
+}
+
 impl Service {
     /// Binds, and returns what then serves until stopped.
     pub(super) async fn listen(
@@ -77,6 +86,7 @@ impl Service {
             .first_request_timeout(PATIENCE);
         server.http_builder().http1().timer(hyper_util::rt::TokioTimer::new()).header_read_timeout(PATIENCE);
         Ok(async move {
+            let connections = Connections(handle);
             let serving = async {
                 match tls {
                     Some(tls) => server.acceptor(RustlsAcceptor::new(tls)).serve(router.into_make_service()).await,
@@ -85,7 +95,7 @@ impl Service {
             };
             let stopping = async {
                 stop.cancelled().await;
-                handle.graceful_shutdown(Some(Duration::from_secs(2)));
+                connections.0.graceful_shutdown(Some(Duration::from_secs(2)));
                 std::future::pending().await
             };
             let served = tokio::select! { served = serving => served, never = stopping => never };

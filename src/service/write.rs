@@ -99,6 +99,10 @@ impl Service {
 
     async fn write_all(&self, job: &Job, case: &mut Case, changes: &[Change], batch: usize) -> Result<()> {
         if self.dry_run {
+            // Nothing is written, so each look at a patient finds the same changes again.
+            if !self.is_news(changes.iter().map(|change| change.resource.0.to_string()).collect::<Vec<_>>()) {
+                return Ok(());
+            }
             let writes = self.site.author(&self.destination).transaction(changes, Timestamp::now())?;
             let lines: String = writes.iter().map(|write| format!("{}\n", write.entry())).collect();
             return std::io::stdout()

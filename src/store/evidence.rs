@@ -11,6 +11,8 @@ use crate::intake::Revision;
 
 /// Rows in one statement, well under either database's limit on parameters.
 const BATCH: usize = 100;
+/// In place of the patient of a resource that has moved to someone whom we do not monitor.
+const ELSEWHERE: &str = "-";
 
 #[derive(Debug)]
 pub enum Update {
@@ -102,6 +104,7 @@ impl Store {
                 Update::Read { patient, revision, body, .. } => {
                     let stale = match old {
                         None => false,
+                        Some(old) if old.patient == ELSEWHERE => revision.precedes(&old.revision),
                         Some(old) if old.deleted => !arrival.direct && !old.revision.precedes(revision),
                         Some(old) if *revision == Revision::default() => {
                             body_of(&mut transaction, reference).await?.as_ref() == Some(body)
@@ -124,14 +127,14 @@ impl Store {
                     match patient.as_deref().filter(|patient| monitored[patient]) {
                         Some(patient) => (patient.to_owned(), revision.clone(), body.as_str()),
                         // It has left those whom we monitor, and of them we keep nothing.
-                        None if old.is_some_and(|old| !old.deleted) => (String::new(), revision.clone(), ""),
+                        None if old.is_some_and(|old| !old.deleted) => (ELSEWHERE.to_owned(), revision.clone(), ""),
                         None => continue,
                     }
                 }
             };
             let left = old.map(|old| old.patient.clone()).filter(|old| *old != patient);
             let touched = left.into_iter().chain((!arrival.loading).then(|| patient.clone()));
-            due.extend(touched.filter(|patient| !patient.is_empty()));
+            due.extend(touched.filter(|patient| !patient.is_empty() && patient != ELSEWHERE));
             news.extend((old.is_some() || !body.is_empty()).then_some(update));
             known.insert(
                 reference.to_owned(),

@@ -189,7 +189,7 @@ impl Store {
 
     /// The patient that a resource of theirs, or of ours, belongs to.
     pub async fn owner(&self, reference: &str) -> Result<Option<String>> {
-        let sql = "SELECT patient FROM evidence WHERE reference = $1 AND patient <> '' UNION ALL SELECT patient FROM held WHERE reference = $1";
+        let sql = "SELECT patient FROM evidence WHERE reference = $1 AND body <> '' UNION ALL SELECT patient FROM held WHERE reference = $1";
         Ok(sqlx::query_scalar(sql).bind(reference).fetch_optional(&self.pool).await?)
     }
 

@@ -10,6 +10,8 @@ mod sheet;
 
 pub use catalog::{catalog, check_catalog_version};
 pub use codes::codes;
+#[cfg(fuzzing)]
+pub use date::moment;
 pub use encoding::utf16_without_mark;
 pub use ranges::{JCCLS, ranges};
 pub use roster::roster;

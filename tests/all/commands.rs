@@ -38,7 +38,7 @@ fn the_demo_shows_events_appear_worsen_and_resolve_and_writes_its_report() {
     ] {
         assert!(output.out.contains(line), "{line}");
     }
-    assert!(folder.read("toxgrade-demo.html").contains("Patient/demo-jlac10"));
+    assert!(folder.read("toxgrade-demo.html").contains("demo-jlac10"));
     for file in ["toxgrade-demo.html", "toxgrade-demo.audit.jsonl"] {
         assert_eq!(folder.path(file).metadata().unwrap().permissions().mode() & 0o777, 0o600);
     }

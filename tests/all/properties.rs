@@ -78,8 +78,19 @@ fn any_observation() -> impl Strategy<Value = Observation> {
         })
 }
 
-const FALLING: [&str; 9] =
-    ["decreased", "Hypo", "Anemia", "penia", "Acidosis", "loss", "Chronic kidney", "Vital capacity", "insufficiency"];
+const FALLING: [&str; 11] = [
+    "decreased",
+    "Hypo",
+    "Anemia",
+    "Thrombocytopenia",
+    "Lymphopenia",
+    "Left ventricular",
+    "Acidosis",
+    "loss",
+    "Chronic kidney",
+    "Vital capacity",
+    "insufficiency",
+];
 
 const SPELLINGS: &[(&str, &[&str])] = &[
     ("2823-3", &["mmol/L", "mEq/L", "MMOL/L", "ｍEq/ｌ", "meq/l", "mM"]),
@@ -131,7 +142,7 @@ proptest! {
         };
         for (lower, higher) in rows(a.min(b)).zip(rows(a.max(b))).filter(|(lower, higher)| lower.grade.and(higher.grade).is_some()) {
             let term = lower.term.clone().unwrap();
-            let falls = FALLING.iter().any(|word| term.contains(word)) || term == "Left ventricular dysfunction";
+            let falls = FALLING.iter().any(|word| term.contains(word));
             let (better, worse) = if falls { (higher, lower) } else { (lower, higher) };
             prop_assert!(worse.grade >= better.grade && worse.ceiling >= better.ceiling, "{better:?} {worse:?}");
         }

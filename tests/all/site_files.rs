@@ -92,7 +92,7 @@ fn a_roster_reads_the_same_however_it_was_saved() {
         .unwrap()
         .write(3, 3, "male")
         .unwrap();
-    sheet.write_with_format(3, 2, &rust_xlsxwriter::ExcelDateTime::from_ymd(2026, 1, 5).unwrap(), &as_date).unwrap();
+    sheet.write_with_format(3, 2, rust_xlsxwriter::ExcelDateTime::from_ymd(2026, 1, 5).unwrap(), &as_date).unwrap();
     assert_roster(&workbook.save_to_buffer().unwrap());
 }
 

@@ -89,9 +89,10 @@ impl Process {
 
 /// A failing test shows what its processes said.
 impl Drop for Folder {
+    #[expect(clippy::print_stderr)]
     fn drop(&mut self) {
         if std::thread::panicking() {
-            println!("{}", self.read("log"));
+            eprintln!("{}", self.read("log"));
         }
     }
 }

@@ -22,7 +22,7 @@ pub fn http(method: &str, url: &str, headers: &[(&str, &str)], body: &Value) -> 
 
 pub struct Server {
     pub url: String,
-    _process: Process,
+    pub process: Process,
     _folder: Folder,
 }
 
@@ -40,7 +40,7 @@ impl Server {
             assert!(process.0.try_wait().unwrap().is_none(), "{name} ended:\n{}", folder.read("server.log"));
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
-        Self { url, _process: process, _folder: folder }
+        Self { url, process, _folder: folder }
     }
 
     /// `settings` is YAML to add to its own.
@@ -56,7 +56,7 @@ impl Server {
         let folder = Folder::new();
         let mut process = Process(folder.command("sandbox").stdout(Stdio::piped()).spawn().unwrap());
         let url = BufReader::new(process.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { url, _process: process, _folder: folder }
+        Self { url, process, _folder: folder }
     }
 
     #[track_caller]

@@ -1,0 +1,35 @@
+//! Measures the program from outside, on Linux: `cargo bench --bench speed [-- SCENARIO...]`.
+//!
+//! `TOXGRADE_BENCH_INPUT` may name a folder with an `Observation.ndjson.gz` and a `roster.csv` to copy from;
+//! otherwise the results are generated. `docs/performance.md` has the figures.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::print_stdout, clippy::float_arithmetic)]
+
+mod input;
+mod offline;
+mod service;
+#[allow(dead_code, unused_imports)]
+#[path = "../../tests/all/support/mod.rs"]
+mod support;
+mod usage;
+
+const SCENARIOS: [(&str, fn(&input::Input)); 8] = [
+    ("million", offline::million),
+    ("scaling", offline::scaling),
+    ("load", service::first_load),
+    ("live", service::live),
+    ("history", service::long_history),
+    ("sekmet", service::first_load_on_sekmet),
+    ("postgres", service::replicas),
+    ("idle", service::idle),
+];
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let names = SCENARIOS.map(|(name, _)| name);
+    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the scenarios are {names:?}");
+    let input = input::Input::new();
+    for (name, run) in SCENARIOS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|one| one == name)) {
+        println!("{name}");
+        run(&input);
+    }
+}

@@ -1,0 +1,166 @@
+//! `sync` and `serve` against a server.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use crate::input::Input;
+use crate::support::program::{Process, free_port, until};
+use crate::support::server::Server;
+use crate::support::{Folder, platelets, repository};
+use crate::usage::{cpu_of, measure, memory_of};
+
+const LOAD: usize = 100_000;
+const LIVE_PATIENTS: usize = 2000;
+const PER_SECOND: u32 = 200;
+
+/// The default rate limit protects a hospital's server, and would be all that these measure.
+fn command(folder: &Folder, server: &Server, arguments: &str) -> Command {
+    folder.write("config.toml", "[fhir]\nmax_per_second = 100000\n");
+    folder.command(&format!("{arguments} --config config.toml --fhir {}", server.url))
+}
+
+/// Starts replicas that all name the first as their endpoint, and waits until they have caught up.
+fn serve(folder: &Folder, server: &Server, replicas: usize, arguments: &str) -> Vec<Process> {
+    let ports: Vec<_> = (0..replicas).map(|_| free_port()).collect();
+    let start = |port| {
+        let own = format!("serve --listen 127.0.0.1:{port} --public-url http://127.0.0.1:{} {arguments}", ports[0]);
+        folder.spawn(&mut command(folder, server, &own), "log")
+    };
+    let processes = ports.iter().map(start).collect();
+    while folder.read("log").matches("caught up").count() < replicas {
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    server.await_subscription();
+    processes
+}
+
+/// The sandbox's requests while some work is done, by kind.
+fn requests(server: &Server, work: impl FnOnce()) -> BTreeMap<String, u64> {
+    let counts = || serde_json::from_value(server.send("GET", "$requests", &Value::Null)).unwrap();
+    let before: BTreeMap<String, u64> = counts();
+    work();
+    let mut after: BTreeMap<String, u64> = counts();
+    after.iter_mut().for_each(|(kind, count)| *count -= before.get(kind).unwrap_or(&0));
+    after.retain(|kind, count| *count > 0 && !["GET $requests", "PUT Observation"].contains(&kind.as_str()));
+    after
+}
+
+fn roster(patients: usize) -> Folder {
+    let (folder, rows) = (Folder::new(), (0..patients).map(|number| format!("p{number},2026-01-10\n")));
+    folder.write("roster.csv", format!("patient,start\n{}", rows.collect::<String>()));
+    folder
+}
+
+fn count(patient: usize, value: &str, day: u8) -> Value {
+    platelets(value).id(&format!("p{patient}-{day}")).of(&format!("p{patient}")).on(day).0
+}
+
+fn loaded(input: &Input) -> (Server, Folder) {
+    let server = Server::sandbox();
+    server.put_all(&input.resources(LOAD, false));
+    (server, input.folder(LOAD))
+}
+
+pub fn first_load(input: &Input) {
+    let (server, folder) = loaded(input);
+    let sync =
+        || println!("  {LOAD} Observations: {}", measure(&mut command(&folder, &server, "sync --roster roster.csv")));
+    let made = requests(&server, sync);
+    println!("  {:.4} requests for each: {made:?}", made.values().sum::<u64>() as f64 / LOAD as f64);
+}
+
+pub fn first_load_on_sekmet(input: &Input) {
+    let (server, folder, resources) = (Server::sekmet(""), input.folder(5000), input.resources(5000, false));
+    let patients = resources.iter().map(|one| one["subject"]["reference"].as_str().unwrap()["Patient/".len()..].into());
+    server.put_patients(&Vec::from_iter(patients.collect::<BTreeSet<&str>>()));
+    server.put_all(&resources);
+    let before = cpu_of(server.process.0.id());
+    let used = measure(&mut command(&folder, &server, "sync --roster roster.csv"));
+    println!("  5000 Observations: {used}; the server {:.2} s CPU", cpu_of(server.process.0.id()) - before);
+}
+
+/// Sends one result for each patient, at a steady rate, and waits for the service to finish.
+fn stream(server: &Server, value: &str, day: u8) {
+    let started = Instant::now();
+    for patient in 0..LIVE_PATIENTS {
+        let due = Duration::from_secs(1) * patient as u32 / PER_SECOND;
+        std::thread::sleep(due.saturating_sub(started.elapsed()));
+        server.put_resource(&count(patient, value, day));
+    }
+    println!("  sent {:.0} a second", LIVE_PATIENTS as f64 / started.elapsed().as_secs_f64());
+    std::thread::sleep(Duration::from_secs(5));
+}
+
+/// Both times are the server's own: when it stored the result, and when the AdverseEvent.
+fn live_on(state: &str, replicas: usize) {
+    let (server, folder) = (Server::sandbox(), roster(LIVE_PATIENTS));
+    server.put_all(&(0..LIVE_PATIENTS).map(|patient| count(patient, "200", 9)).collect::<Vec<_>>());
+    let _running = serve(&folder, &server, replicas, &format!("--roster roster.csv --state {state}"));
+    let made = requests(&server, || stream(&server, "60", 12));
+    let stamps = |kind| -> BTreeMap<String, i64> {
+        let stamp = |one: &Value| one["meta"]["lastUpdated"].as_str().unwrap().parse::<Timestamp>().unwrap();
+        server.all(kind).iter().map(|one| (one["subject"].to_string(), stamp(one).as_millisecond())).collect()
+    };
+    let events =
+        until("every event is written", || Some(stamps("AdverseEvent")).filter(|all| all.len() == LIVE_PATIENTS));
+    let mut delays: Vec<_> = stamps("Observation").iter().map(|(patient, sent)| events[patient] - sent).collect();
+    delays.sort_unstable();
+    let [median, high] = [50, 99].map(|percent| delays[delays.len() * percent / 100]);
+    println!(
+        "  {LIVE_PATIENTS} results that each make an event: median {median} ms, 99th percentile {high} ms; {made:?}"
+    );
+    println!("  {LIVE_PATIENTS} that change nothing: {:?}", requests(&server, || stream(&server, "61", 13)));
+}
+
+pub fn live(_: &Input) {
+    live_on("store.db", 1);
+}
+
+pub fn long_history(input: &Input) {
+    let (server, folder) = (Server::sandbox(), Folder::new());
+    server.put_all(&input.resources(10_000, true));
+    let running = serve(&folder, &server, 1, "--cohort all --poll-interval 1h");
+    let before = cpu_of(running[0].0.id());
+    let made = requests(&server, || {
+        server.put(&platelets("20").id("new").of("one").on(12));
+        std::thread::sleep(Duration::from_secs(3));
+    });
+    println!("  one result after 10000: {:.2} s CPU; {made:?}", cpu_of(running[0].0.id()) - before);
+}
+
+pub fn replicas(input: &Input) {
+    let postgres = || {
+        let (folder, port) = (Folder::new(), free_port());
+        let mut command = Command::new(repository(".ci/server"));
+        let process = folder.spawn(command.args(["postgres", &port.to_string()]).arg(folder.path("")), "log");
+        until("PostgreSQL is up", || folder.read("log").contains("ready to accept").then_some(()));
+        (format!("postgres://postgres@127.0.0.1:{port}/postgres"), process, folder)
+    };
+    for replicas in [1, 3] {
+        let ((server, folder), (state, mut database, _files)) = (loaded(input), postgres());
+        let started = Instant::now();
+        drop(serve(&folder, &server, replicas, &format!("--roster roster.csv --state {state}")));
+        println!("  {replicas} replicas: first load of {LOAD} in {:.1} s", started.elapsed().as_secs_f64());
+        database.stop("INT");
+        let (state, mut database, _files) = postgres();
+        live_on(&state, replicas);
+        database.stop("INT");
+    }
+}
+
+pub fn idle(_: &Input) {
+    let (server, folder) = (Server::sandbox(), roster(10_000));
+    server.put_all(&(0..10_000).map(|patient| count(patient, "60", 12)).collect::<Vec<_>>());
+    let running = serve(&folder, &server, 1, "--roster roster.csv");
+    let (process, before) = (running[0].0.id(), cpu_of(running[0].0.id()));
+    let after_a_minute = |_| {
+        std::thread::sleep(Duration::from_secs(60));
+        format!("{:.1}", memory_of(process))
+    };
+    let memory: Vec<_> = (0..15).map(after_a_minute).collect();
+    println!("  10000 patients, MiB each minute: {}; {:.1} s CPU", memory.join(" "), cpu_of(process) - before);
+}
