@@ -111,3 +111,16 @@ impl Mistake {
 pub fn place_in(file: &str, text: &str, offset: usize) -> String {
     format!("{file}:{}", 1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count())
 }
+
+/// A setting such as `30s`, `5m` or `3d`.
+pub fn duration<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<jiff::SignedDuration, D::Error> {
+    let span = String::deserialize(deserializer)?.parse::<jiff::Span>();
+    span.and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()))
+        .map_err(|_| serde::de::Error::custom(r#"expected a duration such as "30s", "5m", "12h" or "3d""#))
+}
+
+/// `1 patient`, `2 patients`.
+pub fn counted(count: impl std::fmt::Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}

@@ -12,7 +12,9 @@ mod service;
 mod support;
 mod usage;
 
-const SCENARIOS: [(&str, fn(&input::Input)); 8] = [
+type Scenario = fn(&input::Input);
+
+const SCENARIOS: [(&str, Scenario); 8] = [
     ("million", offline::million),
     ("scaling", offline::scaling),
     ("load", service::first_load),

@@ -6,7 +6,7 @@ use clap::Args;
 use super::options::{Server, State, load_site};
 use crate::service::{Config, Finding, probe};
 use crate::store::{Access, Location, Store};
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -30,13 +30,13 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         site.digest
     ))];
     let tables = [
-        (grading.roster.is_some(), site.roster.0.len(), "patients in the roster"),
-        (!grading.ranges.is_empty(), site.ranges.table.len(), "analytes with the site's ranges"),
-        (!grading.codes.is_empty(), site.codes.len(), "of the site's codes"),
+        (grading.roster.is_some(), site.roster.0.len(), "patient", "in the roster"),
+        (!grading.ranges.is_empty(), site.ranges.table.len(), "analyte", "with the site's ranges"),
+        (!grading.codes.is_empty(), site.codes.len(), "code", "of the site's own"),
     ];
-    findings.extend(tables.into_iter().filter(|(given, ..)| *given).map(|(_, count, what)| match count {
-        0 => Finding::Lacks(format!("0 {what}"), "the table has a header and no rows"),
-        _ => Finding::Works(format!("{count} {what}")),
+    findings.extend(tables.into_iter().filter(|(given, ..)| *given).map(|(_, count, noun, rest)| {
+        let text = format!("{} {rest}", counted(count, noun));
+        if count == 0 { Finding::Lacks(text, "the table has a header and no rows") } else { Finding::Works(text) }
     }));
     findings.extend(store(&config.service.state).await);
     findings.extend(probe(&config, &site).await);

@@ -57,7 +57,9 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
 
 fn of_chart(site: &Site, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
     let assessment = site.assessor().assess(chart);
-    let plan =
-        site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &assessment.episodes(), &[], held)?;
-    Ok(explain(site.wording(), &assessment, &plan, held, reference))
+    let (episodes, spells) = (assessment.episodes(), assessment.spells(jiff::Timestamp::now()));
+    let plan = site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &episodes, &spells, held)?;
+    // What the store holds goes before what would be written.
+    let known: Vec<_> = held.iter().chain(plan.changes.iter().map(|change| &change.resource)).cloned().collect();
+    Ok(explain(site.wording(), &assessment, &plan, &known, reference))
 }

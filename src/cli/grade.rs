@@ -93,8 +93,8 @@ pub fn summarise(summary: &Summary) {
     terminal::say(format_args!("{}", summary.to_string().trim_end()));
     if summary.without_start > 0 {
         terminal::say(format_args!(
-            "note: {} of the patients have no known start of treatment, so no baseline; --roster gives it",
-            summary.without_start
+            "note: no start of treatment is known for {}, so there is no baseline; --roster gives it",
+            crate::text::counted(summary.without_start, "patient")
         ));
     }
 }

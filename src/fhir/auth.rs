@@ -21,7 +21,7 @@ use crate::text::excerpt;
 const SCOPE: &str = "system/Observation.rs system/QuestionnaireResponse.rs system/Patient.rs system/Group.rs \
     system/ResearchSubject.rs system/MedicationAdministration.rs system/Medication.rs system/Procedure.rs \
     system/AdverseEvent.crus system/Flag.crus system/Provenance.crus system/Device.crus system/Subscription.crus \
-    system/SubscriptionTopic.rs system/Basic.rs";
+    system/SubscriptionTopic.crs system/Basic.crs system/ResearchStudy.r";
 
 pub(super) enum Credentials {
     Fixed(Option<HeaderValue>),
@@ -51,7 +51,7 @@ impl Key {
         let path = auth
             .key_file
             .as_ref()
-            .ok_or_else(|| Error::Settings("SMART needs a private key; give it with --key".into()))?;
+            .ok_or_else(|| Error::Settings("SMART needs a private key; give it with `key_file` (--key)".into()))?;
         let failed = |cause: &dyn std::fmt::Display| Error::Settings(format!("{}: {cause}", path.display()));
         let pem = std::fs::read(path).map_err(|error| failed(&error))?;
         let candidates =
@@ -103,9 +103,9 @@ impl Credentials {
             auth.secret
                 .as_ref()
                 .map(ExposeSecret::expose_secret)
-                .ok_or_else(|| missing("TOXGRADE_FHIR_SECRET or `secret_file`"))
+                .ok_or_else(|| missing("`secret_file` or TOXGRADE_FHIR_SECRET (under [write], TOXGRADE_WRITE_SECRET)"))
         };
-        let client_id = || auth.client_id.clone().ok_or_else(|| missing("--client-id"));
+        let client_id = || auth.client_id.clone().ok_or_else(|| missing("`client_id` (--client-id)"));
         let granted = |proof| Ok(Self::Granted { client_id: client_id()?, proof, token: Box::default() });
         let escaped = |text: &str| url::form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
         match auth.kind() {

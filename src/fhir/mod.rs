@@ -18,5 +18,5 @@ pub use client::Client;
 pub use error::Error;
 pub use search::{Found, Query};
 pub use settings::{Auth, AuthKind, Settings, is_loopback, without_secrets};
-pub use tls::http_client;
+pub use tls::{http_client, require_tls};
 pub use write::Written;

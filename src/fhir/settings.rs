@@ -18,6 +18,7 @@ pub struct Settings {
     /// One PEM file with the client certificate and its key.
     pub identity_file: Option<PathBuf>,
     pub allow_http: bool,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub timeout: SignedDuration,
     pub max_in_flight: NonZeroU16,
     pub max_per_second: NonZeroU32,

@@ -7,7 +7,7 @@ use url::Url;
 
 use super::{Error, is_loopback};
 
-pub(super) fn require_tls(url: &Url, allow_http: bool) -> Result<(), Error> {
+pub fn require_tls(url: &Url, allow_http: bool) -> Result<(), Error> {
     match url.scheme() {
         "https" => Ok(()),
         "http" if allow_http || is_loopback(url) => Ok(()),

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use crate::assess::Assessment;
 use crate::ctcae::Reason;
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 const COMMONEST: usize = 8;
 
@@ -77,14 +77,8 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "{} results of {} patients: {} graded, {} not",
-            self.total(),
-            self.patients,
-            self.graded,
-            self.total() - self.graded
-        )?;
+        let (results, patients) = (counted(self.total(), "result"), counted(self.patients, "patient"));
+        writeln!(f, "{results} of {patients}: {} graded, {} not", self.graded, self.total() - self.graded)?;
         for (reason, count) in self.reasons() {
             writeln!(f, "{count:>8}  {}: {}", reason.code(), reason.meaning(crate::text::Lang::En))?;
             if matches!(reason, Reason::UnmappedCode | Reason::UnknownUnit | Reason::Malformed | Reason::NeedsCatalog) {

@@ -93,7 +93,7 @@ impl Service {
 
     pub(super) async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
         let cohort = self.settings.cohort.as_ref();
-        let members = if cohort.is_some() { self.monitor_members().await? } else { BTreeSet::new() };
+        let members = self.monitor_members().await?;
         let name = cohort.map(Cohort::to_string).unwrap_or_default();
         if self.store.setting("first load of").await?.as_ref() != Some(&name) {
             if !self.load_by_export(job, &members).await? && cohort == Some(&Cohort::All) {

@@ -50,14 +50,13 @@ impl Service {
         let (settings, failed) = (&self.settings, |error: std::io::Error| {
             Error::Other(format!("cannot listen on {}: {error}", self.settings.listen))
         });
-        let tls = match (&settings.tls_certificate_file, &settings.tls_key_file) {
-            (None, None) => None,
-            (Some(certificate), Some(key)) => {
+        let tls = match settings.tls_certificate_file.as_ref().zip(settings.tls_key_file.as_ref()) {
+            None => None,
+            Some((certificate, key)) => {
                 Some(RustlsConfig::from_pem_file(certificate, key).await.map_err(|error| {
                     Error::Other(format!("{} or {}: {error}", certificate.display(), key.display()))
                 })?)
             }
-            _ => return Err(Error::Other("TLS needs both `tls_certificate_file` and `tls_key_file`".to_owned())),
         };
         let socket = tokio::net::TcpListener::bind(settings.listen).await.map_err(failed)?;
         let own_url =

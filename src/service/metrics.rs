@@ -28,7 +28,6 @@ pub struct Metrics {
     alerts: Labelled<Counter>,
     notifications: Labelled<Counter>,
     store_errors: Counter,
-    pub subscribed: Gauge,
     written: AtomicU64,
     /// When the store last failed, and when that was last logged.
     store_failure: Mutex<Option<(Instant, Instant)>>,
@@ -100,11 +99,6 @@ impl Service {
         registry.register("alerts", "Tries to send an alert, by delivery", metrics.alerts.clone());
         registry.register("notifications", "Notifications, by outcome", metrics.notifications.clone());
         registry.register("store_errors", "Operations on the store that failed", metrics.store_errors.clone());
-        registry.register(
-            "subscribed",
-            "1 if this replica last saw the Subscription active",
-            metrics.subscribed.clone(),
-        );
         let servers =
             [&self.source].into_iter().chain((!Arc::ptr_eq(&self.source, &self.target)).then_some(&self.target));
         let failures: u64 = servers.map(|server| server.client.failures.load(Ordering::Relaxed)).sum();
@@ -129,13 +123,14 @@ impl Service {
                 ConstGauge::new(lag.unwrap_or_default().as_secs_f64()),
             );
         }
-        if let Ok(last) = self.store.setting("last poll").await {
-            let last: i64 = last.and_then(|text| text.parse().ok()).unwrap_or_default();
-            registry.register(
-                "last_poll_timestamp_seconds",
-                "When a poll of Observations last succeeded",
-                ConstGauge::new(last),
-            );
+        for (setting, name, help) in [
+            ("last poll", "last_poll_timestamp_seconds", "When a poll of Observations last succeeded"),
+            ("subscribed", "subscribed", "1 if the Subscription was active when it was last checked"),
+        ] {
+            if let Ok(value) = self.store.setting(setting).await {
+                let value: i64 = value.and_then(|text| text.parse().ok()).unwrap_or_default();
+                registry.register(name, help, ConstGauge::new(value));
+            }
         }
         let mut text = String::new();
         // Writing to a String cannot fail.

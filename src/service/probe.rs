@@ -58,6 +58,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
             .err()
             .map(|error| Finding::Fails(error.to_string(), "see [alerts] in the config")),
     );
+    findings.extend(config.bad_listener().map(|why| Finding::Fails(why, "see [service] in the config")));
     if config.fhir.url.is_none() {
         return findings;
     }

@@ -78,12 +78,18 @@ pub struct Settings {
     pub subscribe: bool,
     pub topic: Option<String>,
     pub bulk_export: bool,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub poll_interval: SignedDuration,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub overlap: SignedDuration,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub reread_interval: SignedDuration,
     /// For the cohort's members and the Subscription's status.
+    #[serde(deserialize_with = "crate::text::duration")]
     pub upkeep_interval: SignedDuration,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub retry_pause: SignedDuration,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub lease: SignedDuration,
     pub workers: NonZeroU8,
 }
@@ -131,6 +137,7 @@ pub struct AlertSettings {
     #[serde(skip_serializing)]
     pub url: Option<Url>,
     pub format: AlertFormat,
+    #[serde(deserialize_with = "crate::text::duration")]
     pub max_age: SignedDuration,
     pub allow_http: bool,
     pub ca_file: Option<PathBuf>,
@@ -178,6 +185,16 @@ impl Config {
         ];
         let own = own.into_iter().flatten().chain(state).filter(|path| path.as_os_str() != "-");
         self.grading.files().chain(self.fhir.files()).chain(self.write.files()).chain(own)
+    }
+
+    /// Why the listener cannot be as it is set, if it cannot.
+    pub fn bad_listener(&self) -> Option<String> {
+        let Settings { tls_certificate_file, tls_key_file, public_url, .. } = &self.service;
+        if tls_certificate_file.is_some() != tls_key_file.is_some() {
+            return Some("TLS needs both `tls_certificate_file` and `tls_key_file`".to_owned());
+        }
+        let unsafe_url = fhir::require_tls(public_url.as_ref()?, self.fhir.allow_http).err()?;
+        Some(format!("`public_url`: {unsafe_url}"))
     }
 
     /// The name of a duration that cannot work.

@@ -49,6 +49,9 @@ impl Service {
                     .into(),
             ));
         }
+        if let Some(why) = config.bad_listener() {
+            return Err(Error::Other(why));
+        }
         let webhook = Webhook::new(&config.alerts)?;
         let source = Server::connect(&config.fhir).await?;
         let target = if config.write.url.is_some() { Server::connect(&config.write).await? } else { source.clone() };
@@ -145,6 +148,7 @@ impl Service {
     /// Listens, subscribes, polls and writes until stopped.
     pub async fn serve(self: &Arc<Self>, stop: CancellationToken) -> Result<()> {
         let listening = self.listen(stop.clone()).await?;
+        self.store.set("subscribed", "0").await?;
         match self.endpoint.get() {
             Some(_) => self.store.enqueue(&[Request::new(Kind::Subscribe, "", &new_correlation())]).await?,
             None => self.store.cancel(Kind::Subscribe).await?,
@@ -180,7 +184,7 @@ impl Service {
                 (0, 0) => return Ok(()),
                 (0, _) => {
                     return Err(Error::Other(format!(
-                        "not everything is written: {failing} of the jobs keep failing, and `toxgrade check` lists them"
+                        "not everything is written: {failing} of the jobs keep failing; the log says why, and `toxgrade check` lists those in a store"
                     )));
                 }
                 _ => tokio::time::sleep(pause).await,

@@ -83,7 +83,7 @@ impl Service {
             Err(super::Error::Server(error)) if error.is_declined() => Err(error.to_string()),
             outcome => outcome?,
         };
-        self.metrics.subscribed.set(outcome.is_ok().into());
+        self.store.set_for(job, "subscribed", if outcome.is_ok() { "1" } else { "0" }).await?;
         Ok(from_now(outcome.map_or_else(
             |why| {
                 tracing::warn!("polling only, because {why}");

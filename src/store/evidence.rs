@@ -95,6 +95,7 @@ impl Store {
         let mut transaction = self.exclusive().await?;
         let mut known = known(&mut transaction, &updates.iter().map(Update::reference).collect::<Vec<_>>()).await?;
         let (mut monitored, mut news, mut due) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
+        let mut doubted = BTreeSet::new();
         let mut rows = BTreeMap::<&str, (String, Revision, &str)>::new();
         for update in updates {
             let (reference, old) = (update.reference(), known.get(update.reference()));
@@ -105,7 +106,11 @@ impl Store {
                     let stale = match old {
                         None => false,
                         Some(old) if old.patient == ELSEWHERE => revision.precedes(&old.revision),
-                        Some(old) if old.deleted => !arrival.direct && !old.revision.precedes(revision),
+                        // The page may be from before the deletion, or the resource made again: only the server knows.
+                        Some(old) if old.deleted => {
+                            doubted.extend((!arrival.direct).then_some(reference));
+                            !arrival.direct
+                        }
                         Some(old) if *revision == Revision::default() => {
                             body_of(&mut transaction, reference).await?.as_ref() == Some(body)
                                 && old.revision == *revision
@@ -160,8 +165,9 @@ impl Store {
             }
             query.execute(&mut *transaction).await?;
         }
-        for patient in &due {
-            enqueue(&mut transaction, &Request::new(Kind::Patient, patient, arrival.correlation)).await?;
+        let patients = due.iter().map(|patient| (Kind::Patient, patient.as_str()));
+        for (kind, name) in patients.chain(doubted.into_iter().map(|reference| (Kind::Read, reference))) {
+            enqueue(&mut transaction, &Request::new(kind, name, arrival.correlation)).await?;
         }
         transaction.commit().await?;
         Ok(news)

@@ -137,7 +137,9 @@ async fn a_stale_page_does_not_revive_what_was_deleted(location: Location) {
         .unwrap();
     store.ingest(&[read("x", "a", 1)], POLLED).await.unwrap();
     assert_eq!(bodies(&store, "a").await, [""; 0]);
-    store.ingest(&[read("x", "a", 3)], POLLED).await.unwrap();
+    // It may have been made again, so the server is asked.
+    assert!(store.has_job(Kind::Read, "Observation/x").await.unwrap());
+    store.ingest(&[read("x", "a", 3)], Arrival { direct: true, ..POLLED }).await.unwrap();
     assert_eq!(bodies(&store, "a").await, ["x v3"]);
 }
 

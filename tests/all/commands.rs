@@ -55,7 +55,7 @@ fn grade_has_the_columns_and_types_of_its_contract() {
         lines[1],
         "Patient/p,Observation/a,2026-01-12T08:00:00Z,10035528,Platelet count decreased,2,2,,60,10*9/L,< 75 10*9/L"
     );
-    assert!(output.err.contains("3 results of 1 patients: 2 graded, 1 not") && output.err.contains("1  loinc|4544-3"));
+    assert!(output.err.contains("3 results of 1 patient: 2 graded, 1 not") && output.err.contains("1  loinc|4544-3"));
 
     let unmapped = json!({
         "patient": "Patient/p", "observation": "Observation/c", "time": "2026-01-21T08:00:00Z", "meddra": null, "term": null, "grade": null,
@@ -140,7 +140,7 @@ fn a_flag_beats_its_variable_which_beats_the_file() {
             b"",
         )
         .succeeded();
-        assert!(output.out.contains("1 patients in the roster"));
+        assert!(output.out.contains("1 patient in the roster"));
         output.out.split([' ', ':']).find(|word| word.contains(".0")).unwrap().to_owned()
     };
     assert_eq!(
@@ -310,4 +310,30 @@ fn it_trusts_a_private_authority_shows_its_certificate_and_serves_tls() {
         b"",
     );
     assert_eq!(ready.out, "ready\n");
+}
+
+#[test]
+fn a_flag_that_grade_writes_can_be_explained_from_the_same_files() {
+    let folder = Folder::new();
+    folder.write("one.json", platelets("20").0.to_string());
+    let bundle = folder.run("grade one.json --emit fhir").succeeded().rows().remove(0);
+    let mut urls =
+        crate::support::server::list(&bundle["entry"]).map(|entry| entry["request"]["url"].as_str().unwrap());
+    let flag = urls.find(|url| url.starts_with("Flag/")).unwrap();
+    assert!(folder.run(&format!("explain {flag} one.json")).succeeded().out.contains("grade 4"));
+}
+
+#[test]
+fn check_takes_days_and_refuses_a_listener_or_a_scale_that_cannot_work() {
+    let folder = Folder::new();
+    let check = |config: &str| {
+        folder.write("config.toml", config);
+        folder.run("check --config config.toml")
+    };
+    check("[alerts]\nmax_age = '3d'").succeeded();
+    assert!(check("[alerts]\nmax_age = '3 months'").message().contains("expected a duration"));
+    assert!(check("[service]\ntls_key_file = 'key.pem'").out.contains("FAIL  TLS needs both"));
+    assert!(check("[service]\npublic_url = 'http://toxgrade.example.org'").out.contains("unencrypted"));
+    let japan = format!("check --config {} --ctcae 6.0", repository("config/japan/toxgrade.toml").display());
+    assert!(folder.run(&japan).message().contains("its grades would not be used"));
 }

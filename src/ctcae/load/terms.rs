@@ -25,6 +25,11 @@ impl Rules {
             if term.is_none() && entry.merged_into.is_some() {
                 return Err(Mistake::new(&entry.place, format!("term {key}: `{successor}` is not a term")));
             }
+            if entry.local && entry.merged_into.is_some() {
+                let cause =
+                    format!("term {key}: this version merges it into `{successor}`, so its grades would not be used");
+                return Err(Mistake::new(&entry.place, cause));
+            }
             self.add_term_codes(key, entry, term)?;
         }
         for entry in catalog {

@@ -168,7 +168,11 @@ impl Rig {
     /// Returns once it has subscribed and caught up.
     async fn serve(&self) -> Running {
         let running = self.start().await.unwrap();
-        becomes(|| running.service.metrics.subscribed.get(), 1).await;
+        let started = Instant::now();
+        while running.service.store.setting("subscribed").await.unwrap().is_none_or(|value| value != "1") {
+            assert!(started.elapsed() < Duration::from_secs(60), "it never subscribed");
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
         running.service.caught_up(&running.stop, drop).await.unwrap();
         running
     }

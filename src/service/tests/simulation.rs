@@ -180,10 +180,12 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         return Some(error.to_string());
     }
     let before = rig.versions();
-    fault(&rig).or(match rig.sync_with(Options::default()).await {
+    let fault = fault(&rig).or(match rig.sync_with(Options::default()).await {
         Ok(()) => (rig.versions() != before).then(|| "a second sync wrote something".to_owned()),
         Err(error) => Some(error.to_string()),
-    })
+    })?;
+    rig.folder.disable_cleanup(broken == Broken::Nothing);
+    Some(format!("{fault}\nthe store and the audit log are in {}", rig.folder.path().display()))
 }
 
 /// Each seed that failed, with why.
@@ -199,9 +201,8 @@ async fn under_faults_nothing_is_lost_and_nothing_doubled() {
     let failures = failures(first.parse().unwrap()..last.parse().unwrap(), Broken::Nothing).await;
     assert!(
         failures.is_empty(),
-        "seeds {:?}; the first: {}",
-        failures.iter().map(|(seed, _)| seed).collect::<Vec<_>>(),
-        failures[0].1
+        "{}",
+        failures.iter().map(|(seed, fault)| format!("seed {seed}: {fault}\n")).collect::<String>()
     );
 }
 

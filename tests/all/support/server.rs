@@ -22,6 +22,7 @@ pub fn http(method: &str, url: &str, headers: &[(&str, &str)], body: &Value) -> 
 
 pub struct Server {
     pub url: String,
+    #[allow(dead_code, reason = "the benchmark reads its CPU time")]
     pub process: Process,
     _folder: Folder,
 }
