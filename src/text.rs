@@ -72,7 +72,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 pub fn excerpt(text: &str) -> String {
     const CHARACTERS: usize = 60;
     let mut characters = text.chars();
-    let start: String = characters.by_ref().take(CHARACTERS).collect();
+    let start: String = characters.by_ref().take(CHARACTERS).map(|c| if c == '\n' { ' ' } else { c }).collect();
     if characters.next().is_some() { start + "…" } else { start }
 }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+use crate::support::server::Server;
 use crate::support::{Folder, lab};
 
 pub struct Input {
@@ -64,8 +65,12 @@ impl Input {
         })
     }
 
-    pub fn resources(&self, count: usize, one_patient: bool) -> Vec<Value> {
-        self.lines(count, one_patient).map(|line| line.parse().unwrap()).collect()
+    /// A few at a time, because Linux counts this process's peak of memory in that of each child.
+    pub fn put(&self, server: &Server, count: usize, one_patient: bool) {
+        let mut resources = self.lines(count, one_patient).map(|line| line.parse::<Value>().unwrap()).peekable();
+        while resources.peek().is_some() {
+            server.put_all(&resources.by_ref().take(300).collect::<Vec<_>>());
+        }
     }
 
     /// A folder with the roster for so many Observations.

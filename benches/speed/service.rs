@@ -1,6 +1,6 @@
 //! `sync` and `serve` against a server.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -61,7 +61,7 @@ fn count(patient: usize, value: &str, day: u8) -> Value {
 
 fn loaded(input: &Input) -> (Server, Folder) {
     let server = Server::sandbox();
-    server.put_all(&input.resources(LOAD, false));
+    input.put(&server, LOAD, false);
     (server, input.folder(LOAD))
 }
 
@@ -74,10 +74,11 @@ pub fn first_load(input: &Input) {
 }
 
 pub fn first_load_on_sekmet(input: &Input) {
-    let (server, folder, resources) = (Server::sekmet(""), input.folder(5000), input.resources(5000, false));
-    let patients = resources.iter().map(|one| one["subject"]["reference"].as_str().unwrap()["Patient/".len()..].into());
-    server.put_patients(&Vec::from_iter(patients.collect::<BTreeSet<&str>>()));
-    server.put_all(&resources);
+    let (server, folder) = (Server::sekmet(""), input.folder(5000));
+    let roster = folder.read("roster.csv");
+    let patients = roster.lines().filter_map(|row| Some(row.strip_prefix("Patient/")?.split_once(',')?.0));
+    server.put_patients(&patients.collect::<Vec<_>>());
+    input.put(&server, 5000, false);
     let before = cpu_of(server.process.0.id());
     let used = measure(&mut command(&folder, &server, "sync --roster roster.csv"));
     println!("  5000 Observations: {used}; the server {:.2} s CPU", cpu_of(server.process.0.id()) - before);
@@ -122,7 +123,7 @@ pub fn live(_: &Input) {
 
 pub fn long_history(input: &Input) {
     let (server, folder) = (Server::sandbox(), Folder::new());
-    server.put_all(&input.resources(10_000, true));
+    input.put(&server, 10_000, true);
     let running = serve(&folder, &server, 1, "--cohort all --poll-interval 1h");
     let before = cpu_of(running[0].0.id());
     let made = requests(&server, || {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::terminal;
 use crate::assess::{Chart, Charts};
 use crate::intake::{Intake, Origin, is_ndjson};
-use crate::tables::utf16_without_mark;
+use crate::tables::{decode, utf16_without_mark};
 use crate::text::printable;
 
 const PIECE: u64 = 256 << 10;
@@ -123,9 +123,13 @@ fn piece(reader: &mut impl BufRead) -> io::Result<Vec<u8>> {
     too_large(bytes.len(), "a line").map(|()| bytes)
 }
 
-/// A byte that is not UTF-8 is most likely in a name, and must not cost the result.
+/// A stray byte among UTF-8 must not cost the rest; where most are stray, it is Shift_JIS or Windows-1252.
 fn text(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
+    String::from_utf8(bytes).unwrap_or_else(|error| {
+        let lossy = String::from_utf8_lossy(error.as_bytes());
+        let balance = |c: char| if c == char::REPLACEMENT_CHARACTER { -1 } else { i64::from(!c.is_ascii()) };
+        if lossy.chars().map(balance).sum::<i64>() < 0 { decode(error.as_bytes()) } else { lossy.into_owned() }
+    })
 }
 
 fn read_file<'r>(

@@ -102,8 +102,8 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
             (Some("Observation" | "QuestionnaireResponse"), Some(error)) => {
                 self.malformed(json, &header, &cause(&error))
             }
-            (Some(kind), _) if kind != "Observation" && kind.trim().eq_ignore_ascii_case("Observation") => {
-                self.malformed(json, &header, &format!("`{kind}` is not a resourceType"));
+            (Some(kind), _) if !could_be_a_type(kind) => {
+                self.malformed(json, &header, &format!("`{}` is not a resourceType", excerpt(kind)));
             }
             (Some("Bundle"), _) => match (outline.entry, loosely::<Vec<&RawValue>>(outline.entry)) {
                 (Some(_), None) => self.malformed(json, &header, "the Bundle's `entry` is not a list"),
@@ -240,6 +240,14 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
             format!("{}:{line} (byte {offset})", self.origin.name)
         }
     }
+}
+
+/// Other types are passed over, so a slip in the name of one that we read must not pass for them.
+fn could_be_a_type(name: &str) -> bool {
+    let near = |read: &str| name != read && name.trim_end_matches('s').eq_ignore_ascii_case(read);
+    name.starts_with(|first: char| first.is_ascii_uppercase())
+        && name.chars().all(|letter| letter.is_ascii_alphabetic())
+        && !["Observation", "QuestionnaireResponse", "Bundle"].into_iter().any(near)
 }
 
 /// The parser's complaint without its position, which counts from the resource and not from the file.

@@ -17,7 +17,9 @@ impl<'r> Intake<'r> {
     /// The error is why it is malformed.
     pub(super) fn evidence(&self, kind: Kind, id: CompactString, element: &Element) -> Result<Evidence<'r>, String> {
         let status = element.status.as_deref().unwrap_or("unknown");
-        let (maturity, counts) = match &*CompactString::from_str_to_lowercase(status.trim()) {
+        let mut word = CompactString::new(status.trim());
+        word.make_ascii_lowercase();
+        let (maturity, counts) = match &*word {
             "registered" | "in-progress" | "specimen-in-process" => (1, false),
             "unknown" | "preliminary" => (2, true),
             "final" | "completed" => (3, true),

@@ -88,14 +88,17 @@ impl Notification {
             notification.poll = !notification.name(reference_of(&body).as_deref());
             return notification;
         }
+        // By FHIR messaging, the notification is the message's payload.
+        let payload = list(&body, "entry").map(|entry| &entry["resource"]).find(|one| one["resourceType"] == "Bundle");
+        let body = payload.filter(|_| body["type"] == "message").unwrap_or(&body);
         let mut names_any = false;
-        for entry in list(&body, "entry").filter(|entry| Status::of(&entry["resource"]).is_none()) {
+        for entry in list(body, "entry").filter(|entry| Status::of(&entry["resource"]).is_none()) {
             let own = reference_of(&entry["resource"]);
             names_any |= [own.as_deref(), entry["request"]["url"].as_str(), entry["fullUrl"].as_str()]
                 .into_iter()
                 .any(|name| notification.name(name));
         }
-        let Some(status) = list(&body, "entry").find_map(|entry| Status::of(&entry["resource"])) else {
+        let Some(status) = list(body, "entry").find_map(|entry| Status::of(&entry["resource"])) else {
             notification.poll = !names_any;
             return notification;
         };

@@ -65,7 +65,10 @@ fn plain(cell: &str) -> String {
     for part in cell.split("<sup>") {
         match part.split_once("</sup>") {
             Some((mark, rest)) if mark.starts_with(['*', '※']) => text.push_str(rest),
-            Some((power, rest)) => text.extend([power, rest]),
+            Some((power, rest)) => {
+                text.truncate(text.trim_end().len());
+                text.extend(["^", power.trim(), rest]);
+            }
             None => text.push_str(part),
         }
     }

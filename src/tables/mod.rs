@@ -12,7 +12,7 @@ pub use catalog::{catalog, check_catalog_version};
 pub use codes::codes;
 #[cfg(fuzzing)]
 pub use date::moment;
-pub use encoding::utf16_without_mark;
+pub use encoding::{decode, utf16_without_mark};
 pub use ranges::{JCCLS, ranges};
 pub use roster::roster;
 

@@ -337,3 +337,15 @@ fn check_takes_days_and_refuses_a_listener_or_a_scale_that_cannot_work() {
     let japan = format!("check --config {} --ctcae 6.0", repository("config/japan/toxgrade.toml").display());
     assert!(folder.run(&japan).message().contains("its grades would not be used"));
 }
+
+#[test]
+fn json_in_shift_jis_keeps_its_units_and_a_slip_in_a_type_is_reported() {
+    let folder = Folder::new();
+    let count = lab("777-3", "4.2", "万/μL");
+    folder.write("sjis.json", encoding_rs::SHIFT_JIS.encode(&count.0.to_string()).0);
+    assert_eq!(folder.run("grade sjis.json --format ndjson").succeeded().rows()[0]["grade"], 3);
+    for kind in ["observation", "Observations", "Observation.", "Ｏｂｓｅｒｖａｔｉｏｎ", "BUNDLE", ""] {
+        folder.write("slip.json", count.clone().with("resourceType", kind).0.to_string());
+        assert_eq!(folder.run("grade slip.json --format ndjson").succeeded().rows()[0]["reasons"][0], "malformed");
+    }
+}

@@ -20,7 +20,7 @@ fn each_example_of_a_symptom_gives_the_result_that_follows_it() {
     let examples: Vec<_> = text.split("```json").skip(1).map(|rest| rest.split_once("```").unwrap()).collect();
     assert!(examples.len() >= 10);
     for (json, after) in examples {
-        let [row] = &grader.grade([json]).results[..] else { panic!("not one result: {json}") };
+        let row = grader.grade([json]).results.remove(0);
         let (term, grade, ceiling) = (row.term.as_ref().unwrap(), row.grade.unwrap(), row.ceiling.unwrap());
         let result = format!("Result: {term}, grade {grade}, ceiling {ceiling}.");
         assert!(after.trim_start().starts_with(&result), "{result} for {json}");

@@ -37,7 +37,12 @@ fn scenario(version: &str, poll_interval: &str) -> Value {
     broken["actuality"] = json!("perhaps");
     let url = format!("{}/AdverseEvent/{}", server.url, broken["id"].as_str().unwrap());
     assert!(http("PUT", &url, &[], &broken).unwrap().0 >= 400, "validation is not enforced");
-    server.all("Subscription")[0]["status"].take()
+    if version != "R5" {
+        server.put_resource(&folder.run("questionnaire --lang ja").succeeded().out.parse().unwrap());
+    }
+    until("the Subscription settles", || {
+        Some(server.all("Subscription")[0]["status"].take()).filter(|status| status != "requested")
+    })
 }
 
 #[test]

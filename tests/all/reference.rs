@@ -178,7 +178,7 @@ fn mapping(file: &str) -> toml::Table {
     std::fs::read_to_string(repository(&format!("mappings/{file}"))).unwrap().parse().unwrap()
 }
 
-/// For each analyte: a word of LOINC's component, its properties, and its specimens.
+/// For each analyte: a word of LOINC's component or method, its properties, and its specimens.
 const FITS: &str = "hemoglobin: hemoglobin MCnc,SCnc blood; leukocytes: leukocytes NCnc blood; platelets: platelets NCnc blood
     neutrophils: neutrophils NCnc blood; lymphocytes: lymphocytes NCnc blood; eosinophils: eosinophils NCnc blood
     segmented-neutrophils: segmented NCnc blood; segmented-neutrophils-percent: segmented/leuk NFr blood; neutrophils-percent: neutrophils/leuk NFr blood
@@ -208,7 +208,7 @@ fn every_loinc_code_exists_and_fits_its_analyte() {
     let loinc: BTreeMap<_, _> =
         table("terminology/loinc_2.83.tsv.gz").into_iter().map(|row| (row["loinc"].clone(), row)).collect();
     let fits: BTreeMap<_, _> = FITS.split([';', '\n']).map(|fit| fit.trim().split_once(": ").unwrap()).collect();
-    let mut absent = Vec::new();
+    let (mut absent, mut misfits) = (Vec::new(), Vec::new());
     for (analyte, entry) in mapping("analytes.toml")["analyte"].as_table().unwrap() {
         for code in entry["loinc"].as_array().unwrap().iter().map(|code| code.as_str().unwrap()) {
             let Some(row) = loinc.get(code) else {
@@ -224,14 +224,13 @@ fn every_loinc_code_exists_and_fits_its_analyte() {
                 "clearance" => of_blood(10),
                 other => other == "any" || row["system"].starts_with(other),
             };
-            assert!(
-                row["component"].to_lowercase().contains(word)
-                    && properties.split(',').any(|own| own == row["property"])
-                    && specimen_fits,
-                "{analyte}: {row:?}"
-            );
+            let named = format!("{} {}", row["component"], row["method"]).to_lowercase().contains(word);
+            if !(named && properties.split(',').any(|own| own == row["property"]) && specimen_fits) {
+                misfits.push(format!("{analyte}: {row:?}"));
+            }
         }
     }
+    assert!(misfits.is_empty(), "{}", misfits.join("\n"));
     absent.sort();
     assert_eq!(absent, NOT_IN_THE_TABLE);
 }
@@ -379,5 +378,5 @@ fn jcogs_layout_is_read_past_its_sections_repeated_header_and_footnotes() {
         + &Folder::new().run(&format!("terms i {arguments}")).succeeded().out;
     let with_wording: BTreeSet<_> = shown.split("\n\n").filter(|term| term.contains("    catalog ")).collect();
     assert_eq!(with_wording.len(), 28);
-    assert!(shown.contains("catalog <LLN -1,500/mm3") && !shown.contains("<sup>"));
+    assert!(shown.contains("catalog <LLN -1,500/mm^3") && !shown.contains("<sup>"));
 }

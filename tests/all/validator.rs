@@ -34,13 +34,25 @@ fn written() -> Vec<Value> {
     until("one is retracted", || {
         server.all("AdverseEvent").iter().any(|event| Event(event).state() == "entered-in-error").then_some(())
     });
-    let questionnaires = ["irae", "--lang ja"]
-        .map(|arguments| folder.run(&format!("questionnaire {arguments}")).succeeded().out.parse().unwrap());
+    let questionnaires = ["irae", "--lang ja"].map(|arguments| {
+        without_choices(folder.run(&format!("questionnaire {arguments}")).succeeded().out.parse().unwrap())
+    });
     ["AdverseEvent", "Flag", "Provenance", "Device", "Subscription"]
         .into_iter()
         .flat_map(|kind| server.all(kind))
         .chain(questionnaires)
         .collect()
+}
+
+/// The validator calls a required `answer[x]` or `value[x]` missing although it is there, so the two elements that
+/// have one are left out here. Helios validates the Questionnaire whole.
+fn without_choices(mut questionnaire: Value) -> Value {
+    for group in questionnaire["item"].as_array_mut().unwrap() {
+        for question in group["item"].as_array_mut().unwrap() {
+            question.as_object_mut().unwrap().retain(|key, _| key != "enableWhen" && key != "answerOption");
+        }
+    }
+    questionnaire
 }
 
 /// The validator's report, if it finds an error.
@@ -51,7 +63,9 @@ fn errors(resources: &[&Value]) -> Option<String> {
         .iter()
         .enumerate()
         .for_each(|(number, resource)| drop(folder.write(&format!("in/{number}.json"), resource.to_string())));
-    folder.write("config.json", json!({"localPackagePaths": [tool(&["where"], "r4-definitions")]}).to_string());
+    // It has R4's definitions, and not those of HL7's guide to adverse events, whose extensions we use.
+    let config = json!({"localPackagePaths": [tool(&["where"], "r4-definitions")], "allowUnknownExtensions": true});
+    folder.write("config.json", config.to_string());
     let output =
         finish(Command::new(program).args(["folder", "in", "-c", "config.json"]).current_dir(folder.path("")), b"");
     let report = output.out + &output.err;

@@ -152,8 +152,9 @@ fn every_example_notification_is_understood() {
         bundles += 1;
         // The examples are about Encounters; as Observations, each that they name must be read.
         let text = json.to_string().replace("Encounter", "Observation");
+        let bundle = if json["type"] == "message" { &json["entry"][1]["resource"] } else { &json };
         let (notification, status) =
-            (Notification::read("", text.as_bytes()), json["entry"][0]["resource"].to_string());
+            (Notification::read("", text.as_bytes()), bundle["entry"][0]["resource"].to_string());
         let (has_focus, is_quiet) = (
             status.contains("\"focus\""),
             ["handshake", "heartbeat", "query-status"].iter().any(|kind| status.contains(&format!("\"{kind}\""))),
