@@ -60,16 +60,17 @@ impl<'s, 'a> Episode<'s, 'a> {
         }
     }
 
-    fn go_on(&mut self, point: Point<'s, 'a>) {
+    /// "Still there" does not say that it has eased.
+    fn is_restated_by(&self, point: &Point) -> bool {
         let Grades { grade, ceiling } = point.grades;
-        // "Still there" does not say that it has eased.
-        let unrated = point.row.reasons.contains(Reason::NoSeverity) && (grade..=ceiling).contains(&self.current());
-        if !unrated {
-            if grade != self.current() {
-                self.changes.push(point);
-            }
-            (self.worst, self.latest_ceiling) = (self.worst.max(grade), ceiling);
+        point.row.reasons.contains(Reason::NoSeverity) && (grade..=ceiling).contains(&self.current())
+    }
+
+    fn go_on(&mut self, point: Point<'s, 'a>) {
+        if point.grades.grade != self.current() {
+            self.changes.push(point);
         }
+        (self.worst, self.latest_ceiling) = (self.worst.max(point.grades.grade), point.grades.ceiling);
     }
 }
 
@@ -94,6 +95,7 @@ fn episodes<'s, 'a>(term: &'a Term, points: &[Point<'s, 'a>], patient: &Patient)
         let excused = point.firm_ceiling <= baseline.ceiling && term.review_from.is_none_or(|review| ceiling < review);
         match episodes.last_mut().filter(|episode| episode.resolution.is_none()) {
             Some(episode) if episode.worst == Grade::FATAL => break,
+            Some(episode) if episode.is_restated_by(&point) => {}
             Some(episode) if grade > baseline.grade => episode.go_on(point),
             Some(episode) if ceiling <= baseline.ceiling || excused => episode.resolution = Some(point),
             None if grade > baseline.grade && patient.end.is_none_or(|end| point.at.is_by(end)) => {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Assessment, Point};
-use crate::ctcae::{Grade, Term};
+use crate::ctcae::{Grade, Reason, Term};
 
 /// Why a term is flagged. A proven grade outranks a possible one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -48,6 +48,12 @@ impl Point<'_, '_> {
         self.danger
     }
 
+    /// Whether it falls short only for want of another reading, as a fever does without a new neutrophil count.
+    fn is_unsettled(&self, threshold: Grade) -> bool {
+        let wants_a_reading = [Reason::NoPartner, Reason::UnprovenDuration].map(|why| self.row.reasons.contains(why));
+        self.danger.ceiling >= threshold && wants_a_reading.contains(&true)
+    }
+
     fn level(&self, threshold: Grade, review: Option<Grade>) -> Option<Level> {
         if self.danger.grade >= threshold {
             Some(Level::Grade(self.danger.grade))
@@ -79,11 +85,11 @@ fn spells<'s, 'a>(term: &'a Term, points: Vec<Point<'s, 'a>>, now: Timestamp) ->
             continue;
         };
         let eases = level < spell.results.last().map(|(level, _)| *level);
-        if eases && point.at.instant() > now && spell.raised().at.instant() <= now {
-            spell.waits_until.get_or_insert(point.at.instant());
+        if eases && point.from > now && spell.raised().from <= now {
+            spell.waits_until.get_or_insert(point.from);
         } else if let Some(level) = level {
             spell.results.push((level, point));
-        } else if point.reported_ceiling < threshold {
+        } else if point.reported_ceiling < threshold && !point.is_unsettled(threshold) {
             spell.cleared = Some(point);
         }
     }

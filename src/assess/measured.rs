@@ -118,11 +118,14 @@ impl<'c, 'a> Course<'c, 'a> {
         }
     }
 
-    /// The row of the nearest measurement that shows the term, within the partner's hours.
+    /// The row of the nearest measurement within the partner's hours, if that shows the term.
     pub fn nearest_abnormal(&self, term: &'a Term, at: Option<Moment>) -> Option<Row<'a>> {
         let time = |reading: &Reading| self.sample_of(reading)?.evidence.at;
-        let near =
-            term.analytes().into_iter().flat_map(|analyte| around(&self.series[analyte.index], time, at, self.rules));
+        let near = term.analytes().into_iter().flat_map(|analyte| {
+            let near = || around(&self.series[analyte.index], time, at, self.rules);
+            let least = near().map(|(_, distance)| distance).min();
+            near().filter(move |(_, distance)| Some(*distance) == least)
+        });
         let rows = near.filter_map(|(reading, distance)| Some((self.row(self.sample_of(reading)?, term), distance)));
         let abnormal = rows.filter(|(row, _)| row.grades.is_some_and(|grades| grades.grade > Grade::NONE));
         abnormal.min_by_key(|(_, distance)| *distance).map(|(row, _)| row)

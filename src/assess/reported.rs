@@ -59,7 +59,8 @@ pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course
         return Row { evidence, reasons, ..row };
     }
     let used = term.findings();
-    let unused = |(index, answer)| answer != Answer::Holds(false) && !used.iter().any(|finding| finding.index == index);
+    let is_used = |index| used.iter().any(|finding| finding.index == index || finding.implied_by.contains(&index));
+    let unused = |(index, answer)| answer != Answer::Holds(false) && !is_used(index);
     verdict.reasons.add_if(findings.iter().any(unused), Reason::UnusedFinding);
     verdict.reasons |= report.reasons;
     let Verdict { grades, reasons, rule, open, .. } = verdict;

@@ -135,9 +135,10 @@ impl<'a> Bench<'a> {
             return Ok(());
         }
         let better = self.givers[target.index].iter().map(|(other, _)| *other).take_while(|other| *other != own);
-        if let Some(other) =
-            [target].into_iter().chain(better).find(|other| self.same_draw(evidence, other.index).is_some())
-        {
+        // Another specimen's count must not hide this one's, though a date alone gives both one instant.
+        let elsewhere = |other: &Evidence| evidence.specimen.zip(other.specimen).is_some_and(|(own, its)| own != its);
+        let covers = |other: &&Analyte| self.same_draw(evidence, other.index).is_some_and(|found| !elsewhere(found.0));
+        if let Some(other) = [target].into_iter().chain(better).find(covers) {
             return Err((Reason::PartOfAnotherResult, Some(other)));
         }
         // The range of a part is not the range of the whole.

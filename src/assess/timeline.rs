@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use jiff::{SignedDuration, Timestamp};
+
 use super::{Assessment, Row};
 use crate::ctcae::{Grade, Grades, Rules, Term};
 use crate::intake::Moment;
@@ -15,6 +17,8 @@ pub struct Point<'s, 'a> {
     pub grades: Grades,
     /// It is the end of the row's period, rather than its start.
     pub ends_period: bool,
+    /// From when it holds. A period that ends on a date covers that whole day.
+    pub from: Timestamp,
     pub(super) firm_ceiling: Grade,
     pub(super) as_baseline: Grades,
     pub(super) danger: Grades,
@@ -32,6 +36,7 @@ impl<'s, 'a> Point<'s, 'a> {
             row,
             grades,
             ends_period: false,
+            from: at.instant(),
             firm_ceiling,
             as_baseline,
             danger,
@@ -65,8 +70,28 @@ impl<'s, 'a> Point<'s, 'a> {
         };
     }
 
-    fn order(&self) -> (i64, bool) {
-        (self.at.microsecond(), self.ends_period)
+    fn order(&self) -> (Timestamp, bool) {
+        (self.from, self.ends_period)
+    }
+
+    /// Whether it is of the same instant, or the other half of one reading, as diastolic is of systolic.
+    fn goes_with(&self, earlier: &Self, rules: &Rules) -> bool {
+        let analyte = |point: &Self| Some(point.row.measured()?.sample.reading.analyte.index);
+        let is_near = self.from.duration_since(earlier.from).as_secs() < rules.policy.pair_seconds;
+        self.order() == earlier.order() || (is_near && analyte(self).zip(analyte(earlier)).is_some_and(|(a, b)| a != b))
+    }
+
+    fn runs_on(&self) -> bool {
+        self.row.evidence.open_period && self.row.measured().is_none()
+    }
+
+    /// Whether it tells of a time since then. A symptom's period does if it lasted till then and was recorded since.
+    pub fn is_recent(&self, since: Timestamp) -> bool {
+        let evidence = self.row.evidence;
+        let lasted =
+            self.runs_on() || evidence.period_end(self.row.term).is_some_and(|end| end.latest_instant() >= since);
+        let recorded = evidence.revision.as_ref().and_then(|revision| revision.updated);
+        self.at.latest_instant() >= since || (lasted && recorded >= Some(since))
     }
 }
 
@@ -81,7 +106,7 @@ impl<'a> Assessment<'a> {
         by_term.into_iter().map(|(term, mut points)| {
             points.extend(period_ends(&points));
             points.sort_by_key(Point::order);
-            points.dedup_by(|later, kept| (later.order() == kept.order()).then(|| kept.merge(later)).is_some());
+            points.dedup_by(|later, kept| later.goes_with(kept, self.rules).then(|| kept.merge(later)).is_some());
             (&self.rules.terms[term], points)
         })
     }
@@ -89,11 +114,18 @@ impl<'a> Assessment<'a> {
 
 /// The end of a symptom's period resolves it, unless another period runs on past it.
 fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
-    let mut ends: Vec<Point> = Vec::new();
-    for point in points.iter().filter(|point| point.grades.grade > Grade::NONE) {
-        let Some(until) = point.row.evidence.period_end(point.row.term) else { continue };
+    let (mut ends, mut runs_on) = (Vec::<Point>::new(), false);
+    for point in points {
+        let is_present = point.grades.grade > Grade::NONE;
+        runs_on = is_present && (runs_on || point.runs_on());
+        ends.pop_if(|end| runs_on && end.order() > point.order());
+        let Some(until) = point.row.evidence.period_end(point.row.term).filter(|_| is_present && !runs_on) else {
+            continue;
+        };
+        let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1));
         // A period that ends on the day on which it starts ends no earlier than it starts.
-        let end = Point { ends_period: true, ..Point::of(point.row, until.max(point.at), Grades::default()) };
+        let end = Point::of(point.row, until.max(point.at), Grades::default());
+        let end = Point { ends_period: true, from: end.from.max(just_before.unwrap_or(end.from)), ..end };
         match ends.last_mut() {
             Some(open) if open.order() > point.order() => *open = std::cmp::max_by_key(*open, end, Point::order),
             _ => ends.push(end),

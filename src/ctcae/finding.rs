@@ -14,6 +14,8 @@ pub struct Finding {
     pub question: Label,
     /// The values that it can have, if it is a number rather than yes or no.
     pub range: Option<Interval>,
+    /// The findings that make it true: any named treatment is an intervention.
+    pub implied_by: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +36,9 @@ impl Findings {
     pub const NONE: &Self = &Self { answers: Vec::new(), severity: None };
 
     pub fn get(&self, finding: &Finding) -> Option<Answer> {
-        self.answers.iter().find(|(index, _)| *index == finding.index).map(|(_, answer)| *answer)
+        let implies = |index, answer| answer == Answer::Holds(true) && finding.implied_by.contains(&index);
+        let answers = self.iter().filter(|(index, answer)| *index == finding.index || implies(*index, *answer));
+        answers.map(|(_, answer)| answer).max()
     }
 
     /// Of two answers to one finding the greater counts, so that their order does not.

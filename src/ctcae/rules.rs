@@ -133,6 +133,7 @@ pub enum Target {
 pub struct Policy {
     pub partner_hours: i64,
     pub gap_hours: i64,
+    pub pair_seconds: i64,
     pub adult_age: i16,
 }
 

@@ -218,6 +218,7 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
             revision: (header.revision != Default::default()).then(|| Box::new(header.revision.clone())),
             maturity: 0,
             at: None,
+            open_period: false,
             specimen: None,
             items: Items::One(Item::ungradable(Reason::Malformed, About::Unknown, format!("{place}: {cause}"))),
         };

@@ -14,6 +14,8 @@ pub struct Evidence<'r> {
     /// How far its status has come, to choose between copies that have no revision.
     pub maturity: u8,
     pub at: Option<Moment>,
+    /// Its time is a period that has not ended.
+    pub open_period: bool,
     /// A hash of what identifies its specimen.
     pub specimen: Option<std::num::NonZeroU64>,
     pub items: Items<'r>,
@@ -124,7 +126,7 @@ impl<'r> Evidence<'r> {
         format!(
             "{:?} {:?} {:?} {:?}",
             self.revision,
-            self.at,
+            (self.at, self.open_period),
             self.specimen,
             self.items.iter().map(item).collect::<Vec<_>>()
         )

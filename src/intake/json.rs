@@ -96,6 +96,10 @@ pub struct Element<'a> {
     #[serde(rename = "valueRatio", alias = "valueSampledData", alias = "valueDateTime", alias = "valueTime")]
     #[serde(alias = "valuePeriod", alias = "valueAttachment", alias = "valueReference", alias = "valueDate")]
     pub value_other: Option<IgnoredAny>,
+    /// A value that has only an extension, such as "not asked".
+    #[serde(rename = "_valueBoolean", alias = "_valueInteger", alias = "_valueString")]
+    pub value_withheld: Option<IgnoredAny>,
+    pub interpretation: Option<&'a RawValue>,
     pub data_absent_reason: Option<Box<Concept<'a>>>,
     pub reference_range: Option<Vec<ReferenceRange<'a>>>,
     pub component: Option<Vec<Element<'a>>>,

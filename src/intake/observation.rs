@@ -39,7 +39,8 @@ impl<'r> Intake<'r> {
             _ => self.answers(element),
         };
         let at = time.and_then(|time| self.zone.read(time));
-        let mut evidence = Evidence { kind, id, revision: None, maturity, at, specimen: specimen(element), items };
+        let (open_period, specimen) = (start.is_some() && end.is_none(), specimen(element));
+        let mut evidence = Evidence { kind, id, revision: None, maturity, at, open_period, specimen, items };
         if !counts {
             evidence.set_aside(Reason::NotFinal, status);
         }
@@ -112,7 +113,7 @@ impl<'r> Intake<'r> {
                 match named {
                     Ok(Meaning { target: Target::Term(index), by_text }) => {
                         statement.reasons.add_if(by_text, Reason::MatchedByText);
-                        if !present {
+                        if !present || self.is_denied(element) {
                             statement.assigned = Some(Grade::NONE);
                         }
                         statement.into_item(term(index), until)

@@ -1,6 +1,6 @@
 //! What someone reports of a term: its grade, its severity, findings, or just that it is there.
 
-use super::json::Element;
+use super::json::{Concept, Element, each, loosely};
 use super::value::Refusal;
 use super::{About, Intake, Item, Moment, Report, measurement};
 use crate::ctcae::{Answer, Findings, Grade, Grades, Reason, Reasons, Target, Term};
@@ -106,13 +106,16 @@ impl<'r> Intake<'r> {
             statement.assign(grade);
         } else if let Some(severity) = self.severity(element, scored) {
             statement.rate(severity);
-        } else if let Some(present) = self.yes_no(element) {
+        } else if let Some(present) = self.yes_no(element).or(self.is_denied(element).then_some(false)) {
             if !present {
                 statement.assign(Grade::NONE);
             }
         } else {
-            let says_nothing =
-                !element.has_value() && element.data_absent_reason.is_none() && element.value_quantity.is_none();
+            let is_blank = element.data_absent_reason.is_some()
+                || element.value_withheld.is_some()
+                || element.value_quantity.is_some()
+                || element.value_codeable_concept.is_some();
+            let says_nothing = !element.has_value() && !is_blank;
             return match element.number() {
                 // A finding's code with no value at all is FHIR's way to assert it.
                 Err(_) if says_nothing && !scored => Ok(()),
@@ -142,6 +145,14 @@ impl<'r> Intake<'r> {
         let none = || (scored && self.yes_no(element) == Some(false)).then(Grades::default);
         let score = || vocabulary.score(&element.number().ok().filter(|_| scored)?.value);
         element.words().find_map(|word| vocabulary.severity(&word)).or_else(score).or_else(none)
+    }
+
+    /// Whether its interpretation is that the thing is not there.
+    pub(super) fn is_denied(&self, element: &Element) -> bool {
+        let concepts = loosely::<Vec<Concept>>(element.interpretation).unwrap_or_default();
+        let codes = concepts.iter().flat_map(|concept| each(&concept.coding)).filter_map(|one| one.code.as_deref());
+        // HL7's codes for negative, not detected and normal.
+        codes.into_iter().any(|code| ["NEG", "ND", "N"].contains(&code))
     }
 
     pub(super) fn yes_no(&self, element: &Element) -> Option<bool> {

@@ -63,23 +63,28 @@ pub fn alerts(
     let mut due: Vec<Alert> =
         raised.extract_if(.., |one| !stands(one)).map(|one| withdrawal(wording, one.alert)).collect();
     for spell in spells {
-        let mut before = None;
+        // The level of the stage before, and the highest of which people have been told.
+        let (mut before, mut told) = (None, None);
         for stage in spell.stages() {
-            let (level, point) = &stage[0];
+            let level = stage[0].0;
             let known = raised
                 .iter()
-                .any(|one| one.level == *level && stage.iter().any(|result| one.rests_on(spell.term, result)));
-            if Some(*level) > before && !known && point.at.latest_instant() >= since {
-                let alert = alert(wording, patient, spell.term, &stage[0], before.is_some(), plan);
+                .any(|one| one.level == level && stage.iter().any(|result| one.rests_on(spell.term, result)));
+            // A stage that began too long ago to alert must not silence a new result in it.
+            let is_news = !known && (Some(level) > before || Some(level) > told);
+            let fresh = stage.iter().find(|(_, point)| is_news && point.is_recent(since));
+            if let Some(result) = fresh {
+                let worsened = before.is_some_and(|before| before < level);
+                let alert = alert(wording, patient, spell.term, result, worsened, plan);
                 raised.push(Raised {
                     key: spell.term.key.clone(),
-                    level: *level,
-                    at: point.at.instant(),
+                    level,
+                    at: result.1.at.instant(),
                     alert: alert.clone(),
                 });
                 due.push(alert);
             }
-            before = Some(*level);
+            (before, told) = (Some(level), told.max((known || fresh.is_some()).then_some(level)));
         }
     }
     due
@@ -95,7 +100,9 @@ fn alert(
 ) -> Alert {
     let (evidence, danger) = (point.row.evidence, point.danger());
     let observation = evidence.reference();
-    let id = digest([patient, &term.key, &observation, evidence.version().unwrap_or_default(), &format!("{level:?}")]);
+    // With every version that it rests on, so that one raised again after a withdrawal is no repeat.
+    let sources: Vec<_> = point.row.sources().iter().map(|source| source.versioned_reference()).collect();
+    let id = digest([patient, &term.key, &sources.join(" "), &format!("{level:?}")]);
     let prefix = if worsened { wording.lang.pick("Worse: ", "悪化: ") } else { "" };
     Alert {
         id: format!("msg_{id}"),

@@ -58,7 +58,7 @@ impl Plan {
 }
 
 fn span(episode: &Episode) -> std::ops::Range<Timestamp> {
-    episode.onset.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.at.instant())
+    episode.onset.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.from)
 }
 
 fn derived_id(parts: &[&str]) -> String {

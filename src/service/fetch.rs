@@ -177,6 +177,14 @@ impl Service {
         for reference in &unseen {
             self.read_one(job, reference, arrival).await?;
         }
+        if self.store.references(patient).await?.is_empty() && self.is_news(("missing", patient)) {
+            if self.is_news("missing") {
+                tracing::warn!(
+                    "the server has nothing of some monitored patients; the audit log names them as `missing`"
+                );
+            }
+            self.audit("missing", job, &json!({"patient": patient}))?;
+        }
         Ok(self.store.mark_loaded(&[patient.to_owned()].into()).await?)
     }
 

@@ -75,6 +75,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         }
     }
     let Some(sample) = reads(&source, patient, &mut findings).await else { return findings };
+    findings.extend(unknown_patients(&source, site).await);
     findings.push(subscribing(&source, config).await);
     findings.push(mapping(site, &sample));
     let target = if config.write.url.is_some() { connect(&config.write, &mut findings).await } else { Some(source) };
@@ -82,6 +83,18 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         writes(&target, &mut findings).await;
     }
     findings
+}
+
+/// A slip in the roster leaves someone unmonitored. Only its start is tried, to spare the server.
+async fn unknown_patients(source: &Server, site: &Site) -> Option<Finding> {
+    let mut unknown = Vec::new();
+    for patient in site.roster.0.keys().take(SAMPLE.into()) {
+        if source.client.read(patient).await.ok()?.is_none() {
+            unknown.push(patient.as_str());
+        }
+    }
+    let remedy = "the roster needs each patient's FHIR id, which is seldom the record number";
+    (!unknown.is_empty()).then(|| Finding::Lacks(format!("the server has no {}", unknown.join(", ")), remedy))
 }
 
 /// A sample of Observations, unless the server lets us in to nothing.

@@ -170,3 +170,53 @@ fn treatment_starts_with_the_first_anticancer_drug_or_procedure_else_enrolment()
         assert_eq!(episodes("Platelet", &all), [format!("{onset}.. 3>3 Ongoing")]);
     }
 }
+
+fn lasting(grade: u8, period: serde_json::Value) -> Observation {
+    report("diarrhea").with("valueInteger", grade).without("effectiveDateTime").with("effectivePeriod", period)
+}
+
+#[test]
+fn a_period_without_an_end_outlasts_another_and_a_last_day_is_whole() {
+    let closed = |grade| lasting(grade, serde_json::json!({"start": "2026-01-12", "end": "2026-01-15"}));
+    let open = lasting(3, serde_json::json!({"start": "2026-01-14"}));
+    assert_eq!(episodes("Diarrhea", &[closed(1), open]), ["12.. 3>3 Ongoing"]);
+    let on_the_last_day = report("diarrhea").with("valueInteger", 3).on(15);
+    assert_eq!(episodes("Diarrhea", &[closed(3), on_the_last_day]), ["12..15 3>0 Resolved"]);
+}
+
+#[test]
+fn bare_presence_ends_nothing_even_where_the_baseline_was_the_same() {
+    let course = [report("diarrhea").on(9), report("diarrhea").with("valueInteger", 3).on(12), report("diarrhea")];
+    assert_eq!(episodes("Diarrhea", &course), ["12.. 3>3 Ongoing"]);
+}
+
+#[test]
+fn a_diastolic_pressure_seconds_later_does_not_resolve_a_systolic_one() {
+    let reading = |loinc, value, time: &str| lab(loinc, value, "mmHg").at(&format!("2026-01-15T{time}Z"));
+    let course = ["08", "09"].map(|hour| {
+        [reading("8480-6", "190", &format!("{hour}:00:00")), reading("8462-4", "75", &format!("{hour}:00:05"))]
+    });
+    assert_eq!(episodes("Hypertension", &course.concat()), ["15.. 3>3 Ongoing"]);
+}
+
+#[test]
+fn a_report_does_not_revive_a_value_that_a_nearer_one_has_replaced() {
+    let potassium = |value, time| lab("2823-3", value, "mmol/L").range("3.5", "5.1").at(time);
+    let course = [
+        potassium("2.4", "2026-01-15T08:00:00Z"),
+        potassium("4.0", "2026-01-15T14:00:00Z"),
+        report("hypokalemia").findings("!symptomatic").at("2026-01-15T16:00:00Z"),
+    ];
+    assert!(v5("Hypokalemia", &course).starts_with("1/"));
+}
+
+#[test]
+fn another_specimens_count_does_not_hide_a_percentage() {
+    let from = |one: Observation, specimen| one.with("specimen", serde_json::json!({"reference": specimen}));
+    let course = [
+        from(lab("751-8", "2.0", "10*9/L"), "Specimen/am"),
+        from(lab("6690-2", "1.0", "10*9/L"), "Specimen/pm"),
+        from(lab("770-8", "10", "%"), "Specimen/pm"),
+    ];
+    assert_eq!(v5("Neutrophil", &course), "4/4 derived-value");
+}

@@ -256,3 +256,26 @@ fn a_questionnaire_asks_just_what_the_criteria_use_and_its_response_is_evidence(
     assert_eq!(response("completed", &[(&fatigue[2], json!({"valueBoolean": false}))]), ["Fatigue - no-value"]);
     assert_eq!(response("completed", &[(&"1.1".to_owned(), json!({"valueBoolean": true}))]), ["? - unmapped-code"]);
 }
+
+#[test]
+fn a_symptom_that_is_denied_or_was_not_asked_about_is_not_present() {
+    let negative = concept("http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation", "NEG");
+    assert_eq!(diarrhea("interpretation", json!([negative])), "0/0");
+    let url = "http://hl7.org/fhir/StructureDefinition/data-absent-reason";
+    for key in ["_valueBoolean", "valueCodeableConcept"] {
+        assert_eq!(diarrhea(key, json!({"extension": [{"url": url, "valueCode": "not-asked"}]})), "- no-value");
+    }
+}
+
+#[test]
+fn a_named_treatment_is_an_intervention() {
+    let grade = |term, one: Observation| v5(term, &[one])[..1].to_owned();
+    assert_eq!(grade("Pneumonitis", report("pneumonitis").findings("!symptomatic systemic-steroids")), "2");
+    assert_eq!(grade("Hypothyroidism", report("hypothyroidism").findings("!symptomatic oral-treatment")), "2");
+    let phosphate = |value| lab("2777-1", value, "mg/dL").range("2.7", "4.6");
+    assert_eq!(grade("Hypophosphatemia", phosphate("0.8").findings("iv-treatment")), "2");
+    assert_eq!(grade("Hyperphosphatemia", phosphate("12").findings("dialysis")), "4");
+    assert_eq!(grade("Hypoxia", lab("59408-5", "91", "%").range("95", "").findings("oxygen")), "2");
+    assert_eq!(grade("Colitis", report("colitis").findings("severity=severe mucus-or-blood")), "3");
+    assert!(v6("Rash maculo", &[report("rash-maculo-papular").findings("bsa-percent=20 pruritus")]).starts_with('2'));
+}

@@ -78,6 +78,7 @@ layered!(PolicyEntry {
     review_from: Threshold,
     partner_hours: u16,
     gap_hours: u16,
+    pair_seconds: u16,
     adult_age: u8,
 });
 
@@ -129,6 +130,8 @@ pub struct FindingEntry {
     pub en: String,
     pub ja: Option<String>,
     pub range: Option<Interval>,
+    #[serde(default)]
+    pub implied_by: Vec<String>,
     #[serde(skip)]
     pub place: String,
 }

@@ -74,6 +74,7 @@ impl Rules {
             digest: digest(texts.chain(catalog.iter().map(|entry| format!("{entry:?}")))),
             policy: Policy {
                 partner_hours: mappings.policy.partner_hours.unwrap_or_default().into(),
+                pair_seconds: mappings.policy.pair_seconds.unwrap_or_default().into(),
                 gap_hours: mappings.policy.gap_hours.unwrap_or_default().into(),
                 adult_age: mappings.policy.adult_age.unwrap_or_default().into(),
             },
@@ -91,7 +92,13 @@ impl Rules {
     fn add_findings(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
         for (index, (key, entry)) in mappings.findings.iter().enumerate() {
             let question = Label { name: entry.en.clone(), ja: entry.ja.clone() };
-            self.findings.push(Arc::new(Finding { index, key: key.clone(), question, range: entry.range }));
+            let other = |other: &String| {
+                let cause = || format!("finding {key}: `{other}` cannot imply it; both must be findings of yes or no");
+                let found = mappings.findings.iter().position(|(key, entry)| key == other && entry.range.is_none());
+                found.filter(|_| entry.range.is_none()).ok_or_else(|| Mistake::new(&entry.place, cause()))
+            };
+            let implied_by = entry.implied_by.iter().map(other).collect::<Result<_, _>>()?;
+            self.findings.push(Arc::new(Finding { index, key: key.clone(), question, range: entry.range, implied_by }));
             self.add_code(System::Finding, key, Target::Finding(index), &entry.place)?;
         }
         // The codes by which a report says what its parts are, from HL7's guide to symptoms.

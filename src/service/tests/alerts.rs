@@ -51,7 +51,7 @@ async fn the_worse_arm_counts_for_a_flag() {
         bilirubin
     };
     assert_eq!(rig.after(bilirubin("baseline", 54, 120)).await, "active []");
-    assert_eq!(rig.after(bilirubin("later", 79, 10)).await, "active []");
+    assert_eq!(rig.after(bilirubin("later", 79, 10)).await, "active [flagged 3/3]");
     assert_eq!(rig.events(), ["1 ongoing"]);
 }
 
@@ -133,4 +133,49 @@ async fn an_alert_keeps_its_id_through_retries_and_a_new_store_and_has_a_text_fo
     );
     let store = std::fs::read(rig.folder.path().join("store.db")).unwrap();
     assert!(!bodies.to_string().contains("Yamada") && !String::from_utf8_lossy(&store).contains("Yamada"));
+}
+
+#[tokio::test]
+async fn a_new_result_alerts_although_old_ones_had_flagged_the_term() {
+    let rig = Rig::new().await;
+    assert_eq!(rig.after(platelets("old", 10, 99)).await, "active []");
+    assert_eq!(rig.after(platelets("eased", 40, 30)).await, "active [flagged 3/3]");
+    assert_eq!(rig.after(platelets("repeat", 45, 20)).await, "active []");
+    assert_eq!(rig.after(of("b", platelets("old-b", 10, 99))).await, "active active []");
+    assert_eq!(rig.after(of("b", platelets("new-b", 5, 1))).await, "active active [flagged 4/4]");
+}
+
+#[tokio::test]
+async fn a_symptom_that_began_long_ago_alerts_when_it_worsens() {
+    let rig = Rig::new().await;
+    let since_days = |grade: u8| {
+        let mut report = diarrhea("d", 0, "valueInteger", json!(grade));
+        (report["effectiveDateTime"], report["effectivePeriod"]) = (Value::Null, json!({"start": hours_ago(99)}));
+        report
+    };
+    assert_eq!(rig.after(since_days(1)).await, " []");
+    assert_eq!(rig.after(since_days(4)).await, "active [flagged 4/4]");
+}
+
+#[tokio::test]
+async fn an_alert_raised_again_has_a_new_id_and_a_fever_without_a_count_clears_no_flag() {
+    let rig = Rig::new().await;
+    rig.put(result("fever", "a", "8310-5", 39, "Cel", 40));
+    for count in [600, 2200, 600] {
+        rig.put(result("count", "a", "751-8", count, "/uL", 41));
+        rig.sync().await;
+    }
+    let alerts = rig.received.lock().unwrap().0.clone();
+    let febrile = alerts.iter().map(|body| &body["data"]).filter(|alert| alert["term"] == "Febrile neutropenia");
+    assert_eq!(febrile.map(|alert| alert["id"].to_string()).collect::<std::collections::BTreeSet<_>>().len(), 3);
+    assert!(rig.after(result("later", "a", "8310-5", 39, "Cel", 1)).await.starts_with("active active ["));
+}
+
+#[tokio::test]
+async fn a_patient_of_whom_the_server_has_nothing_is_named() {
+    let rig = Rig::new().await;
+    rig.after(platelets("one", 200, 1)).await;
+    let mut missing: Vec<_> = rig.audit("missing").iter().map(|line| line["patient"].to_string()).collect();
+    missing.sort();
+    assert_eq!(missing, [r#""Patient/b""#, r#""Patient/c""#]);
 }

@@ -229,9 +229,11 @@ async fn everyone_is_found_by_search_or_by_an_export_that_resumes() {
 async fn a_dry_run_and_a_check_change_nothing() {
     let rig = Rig::new().await;
     rig.put(platelets("one", 10, 5));
+    ["a", "b"].into_iter().for_each(|id| rig.put(json!({"resourceType": "Patient", "id": id})));
     let findings = probe(&rig.config, &rig.site).await;
-    assert!(findings.iter().all(|finding| matches!(finding, Finding::Works(_))), "{findings:?}");
-    assert!(findings.contains(&Finding::Works("a sample: 1 results of 1 patients: 1 graded, 0 not".to_owned())));
+    let others: Vec<_> = findings.iter().filter(|finding| !matches!(finding, Finding::Works(_))).collect();
+    assert!(matches!(others[..], [Finding::Lacks(text, _)] if text == "the server has no Patient/c"), "{findings:?}");
+    assert!(findings.contains(&Finding::Works("a sample: 1 result of 1 patient: 1 graded, 0 not".to_owned())));
     rig.sync_with(Options { dry_run: true, ..Options::default() }).await.unwrap();
     assert!(rig.requests().keys().all(|request| request.starts_with("GET")));
     assert!(rig.alerts().is_empty() && !rig.folder.path().join("store.db").exists());
