@@ -1,12 +1,13 @@
 //! A term's graded results in order of time, one for each instant.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Assessment, Row};
 use crate::ctcae::{Grade, Grades, Rules, Term};
-use crate::intake::Moment;
+use crate::intake::{Item, Moment};
 
 /// Where a term stood at one instant.
 #[derive(Clone, Copy, Debug)]
@@ -85,13 +86,30 @@ impl<'s, 'a> Point<'s, 'a> {
         self.row.evidence.open_period && self.row.measured().is_none()
     }
 
-    /// Whether it tells of a time since then. A symptom's period does if it lasted till then and was recorded since.
-    pub fn is_recent(&self, since: Timestamp) -> bool {
-        let evidence = self.row.evidence;
-        let lasted =
-            self.runs_on() || evidence.period_end(self.row.term).is_some_and(|end| end.latest_instant() >= since);
-        let recorded = evidence.revision.as_ref().and_then(|revision| revision.updated);
+    /// Whether it tells of a time since then. A symptom's period does if it lasted till then and was recorded since;
+    /// one without an end has lasted only if it `is_current`.
+    pub fn is_recent(&self, since: Timestamp, is_current: bool) -> bool {
+        let lasted = (self.runs_on() && is_current) || self.end().is_some_and(|end| end.from >= since);
+        let recorded = self.row.evidence.revision.as_ref().and_then(|revision| revision.updated);
         self.at.latest_instant() >= since || (lasted && recorded >= Some(since))
+    }
+
+    /// The end of its period, as a point at which the symptom is gone.
+    fn end(&self) -> Option<Self> {
+        let until = self.row.evidence.period_end(self.row.term)?;
+        // A period that ends on the day on which it starts ends no earlier than it starts.
+        let end = Self::of(self.row, until.max(self.at), Grades::default());
+        let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1)).unwrap_or(end.from);
+        Some(Self { ends_period: true, from: end.from.max(just_before), ..end })
+    }
+
+    /// Whether it is milder only because it lacks the half of a pair that was abnormal before.
+    fn is_half_after(&self, earlier: &Self) -> bool {
+        let has = |analyte| {
+            self.row.evidence.items.iter().any(|item| matches!(item, Item::Measurement(one) if one.analyte == analyte))
+        };
+        let abnormal = self.row.measured().and(earlier.row.measured()).map(|measured| measured.sample.reading.analyte);
+        self.grades < earlier.grades && abnormal.is_some_and(|analyte| !has(analyte))
     }
 }
 
@@ -104,32 +122,45 @@ impl<'a> Assessment<'a> {
             }
         }
         by_term.into_iter().map(|(term, mut points)| {
+            let term = &self.rules.terms[term];
+            // Of one instant the worst comes first, so that nothing depends on the order of ids.
+            points.sort_by_key(|point| (point.from, Reverse(point.grades)));
+            points.dedup_by(|later, kept| term.paired && later.is_half_after(kept));
             points.extend(period_ends(&points));
             points.sort_by_key(Point::order);
             points.dedup_by(|later, kept| later.goes_with(kept, self.rules).then(|| kept.merge(later)).is_some());
-            (&self.rules.terms[term], points)
+            (term, points)
         })
     }
 }
 
-/// The end of a symptom's period resolves it, unless another period runs on past it.
+/// Where a symptom's period ends, the term falls to the worst period that runs on, or else is resolved. A worse
+/// result since the period began still stands.
 fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
-    let (mut ends, mut runs_on) = (Vec::<Point>::new(), false);
-    for point in points {
-        let is_present = point.grades.grade > Grade::NONE;
-        runs_on = is_present && (runs_on || point.runs_on());
-        ends.pop_if(|end| runs_on && end.order() > point.order());
-        let Some(until) = point.row.evidence.period_end(point.row.term).filter(|_| is_present && !runs_on) else {
-            continue;
+    let (mut running, mut ends) = (Vec::<Point>::new(), Vec::new());
+    let mut latest_single: Option<Point> = None;
+    for instant in points.chunk_by(|a, b| a.from == b.from).map(Some).chain([None]) {
+        let now = instant.map_or(Timestamp::MAX, |points| points[0].from);
+        let first_over = |running: &[Point<'s, 'a>]| {
+            let over = running.iter().enumerate().filter_map(|(at, period)| Some((at, period.end()?)));
+            over.filter(|(_, end)| end.from < now).min_by_key(|(at, end)| (end.from, running[*at].grades))
         };
-        let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1));
-        // A period that ends on the day on which it starts ends no earlier than it starts.
-        let end = Point::of(point.row, until.max(point.at), Grades::default());
-        let end = Point { ends_period: true, from: end.from.max(just_before.unwrap_or(end.from)), ..end };
-        match ends.last_mut() {
-            Some(open) if open.order() > point.order() => *open = std::cmp::max_by_key(*open, end, Point::order),
-            _ => ends.push(end),
+        while let Some((at, end)) = first_over(&running) {
+            let period = running.remove(at);
+            match running.iter().max_by_key(|other| other.grades) {
+                _ if latest_single.is_some_and(|one| one.from >= period.from && one.grades > period.grades) => {}
+                Some(other) if other.grades >= period.grades => {}
+                Some(other) => ends.push(Point { at: end.at, from: end.from, ends_period: true, ..*other }),
+                None => ends.push(end),
+            }
         }
+        let points = instant.unwrap_or_default();
+        let is_period = |point: &&Point| point.grades.grade > Grade::NONE && (point.runs_on() || point.end().is_some());
+        if points.iter().all(|point| point.grades.grade == Grade::NONE) {
+            running.clear();
+        }
+        running.extend(points.iter().filter(is_period));
+        latest_single = points.iter().find(|point| !is_period(point)).copied().or(latest_single);
     }
     ends
 }

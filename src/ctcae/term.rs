@@ -26,6 +26,8 @@ pub struct Term {
     pub wording: BTreeMap<Grade, String>,
     /// A child's measurements are not graded.
     pub adults_only: bool,
+    /// Its analytes are halves of one reading, so neither can ease what the other showed.
+    pub paired: bool,
     /// Each is none where it never happens.
     pub write_from: Option<Grade>,
     pub flag_from: Option<Grade>,

@@ -113,7 +113,7 @@ impl<'r> Intake<'r> {
                 match named {
                     Ok(Meaning { target: Target::Term(index), by_text }) => {
                         statement.reasons.add_if(by_text, Reason::MatchedByText);
-                        if !present || self.is_denied(element) {
+                        if !present || (statement.is_empty() && self.is_denied(element)) {
                             statement.assigned = Some(Grade::NONE);
                         }
                         statement.into_item(term(index), until)

@@ -106,7 +106,9 @@ impl<'r> Intake<'r> {
             statement.assign(grade);
         } else if let Some(severity) = self.severity(element, scored) {
             statement.rate(severity);
-        } else if let Some(present) = self.yes_no(element).or(self.is_denied(element).then_some(false)) {
+        } else if let Some(present) =
+            self.yes_no(element).or((statement.is_empty() && self.is_denied(element)).then_some(false))
+        {
             if !present {
                 statement.assign(Grade::NONE);
             }
@@ -150,9 +152,12 @@ impl<'r> Intake<'r> {
     /// Whether its interpretation is that the thing is not there.
     pub(super) fn is_denied(&self, element: &Element) -> bool {
         let concepts = loosely::<Vec<Concept>>(element.interpretation).unwrap_or_default();
-        let codes = concepts.iter().flat_map(|concept| each(&concept.coding)).filter_map(|one| one.code.as_deref());
-        // HL7's codes for negative, not detected and normal.
-        codes.into_iter().any(|code| ["NEG", "ND", "N"].contains(&code))
+        let is_hl7 = |system: &str| ["ObservationInterpretation", "0078"].iter().any(|end| system.ends_with(end));
+        let codings = concepts.iter().flat_map(|concept| each(&concept.coding));
+        // Negative, not detected and normal.
+        codings
+            .filter(|coding| coding.system.as_deref().is_none_or(is_hl7))
+            .any(|coding| matches!(coding.code.as_deref(), Some("NEG" | "ND" | "N")))
     }
 
     pub(super) fn yes_no(&self, element: &Element) -> Option<bool> {

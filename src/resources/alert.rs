@@ -65,16 +65,22 @@ pub fn alerts(
     for spell in spells {
         // The level of the stage before, and the highest of which people have been told.
         let (mut before, mut told) = (None, None);
-        for stage in spell.stages() {
+        let stages: Vec<_> = spell.stages().collect();
+        for (at, stage) in stages.iter().enumerate() {
             let level = stage[0].0;
-            let known = raised
-                .iter()
-                .any(|one| one.level == level && stage.iter().any(|result| one.rests_on(spell.term, result)));
-            // A stage that began too long ago to alert must not silence a new result in it.
-            let is_news = !known && (Some(level) > before || Some(level) > told);
-            let fresh = stage.iter().find(|(_, point)| is_news && point.is_recent(since));
-            if let Some(result) = fresh {
-                let worsened = before.is_some_and(|before| before < level);
+            // The highest alert that stands on these stages.
+            let alerted = |stages: &[&[(Level, Point)]]| {
+                let stands =
+                    |one: &&Raised| stages.iter().copied().flatten().any(|result| one.rests_on(spell.term, result));
+                raised.iter().filter(stands).map(|one| one.level).max()
+            };
+            // A late result is no news where a later one, as bad, has alerted. And a stage that began too long ago
+            // to alert must not silence a new result in it.
+            let is_news = alerted(&stages[at..]) < Some(level) && (Some(level) > before || Some(level) > told);
+            let is_current = spell.cleared.is_none() && at + 1 == stages.len();
+            let worsened = [before, alerted(&stages)].into_iter().flatten().any(|other| other < level);
+            told = told.max(alerted(&stages[at..=at]));
+            if let Some(result) = stage.iter().find(|(_, point)| is_news && point.is_recent(since, is_current)) {
                 let alert = alert(wording, patient, spell.term, result, worsened, plan);
                 raised.push(Raised {
                     key: spell.term.key.clone(),
@@ -83,8 +89,9 @@ pub fn alerts(
                     alert: alert.clone(),
                 });
                 due.push(alert);
+                told = told.max(Some(level));
             }
-            (before, told) = (Some(level), told.max((known || fresh.is_some()).then_some(level)));
+            before = Some(level);
         }
     }
     due

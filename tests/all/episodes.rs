@@ -220,3 +220,27 @@ fn another_specimens_count_does_not_hide_a_percentage() {
     ];
     assert_eq!(v5("Neutrophil", &course), "4/4 derived-value");
 }
+
+#[test]
+fn the_end_of_a_period_leaves_what_else_stands() {
+    let period = |grade, start: u8, end: Option<u8>| {
+        let day = |day: u8| format!("2026-01-{day}");
+        lasting(grade, serde_json::json!({"start": day(start), "end": end.map(day)}))
+    };
+    let worse = report("diarrhea").with("valueInteger", 3).on(15);
+    assert_eq!(episodes("Diarrhea", &[period(1, 12, Some(15)), worse]), ["12.. 3>3 Ongoing"]);
+    assert_eq!(episodes("Diarrhea", &[period(1, 12, None), period(3, 14, Some(15))]), ["12.. 3>1 Recovering"]);
+    for [one, other] in [[2, 0], [0, 2]] {
+        let course = [period(one, 12, None), period(other, 12, None), period(1, 14, Some(15))];
+        assert_eq!(episodes("Diarrhea", &course), ["12.. 2>1 Recovering"]);
+    }
+}
+
+#[test]
+fn half_a_blood_pressure_does_not_ease_the_other_half() {
+    let (high, diastolic) = (pressure("185", "70").on(12), lab("8462-4", "70", "mmHg").on(14));
+    for later in [diastolic.clone(), pressure("1850", "70")] {
+        assert_eq!(episodes("Hypertension", &[high.clone(), later]), ["12.. 3>3 Ongoing"]);
+    }
+    assert_eq!(episodes("Hypertension", &[high, diastolic, pressure("110", "70")]), ["12..15 3>0 Resolved"]);
+}

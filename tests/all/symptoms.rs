@@ -261,6 +261,10 @@ fn a_questionnaire_asks_just_what_the_criteria_use_and_its_response_is_evidence(
 fn a_symptom_that_is_denied_or_was_not_asked_about_is_not_present() {
     let negative = concept("http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation", "NEG");
     assert_eq!(diarrhea("interpretation", json!([negative])), "0/0");
+    assert!(diarrhea("interpretation", json!([concept("urn:local", "N")])).starts_with("1/"));
+    let rated =
+        symptom(true, concept(MEDDRA, "10012727")).findings("grade=3").with("interpretation", json!([negative]));
+    assert_eq!(v5("Diarrhea", &[rated]), "3/3");
     let url = "http://hl7.org/fhir/StructureDefinition/data-absent-reason";
     for key in ["_valueBoolean", "valueCodeableConcept"] {
         assert_eq!(diarrhea(key, json!({"extension": [{"url": url, "valueCode": "not-asked"}]})), "- no-value");

@@ -94,6 +94,7 @@ layered!(TermEntry {
     groups: Vec<String>,
     scale: String,
     adults_only: bool,
+    paired: bool,
     write_from: Threshold,
     flag_from: Threshold,
     review_from: Threshold,

@@ -86,6 +86,7 @@ impl Rules {
             criteria: self.criteria(key, entry)?,
             scale: entry.scale.clone().or_else(|| entry.local.then(|| "local".to_owned())),
             wording: BTreeMap::new(),
+            paired: entry.paired.unwrap_or_default(),
             adults_only: entry.adults_only.unwrap_or_default(),
             write_from: threshold(entry.write_from, |group| group.write_from, mappings.policy.write_from),
             flag_from: threshold(entry.flag_from, |group| group.flag_from, mappings.policy.flag_from),

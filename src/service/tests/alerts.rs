@@ -179,3 +179,16 @@ async fn a_patient_of_whom_the_server_has_nothing_is_named() {
     missing.sort();
     assert_eq!(missing, [r#""Patient/b""#, r#""Patient/c""#]);
 }
+
+#[tokio::test]
+async fn a_correction_worsens_and_what_is_late_or_long_over_alerts_nobody() {
+    let rig = Rig::new().await;
+    assert_eq!(rig.after(platelets("one", 40, 2)).await, "active [flagged 3/3]");
+    assert_eq!(rig.after(platelets("one", 20, 2)).await, "active [worsened 4/4]");
+    assert_eq!(rig.after(platelets("late", 40, 6)).await, "active []");
+
+    let mut began = diarrhea("began", 0, "valueInteger", json!(3));
+    (began["effectiveDateTime"], began["effectivePeriod"]) = (Value::Null, json!({"start": hours_ago(99)}));
+    rig.put(began);
+    assert_eq!(rig.after(diarrhea("over", 90, "valueInteger", json!(0))).await, "active []");
+}

@@ -39,7 +39,7 @@ fn random_result(random: &mut Rng, id: &str) -> Value {
     result
 }
 
-/// A patient, a term, the level reached and the results that show it.
+/// A patient, a term, the level reached and the results from then on.
 type Due = (String, String, Level, Vec<String>);
 
 /// Each event and active Flag without its id, and the results that must have alerted.
@@ -55,21 +55,15 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
         wanted.extend(plan.changes.iter().map(|change| content(&change.resource)));
         for spell in &spells {
             let levels = [None].into_iter().chain(spell.stages().map(|stage| Some(stage[0].0)));
-            let rising = spell
-                .stages()
-                .zip(levels)
-                .filter(|(stage, before)| Some(stage[0].0) > *before && stage[0].1.at.to_string() > hours_ago(72));
-            due.extend(rising.map(|(stage, _)| {
-                (
-                    patient.to_owned(),
-                    spell.term.label.name.clone(),
-                    stage[0].0,
-                    stage
-                        .iter()
-                        .flat_map(|(_, point)| [point.at.to_string(), point.row.evidence.reference()])
-                        .collect(),
-                )
-            }));
+            for (at, (stage, before)) in spell.stages().zip(levels).enumerate() {
+                let (level, first) = &stage[0];
+                if Some(*level) > before && first.at.to_string() > hours_ago(72) {
+                    // A result that comes late needs no alert where a later one, as bad, has had its own.
+                    let since = spell.stages().skip(at).flatten();
+                    let results = since.flat_map(|(_, point)| [point.at.to_string(), point.row.evidence.reference()]);
+                    due.push((patient.to_owned(), spell.term.label.name.clone(), *level, results.collect()));
+                }
+            }
         }
     }
     (wanted, due)
@@ -108,12 +102,12 @@ fn fault(rig: &Rig) -> Option<String> {
         return Some(format!("the server has\n{}\ninstead of\n{}", held.join("\n"), Vec::from_iter(wanted).join("\n")));
     }
     let received: Vec<Value> = rig.received.lock().unwrap().0.iter().map(|body| body["data"].clone()).collect();
-    let was_sent = |(patient, term, level, results): &&(String, String, Level, Vec<String>)| {
+    let was_sent = |(patient, term, level, results): &&Due| {
         received
             .iter()
             .filter(|alert| alert["kind"] != "withdrawn" && alert["patient"] == *patient && alert["term"] == *term)
             .any(|alert| {
-                matches!(level, Level::Grade(grade) if alert["grade"] == grade.number())
+                matches!(level, Level::Grade(grade) if alert["grade"].as_u64() >= Some(grade.number().into()))
                     && results.iter().any(|result| alert["time"] == *result || alert["observation"] == *result)
             })
     };
