@@ -62,10 +62,11 @@ impl Author<'_> {
             extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
         }
         let ncit_outcome = NCIT_OUTCOMES.iter().find(|(own, _)| *own == episode.outcome()).map_or("", |(_, code)| code);
-        let outcome = [
-            coding(&format!("{TERMINOLOGY}/adverse-event-outcome"), episode.outcome().into())?,
-            coding(System::Ncit.uri(), ncit_outcome)?,
-        ];
+        // R4 binds the outcome to HL7's codes, and some validators refuse any other beside them. R5 has none.
+        let outcome = [match self.destination.release {
+            Release::R5 => coding(System::Ncit.uri(), ncit_outcome)?,
+            _ => coding(&format!("{TERMINOLOGY}/adverse-event-outcome"), episode.outcome().into())?,
+        }];
         let severity = coding(&format!("{TERMINOLOGY}/adverse-event-severity"), severity_of(episode.worst))?;
         let event = AdverseEvent::builder()
             .id(id.to_owned())

@@ -6,7 +6,7 @@ use super::Release;
 
 pub fn adverse_event(mut event: Value) -> Value {
     let mut take = |key: &str| event.as_object_mut().and_then(|event| event.shift_remove(key)).unwrap_or_default();
-    let (extensions, mut outcome, severity, contributors) =
+    let (extensions, outcome, severity, contributors) =
         (take("extension"), take("outcome"), take("severity"), take("contributor"));
     let (identifier, code, date) = (take("identifier"), take("event"), take("date"));
     let named = |name: &str| {
@@ -14,10 +14,6 @@ pub fn adverse_event(mut event: Value) -> Value {
         extensions.as_array().into_iter().flatten().filter(move |extension| extension["url"] == url)
     };
     let end = named("resolve-date").next().map(|extension| &extension["valueDateTime"]);
-    // R5 has no code system of outcomes, so NCIt's code stands alone.
-    if let Some(codings) = outcome["coding"].as_array_mut() {
-        codings.retain(|coding| coding["system"] == crate::ctcae::System::Ncit.uri());
-    }
     let grades =
         named("ae-grade").map(|grade| ("ae-grade", &grade["valueCodeableConcept"])).chain([("ae-severity", &severity)]);
     event["extension"] = grades

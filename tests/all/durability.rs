@@ -66,7 +66,7 @@ impl Ward {
             "roster.csv",
             PATIENTS.iter().fold("patient,start\n".to_owned(), |roster, id| roster + id + ",2026-01-10\n"),
         );
-        folder.write("toxgrade.toml", "[grading]\nroster = 'roster.csv'\n[service]\npoll_interval = '300ms'\nlease = '2s'\nretry_pause = '200ms'\noverlap = '20s'");
+        folder.write("toxgrade.toml", "[grading]\nroster = 'roster.csv'\n[service]\npoll_interval = '300ms'\nupkeep_interval = '2s'\nlease = '2s'\nretry_pause = '200ms'\noverlap = '20s'");
         Self { server, folder, state: state.to_owned() }
     }
 
@@ -119,11 +119,12 @@ impl Ward {
         );
         assert!(offline.len() > 4);
         becomes(|| self.server.episodes(), offline.clone());
+        // The server puts a Subscription in error while we are down, so this is asked while we are up.
+        becomes(|| self.server.all("Subscription").iter().filter(|one| one["status"] == "active").count(), 1);
         drop(running);
 
         self.folder.run(&self.arguments("sync", &self.state)).succeeded();
         assert_eq!(self.server.episodes(), offline);
-        assert_eq!(self.server.all("Subscription").iter().filter(|one| one["status"] == "active").count(), 1);
         let before = self.server.versions();
         self.folder.run(&self.arguments("sync", "a-new-store.db")).succeeded();
         assert_eq!(self.server.versions(), before);

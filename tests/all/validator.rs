@@ -69,7 +69,13 @@ fn errors(resources: &[&Value]) -> Option<String> {
     let output =
         finish(Command::new(program).args(["folder", "in", "-c", "config.json"]).current_dir(folder.path("")), b"");
     let report = output.out + &output.err;
-    (!output.ok).then(|| report.lines().filter(|line| !line.starts_with("TRACE")).collect::<Vec<_>>().join("\n"))
+    (!output.ok).then(|| {
+        report
+            .lines()
+            .filter(|line| !line.starts_with("TRACE") && !line.contains("WARNING"))
+            .collect::<Vec<_>>()
+            .join("\n")
+    })
 }
 
 #[test]

@@ -190,7 +190,8 @@ impl Event<'_> {
             return "entered-in-error";
         }
         let outcomes = [("C49494", "ongoing"), ("C49496", "recovering"), ("C49498", "resolved"), ("C48275", "fatal")];
-        outcomes.into_iter().find(|(code, _)| self.0["outcome"].to_string().contains(code)).unwrap().1
+        let (r4, r5) = (&self.0["outcome"]["coding"][0]["code"], &self.0["outcome"][0]["coding"][0]["code"]);
+        outcomes.into_iter().find(|(ncit, hl7)| r4 == hl7 || r5 == ncit).unwrap().1
     }
 
     fn episode(&self) -> String {
