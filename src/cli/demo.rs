@@ -55,6 +55,10 @@ pub async fn run(arguments: Arguments, given: &Config) -> Result<()> {
         (Location::Memory, Some(arguments.out.with_extension("audit.jsonl")));
     config.service.listen.set_port(0);
     let site = Arc::new(Site::load_with(&config.grading, |_| Ok(ROSTER.into()))?);
+    let laboratory = Client::new(&config.fhir)?;
+    for id in site.roster.0.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
+        laboratory.write(&Put::update(&Held(serde_json::json!({"resourceType": "Patient", "id": id})), None)).await?;
+    }
     let service = Service::start(&config, site.clone(), Options::default()).await?;
     terminal::say(format_args!("The real service is running against a sandbox FHIR server at {}.", sandbox.url));
     terminal::say(format_args!(
@@ -64,7 +68,7 @@ pub async fn run(arguments: Arguments, given: &Config) -> Result<()> {
     let stop = CancellationToken::new();
     let show = async {
         let _stop_the_service = stop.clone().drop_guard();
-        let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory: Client::new(&config.fhir)? };
+        let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory };
         tokio::time::timeout(PATIENCE, demo.feed()).await.context("the demo did not finish")??;
         report::from_store(&service.store, &site, &arguments.out).await
     };

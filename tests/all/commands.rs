@@ -28,7 +28,7 @@ fn a_course() -> Folder {
 fn the_demo_shows_events_appear_worsen_and_resolve_and_writes_its_report() {
     let folder = Folder::new();
     let output = folder.run("demo").succeeded();
-    assert!(output.err.contains("for this demo and for tests only"));
+    assert!(output.err.contains("for this demo and for tests only") && !output.err.contains("WARN"));
     for line in [
         "appears     Platelet count decreased, grade 2",
         "worsens     Platelet count decreased, grade 4",
