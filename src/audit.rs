@@ -4,7 +4,7 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 use tracing::field::{Field, Visit};
@@ -13,6 +13,7 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::assess::{Patient, Row, Sample};
 use crate::ctcae::Limit;
+use crate::lock::lock;
 use crate::private::owner_only;
 
 /// Within a format, fields are only ever added.
@@ -40,8 +41,9 @@ struct File {
     torn: bool,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// An id for the lines that one cause leads to.
+pub fn new_correlation() -> String {
+    uuid::Uuid::new_v4().simple().to_string()
 }
 
 impl Audit {

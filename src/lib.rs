@@ -28,6 +28,7 @@ mod ctcae;
 mod fhir;
 mod grader;
 mod intake;
+mod lock;
 mod private;
 mod report;
 mod resources;

@@ -9,8 +9,8 @@ use serde_json::Value;
 
 use crate::input::Input;
 use crate::support::program::{Process, free_port, until};
-use crate::support::server::Server;
-use crate::support::{Folder, platelets, repository};
+use crate::support::server::{Postgres, Server};
+use crate::support::{Folder, platelets};
 use crate::usage::{cpu_of, measure, memory_of};
 
 const LOAD: usize = 100_000;
@@ -134,22 +134,14 @@ pub fn long_history(input: &Input) {
 }
 
 pub fn replicas(input: &Input) {
-    let postgres = || {
-        let (folder, port) = (Folder::new(), free_port());
-        let mut command = Command::new(repository(".ci/server"));
-        let process = folder.spawn(command.args(["postgres", &port.to_string()]).arg(folder.path("")), "log");
-        until("PostgreSQL is up", || folder.read("log").contains("ready to accept").then_some(()));
-        (format!("postgres://postgres@127.0.0.1:{port}/postgres"), process, folder)
-    };
     for replicas in [1, 3] {
-        let ((server, folder), (state, mut database, _files)) = (loaded(input), postgres());
+        let ((server, folder), database) = (loaded(input), Postgres::start());
         let started = Instant::now();
-        drop(serve(&folder, &server, replicas, &format!("--roster roster.csv --state {state}")));
+        drop(serve(&folder, &server, replicas, &format!("--roster roster.csv --state {}", database.url())));
         println!("  {replicas} replicas: first load of {LOAD} in {:.1} s", started.elapsed().as_secs_f64());
-        database.stop("INT");
-        let (state, mut database, _files) = postgres();
-        live_on(&state, replicas);
-        database.stop("INT");
+        drop(database);
+        let database = Postgres::start();
+        live_on(&database.url(), replicas);
     }
 }
 

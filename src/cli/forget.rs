@@ -30,7 +30,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     }
     Audit::new(&config.service.audit_log()).record(
         "forgotten",
-        &uuid::Uuid::new_v4().simple().to_string(),
+        &crate::audit::new_correlation(),
         &serde_json::json!({"patient": patient}),
     )?;
     terminal::say(format_args!(

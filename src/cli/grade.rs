@@ -114,7 +114,7 @@ impl Run<'_> {
         mut write: impl FnMut(T) -> io::Result<()>,
     ) -> Result<Summary> {
         let (mut summary, mut rest) = (Summary::default(), self.charts);
-        let correlation = uuid::Uuid::new_v4().simple().to_string();
+        let correlation = audit::new_correlation();
         // A bar would garble rows that go to the same terminal.
         let progress = (!io::IsTerminal::is_terminal(&io::stdout()))
             .then(|| terminal::progress(rest.len() as u64, "grading", "{pos}/{len} patients"));

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::terminal;
 use crate::assess::{Chart, Charts};
 use crate::intake::{Intake, Origin, is_ndjson};
+use crate::lock::lock;
 use crate::tables::{decode, utf16_without_mark};
 use crate::text::printable;
 
@@ -140,7 +141,7 @@ fn read_file<'r>(
 ) -> io::Result<()> {
     let name = if path == "-" { "standard input".into() } else { path.to_string_lossy() };
     let add = |records: &mut Vec<_>| {
-        let mut charts = charts.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut charts = lock(charts);
         records.drain(..).for_each(|record| charts.add(record));
     };
     let mut reader = open(path, progress)?;

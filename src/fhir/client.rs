@@ -1,7 +1,7 @@
 //! Every request goes through here: its limits, its retries, and where its credentials may go.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use backon::{ExponentialBuilder, Retryable};
@@ -15,6 +15,7 @@ use url::Url;
 use super::auth::Credentials;
 use super::tls::{http_client, pem, require_tls};
 use super::{Error, Found, Settings, is_loopback, without_secrets};
+use crate::lock::lock;
 
 const FHIR_JSON: &str = "application/fhir+json";
 /// After decompression. A page of 1,000 results is about 2 MiB.
@@ -245,7 +246,7 @@ impl Client {
         const BURST: Duration = Duration::from_millis(100);
         let (now, spacing) = (Instant::now(), Duration::from_secs(1) / self.settings.max_per_second.get());
         let mine = {
-            let mut turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut turn = lock(&self.turn);
             let mine = (*turn).max(now.checked_sub(BURST).unwrap_or(now));
             *turn = mine + spacing;
             mine
@@ -275,7 +276,7 @@ impl Client {
         let (status, retry_after) = (response.status(), retry_after(response.headers()));
         if let Some(pause) = retry_after {
             // The server asks it of us all, not of one request.
-            let mut turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut turn = lock(&self.turn);
             *turn = (*turn).max(Instant::now() + pause);
         }
         let outcome =

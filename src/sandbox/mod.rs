@@ -7,7 +7,7 @@ mod notify;
 mod resources;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use axum::Router;
 use axum::extract::State;
@@ -18,6 +18,8 @@ use interactions::{Reply, Request};
 use resources::Resources;
 use serde_json::Value;
 use tokio_util::task::AbortOnDropHandle;
+
+use crate::lock::lock;
 
 /// It stops when it is dropped.
 pub struct Sandbox {
@@ -97,7 +99,7 @@ impl Sandbox {
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Server> {
-        self.server.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.server)
     }
 
     fn carry_out(self: &Arc<Self>, server: &mut Server, request: &Request) -> Reply {

@@ -1,7 +1,7 @@
 //! Counts for Prometheus. No label holds patient data.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
@@ -12,6 +12,7 @@ use strum::IntoEnumIterator;
 
 use super::Service;
 use crate::ctcae::Reasons;
+use crate::lock::lock;
 use crate::resources::Held;
 use crate::store::Kind;
 
@@ -76,17 +77,14 @@ impl Metrics {
     /// Says whether it is time to log it again.
     pub fn store_failed(&self) -> bool {
         self.store_errors.inc();
-        let (mut failure, now) = (self.store_failure.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        let (mut failure, now) = (lock(&self.store_failure), Instant::now());
         let logged = failure.map(|(_, logged)| logged).filter(|logged| now - *logged < STORE_MEMORY);
         *failure = Some((now, logged.unwrap_or(now)));
         logged.is_none()
     }
 
     pub fn store_is_failing(&self) -> bool {
-        self.store_failure
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .is_some_and(|(last, _)| last.elapsed() < STORE_MEMORY)
+        lock(&self.store_failure).is_some_and(|(last, _)| last.elapsed() < STORE_MEMORY)
     }
 }
 

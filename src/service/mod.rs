@@ -22,7 +22,7 @@ mod write;
 
 use std::hash::BuildHasher;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use foldhash::HashSet;
 #[cfg(any(test, fuzzing))]
@@ -32,8 +32,9 @@ use serde_json::Value;
 pub use settings::{AlertSettings, Cohort, Config, Settings};
 pub use start::{Options, STORED_DIGEST, STORED_SITE};
 
-use crate::audit::{self, Audit};
+use crate::audit::{self, Audit, new_correlation};
 use crate::fhir::{self, Capabilities, Client};
+use crate::lock::lock;
 use crate::resources::{Destination, Invalid};
 use crate::site::Site;
 use crate::store::{self, Job, Store};
@@ -94,7 +95,7 @@ impl Service {
     /// True the first time that it is asked about something.
     fn is_news(&self, what: impl std::hash::Hash) -> bool {
         const MOST: usize = 100_000;
-        let mut said = self.said.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut said = lock(&self.said);
         if said.len() > MOST {
             said.clear();
         }
@@ -103,17 +104,13 @@ impl Service {
     }
 
     fn has_said(&self, what: impl std::hash::Hash) -> bool {
-        let said = self.said.lock().unwrap_or_else(PoisonError::into_inner);
+        let said = lock(&self.said);
         said.contains(&said.hasher().hash_one(what))
     }
 
     fn polls_each_patient(&self) -> bool {
         !self.polled.contains(&"Observation")
     }
-}
-
-fn new_correlation() -> String {
-    uuid::Uuid::new_v4().simple().to_string()
 }
 
 fn from_now(delay: jiff::SignedDuration) -> jiff::Timestamp {

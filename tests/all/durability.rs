@@ -12,46 +12,6 @@ use crate::support::*;
 const PATIENTS: [&str; 4] = ["a", "b", "c", "d"];
 const KILLS: usize = 50;
 
-struct Postgres {
-    port: u16,
-    process: Process,
-    folder: Folder,
-}
-
-impl Postgres {
-    fn start() -> Self {
-        let (folder, port) = (Folder::new(), free_port());
-        Self { process: Self::spawn(&folder, port), port, folder }
-    }
-
-    fn spawn(folder: &Folder, port: u16) -> Process {
-        let starts = || folder.read("server.log").matches("ready to accept").count();
-        let before = starts();
-        let process = folder.spawn(
-            Command::new(repository(".ci/server")).args(["postgres", &port.to_string()]).arg(folder.path("")),
-            "server.log",
-        );
-        until("PostgreSQL is ready", || (starts() > before).then_some(()));
-        process
-    }
-
-    /// SIGQUIT stops it without a checkpoint, as a crash would.
-    fn restart(&mut self) {
-        self.process.stop("QUIT");
-        self.process = Self::spawn(&self.folder, self.port);
-    }
-
-    fn url(&self) -> String {
-        format!("postgres://postgres@127.0.0.1:{}/postgres", self.port)
-    }
-}
-
-impl Drop for Postgres {
-    fn drop(&mut self) {
-        self.process.stop("QUIT");
-    }
-}
-
 struct Ward {
     server: Server,
     folder: Folder,

@@ -144,6 +144,46 @@ impl Server {
     }
 }
 
+pub struct Postgres {
+    port: u16,
+    process: Process,
+    folder: Folder,
+}
+
+impl Postgres {
+    pub fn start() -> Self {
+        let (folder, port) = (Folder::new(), free_port());
+        Self { process: Self::spawn(&folder, port), port, folder }
+    }
+
+    fn spawn(folder: &Folder, port: u16) -> Process {
+        let starts = || folder.read("server.log").matches("ready to accept").count();
+        let before = starts();
+        let process = folder.spawn(
+            Command::new(repository(".ci/server")).args(["postgres", &port.to_string()]).arg(folder.path("")),
+            "server.log",
+        );
+        until("PostgreSQL is ready", || (starts() > before).then_some(()));
+        process
+    }
+
+    /// SIGQUIT stops it without a checkpoint, as a crash would.
+    pub fn restart(&mut self) {
+        self.process.stop("QUIT");
+        self.process = Self::spawn(&self.folder, self.port);
+    }
+
+    pub fn url(&self) -> String {
+        format!("postgres://postgres@127.0.0.1:{}/postgres", self.port)
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.process.stop("QUIT");
+    }
+}
+
 pub fn list(value: &Value) -> impl Iterator<Item = &Value> {
     value.as_array().into_iter().flatten()
 }
