@@ -188,7 +188,7 @@ impl Grading {
             patient: patient.clone().unwrap_or_default(),
             meddra: episode.term.meddra.clone(),
             term: episode.term.label.get(lang).to_owned(),
-            onset: episode.onset.at.to_string(),
+            onset: episode.onset.point.at.to_string(),
             end: episode.end().map(|end| end.to_string()),
             worst_grade: episode.worst.number(),
             current_grade: episode.current().number(),

@@ -1,6 +1,6 @@
 //! Results in plain words, for the AdverseEvent's note, `explain` and the report.
 
-use crate::assess::{Basis, Episode, Level, Measured, Outcome, Point, Row};
+use crate::assess::{Episode, GradedFrom, Level, Measured, Outcome, Point, Row, Step};
 use crate::ctcae::{Criterion, Grade, Limit, Reason, Rules, Term, Unit};
 use crate::text::Lang;
 
@@ -54,16 +54,16 @@ impl Wording<'_> {
 
     /// The value that was graded, or the kind of report.
     pub fn evidence(&self, row: &Row) -> String {
-        match &row.basis {
-            Basis::Measured(Measured { sample, .. }) => {
+        match &row.graded_from {
+            GradedFrom::Measured(Measured { sample, .. }) => {
                 format!(
                     "{} {}",
                     sample.reading.analyte.label.get(self.lang),
                     quantity(sample.value(), sample.reading.unit)
                 )
             }
-            Basis::Reported(report) => row.kind_of(report, self.lang).to_owned(),
-            Basis::Ungraded(detail) => detail.to_string(),
+            GradedFrom::Reported(report) => row.kind_of(report, self.lang).to_owned(),
+            GradedFrom::Ungraded(detail) => detail.to_string(),
         }
     }
 
@@ -75,15 +75,15 @@ impl Wording<'_> {
         }
     }
 
-    fn step(&self, point: &Point) -> String {
+    fn step(&self, Step { point, grades }: &Step) -> String {
         let (when, row) = (point.at.brief(), point.row);
-        if point.ends_period {
+        if !point.is_result() {
             return format!("{when} {}", self.lang.pick("the reported period ended", "報告された期間の終了"));
         }
         let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
         format!(
             "{when} {} ({}{})",
-            self.grades(point.grades.grade, point.grades.ceiling),
+            self.grades(grades.grade, grades.ceiling),
             self.evidence(row),
             rule.unwrap_or_default()
         )
@@ -93,7 +93,7 @@ impl Wording<'_> {
     pub fn course(&self, episode: &Episode) -> String {
         let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
         let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
-        let steps: Vec<_> = episode.steps().map(|point| self.step(point)).collect();
+        let steps: Vec<_> = episode.steps().map(|step| self.step(step)).collect();
         match self.lang {
             Lang::En => format!(
                 "{term}, worst {worst} by {scale}, {outcome}. {}. Proposed by software, for a clinician to confirm.",
@@ -167,7 +167,7 @@ impl Wording<'_> {
         let mut lines = Vec::new();
         let mut line = |en, ja, text: String| lines.extend((!text.is_empty()).then(|| (self.lang.pick(en, ja), text)));
         line(if row.grades.is_some() { "Evidence" } else { "Found" }, "内容", self.evidence(row));
-        if let Basis::Measured(measured) = &row.basis {
+        if let GradedFrom::Measured(measured) = &row.graded_from {
             let (sample, reading) = (&measured.sample, &measured.sample.reading);
             if row.reasons.contains(Reason::DerivedValue) {
                 let parts = [sample.measurement].into_iter().chain(sample.inputs.iter().map(|input| input.1));

@@ -1,23 +1,19 @@
-//! From a patient's evidence to results, episodes and flags. The answer depends on the set of evidence alone.
+//! From a patient's evidence to what it means, in three steps: `grading`, `episodes` and `attention`. The answer
+//! depends on the set of evidence, and not on its order.
 
+mod attention;
 mod chart;
-mod episode;
-mod flag;
-mod limits;
-mod measured;
-mod reported;
-mod result;
+mod episodes;
+mod grading;
 mod roster;
-mod sample;
 mod timeline;
 
+pub use attention::{FlagPeriod, Level};
 pub use chart::{Chart, Charts};
-pub use episode::{Episode, Outcome};
-pub use flag::{Level, Spell};
-pub use limits::SiteRanges;
-pub use result::{Basis, Measured, Row};
+pub use episodes::{Episode, Outcome, Step};
+pub use grading::{GradedFrom, Measured, Row, Sample, SiteRanges};
+use jiff::Timestamp;
 pub use roster::{Patient, Roster};
-pub use sample::Sample;
 pub use timeline::Point;
 
 use crate::ctcae::Rules;
@@ -40,7 +36,24 @@ pub struct Assessment<'a> {
 impl<'r> Assessor<'r> {
     pub fn assess<'a>(self, chart: &'a Chart<'r>) -> Assessment<'a> {
         let patient = self.roster.patient(chart);
-        let rows = result::rows(self, &patient, &chart.evidence);
+        let rows = grading::rows(self.rules, self.ranges, &patient, &chart.evidence);
         Assessment { rules: self.rules, patient, rows }
+    }
+}
+
+impl<'a> Assessment<'a> {
+    /// The episodes that are to be written, in order of onset.
+    pub fn episodes(&self) -> Vec<Episode<'_, 'a>> {
+        episodes::episodes(self.rules, &self.patient, self.course())
+    }
+
+    /// Each time that something was or is flagged.
+    pub fn flag_periods(&self, now: Timestamp) -> Vec<FlagPeriod<'_, 'a>> {
+        attention::flag_periods(self.rules, self.course(), now)
+    }
+
+    /// A result that names no patient is part of nobody's course.
+    fn course(&self) -> &[Row<'a>] {
+        if self.patient.reference.is_some() { &self.rows } else { &[] }
     }
 }

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use jiff::ToSpan;
 
-use super::Chart;
+use super::chart::Chart;
 use crate::intake::{Demographics, Moment};
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,78 +1,73 @@
-//! A term's graded results in order of time, one for each instant.
+//! A term's graded results in order of time, which episodes and attention both walk.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Assessment, Row};
+use super::grading::{Measured, Row};
 use crate::ctcae::{Grade, Grades, Rules, Term};
 use crate::intake::{Item, Moment};
 
-/// Where a term stood at one instant.
+/// A result's place on its term's timeline.
 #[derive(Clone, Copy, Debug)]
 pub struct Point<'s, 'a> {
     pub at: Moment,
-    /// The worst result of that instant.
-    pub row: &'s Row<'a>,
-    pub grades: Grades,
-    /// It is the end of the row's period, rather than its start.
-    pub ends_period: bool,
     /// From when it holds. A period that ends on a date covers that whole day.
     pub from: Timestamp,
-    pub(super) firm_ceiling: Grade,
-    pub(super) as_baseline: Grades,
-    pub(super) danger: Grades,
-    /// The highest ceiling of that instant's measurements, and of its reports.
-    pub(super) measured_ceiling: Grade,
-    pub(super) reported_ceiling: Grade,
+    pub row: &'s Row<'a>,
+    pub happening: Happening,
+}
+
+/// What happened at a point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Happening {
+    /// The row's result was taken.
+    Result,
+    /// Something worse ended, and the row is what stands.
+    FallsBack,
+    /// The period that the row reports ended.
+    PeriodEnds,
+}
+
+/// The points of one instant, with the other half of a reading such as blood pressure. Never empty.
+pub type Instant<'p, 's, 'a> = &'p [Point<'s, 'a>];
+
+/// The worst point of an instant; of equals, the first.
+pub fn worst<'s, 'a>(instant: Instant<'_, 's, 'a>) -> Point<'s, 'a> {
+    *instant.iter().min_by_key(|point| Reverse((point.grades(), point.danger()))).unwrap_or(&instant[0])
+}
+
+/// What an instant's points prove and allow between them, by one of their pairs of grades.
+pub fn together<'s, 'a>(instant: Instant<'_, 's, 'a>, grades: impl Fn(&Point<'s, 'a>) -> Grades) -> Grades {
+    instant.iter().map(grades).fold(Grades::default(), Grades::worst)
 }
 
 impl<'s, 'a> Point<'s, 'a> {
-    fn of(row: &'s Row<'a>, at: Moment, grades: Grades) -> Self {
-        let (firm_ceiling, as_baseline, danger) = (grades.ceiling, grades, grades);
-        let (measured_ceiling, reported_ceiling) = (Grade::NONE, grades.ceiling);
-        Self {
-            at,
-            row,
-            grades,
-            ends_period: false,
-            from: at.instant(),
-            firm_ceiling,
-            as_baseline,
-            danger,
-            measured_ceiling,
-            reported_ceiling,
-        }
-    }
-
     fn new(row: &'s Row<'a>) -> Option<Self> {
-        let point = Self::of(row, row.evidence.at?, row.grades?);
-        Some(row.measured().map_or(point, |measured| Self {
-            firm_ceiling: measured.firm_ceiling,
-            as_baseline: measured.as_baseline,
-            danger: measured.danger,
-            measured_ceiling: measured.danger.ceiling,
-            reported_ceiling: Grade::NONE,
-            ..point
-        }))
+        let at = row.grades.and(row.evidence.at)?;
+        Some(Self { at, from: at.instant(), row, happening: Happening::Result })
     }
 
-    fn merge(&mut self, other: &Self) {
-        let worse = if (other.grades, other.danger) > (self.grades, self.danger) { other } else { &*self };
-        *self = Self {
-            grades: self.grades.worst(other.grades),
-            firm_ceiling: self.firm_ceiling.max(other.firm_ceiling),
-            as_baseline: self.as_baseline.worst(other.as_baseline),
-            danger: self.danger.worst(other.danger),
-            measured_ceiling: self.measured_ceiling.max(other.measured_ceiling),
-            reported_ceiling: self.reported_ceiling.max(other.reported_ceiling),
-            ..*worse
-        };
+    pub fn grades(&self) -> Grades {
+        self.row.grades.filter(|_| self.happening != Happening::PeriodEnds).unwrap_or_default()
+    }
+
+    /// The grades that a Flag goes by, which no baseline lowers.
+    pub fn danger(&self) -> Grades {
+        self.measured().map_or(self.grades(), |measured| measured.danger)
+    }
+
+    pub fn measured(&self) -> Option<&'s Measured<'a>> {
+        self.row.measured().filter(|_| self.happening != Happening::PeriodEnds)
+    }
+
+    pub fn is_result(&self) -> bool {
+        self.happening == Happening::Result
     }
 
     fn order(&self) -> (Timestamp, bool) {
-        (self.from, self.ends_period)
+        (self.from, !self.is_result())
     }
 
     /// Whether it is of the same instant, or the other half of one reading, as diastolic is of systolic.
@@ -98,9 +93,9 @@ impl<'s, 'a> Point<'s, 'a> {
     fn end(&self) -> Option<Self> {
         let until = self.row.evidence.period_end(self.row.term)?;
         // A period that ends on the day on which it starts ends no earlier than it starts.
-        let end = Self::of(self.row, until.max(self.at), Grades::default());
-        let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1)).unwrap_or(end.from);
-        Some(Self { ends_period: true, from: end.from.max(just_before), ..end })
+        let at = until.max(self.at);
+        let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1)).unwrap_or(at.instant());
+        Some(Self { at, from: at.instant().max(just_before), row: self.row, happening: Happening::PeriodEnds })
     }
 
     /// Whether it is milder only because it lacks the half of a pair that was abnormal before.
@@ -109,27 +104,39 @@ impl<'s, 'a> Point<'s, 'a> {
             self.row.evidence.items.iter().any(|item| matches!(item, Item::Measurement(one) if one.analyte == analyte))
         };
         let abnormal = self.row.measured().and(earlier.row.measured()).map(|measured| measured.sample.reading.analyte);
-        self.grades < earlier.grades && abnormal.is_some_and(|analyte| !has(analyte))
+        self.grades() < earlier.grades() && abnormal.is_some_and(|analyte| !has(analyte))
     }
 }
 
-impl<'a> Assessment<'a> {
-    pub(super) fn timelines(&self) -> impl Iterator<Item = (&'a Term, Vec<Point<'_, 'a>>)> {
+pub struct Timeline<'s, 'a> {
+    pub term: &'a Term,
+    rules: &'a Rules,
+    points: Vec<Point<'s, 'a>>,
+}
+
+impl<'s, 'a> Timeline<'s, 'a> {
+    /// One for each term that has a graded result with a time.
+    pub fn all(rules: &'a Rules, rows: &'s [Row<'a>]) -> impl Iterator<Item = Self> {
         let mut by_term = BTreeMap::<usize, Vec<Point>>::new();
-        for row in self.rows.iter().filter(|_| self.patient.reference.is_some()) {
-            if let Some((term, point)) = row.term.zip(Point::new(row)) {
-                by_term.entry(term.index).or_default().push(point);
-            }
+        for (term, point) in rows.iter().filter_map(|row| row.term.zip(Point::new(row))) {
+            by_term.entry(term.index).or_default().push(point);
         }
-        by_term.into_iter().map(|(term, mut points)| {
-            let term = &self.rules.terms[term];
+        by_term.into_iter().map(move |(term, mut points)| {
+            let term = &rules.terms[term];
             // Of one instant the worst comes first, so that nothing depends on the order of ids.
-            points.sort_by_key(|point| (point.from, Reverse(point.grades)));
+            points.sort_by_key(|point| (point.from, Reverse(point.grades())));
             points.dedup_by(|later, kept| term.paired && later.is_half_after(kept));
             points.extend(period_ends(&points));
             points.sort_by_key(Point::order);
-            points.dedup_by(|later, kept| later.goes_with(kept, self.rules).then(|| kept.merge(later)).is_some());
-            (term, points)
+            Self { term, rules, points }
+        })
+    }
+
+    pub fn instants(&self) -> impl Iterator<Item = Instant<'_, 's, 'a>> {
+        let mut rest = &self.points[..];
+        std::iter::from_fn(move || {
+            let first = rest.first()?;
+            rest.split_off(..rest.iter().take_while(|point| point.goes_with(first, self.rules)).count())
         })
     }
 }
@@ -143,40 +150,27 @@ fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
         let now = instant.map_or(Timestamp::MAX, |points| points[0].from);
         let first_over = |running: &[Point<'s, 'a>]| {
             let over = running.iter().enumerate().filter_map(|(at, period)| Some((at, period.end()?)));
-            over.filter(|(_, end)| end.from < now).min_by_key(|(at, end)| (end.from, running[*at].grades))
+            over.filter(|(_, end)| end.from < now).min_by_key(|(at, end)| (end.from, running[*at].grades()))
         };
         while let Some((at, end)) = first_over(&running) {
             let period = running.remove(at);
-            match running.iter().max_by_key(|other| other.grades) {
-                _ if latest_single.is_some_and(|one| one.from >= period.from && one.grades > period.grades) => {}
-                Some(other) if other.grades >= period.grades => {}
-                Some(other) => ends.push(Point { at: end.at, from: end.from, ends_period: true, ..*other }),
+            match running.iter().max_by_key(|other| other.grades()) {
+                _ if latest_single.is_some_and(|one| one.from >= period.from && one.grades() > period.grades()) => {}
+                Some(other) if other.grades() >= period.grades() => {}
+                Some(other) => {
+                    ends.push(Point { at: end.at, from: end.from, happening: Happening::FallsBack, ..*other })
+                }
                 None => ends.push(end),
             }
         }
         let points = instant.unwrap_or_default();
-        let is_period = |point: &&Point| point.grades.grade > Grade::NONE && (point.runs_on() || point.end().is_some());
-        if points.iter().all(|point| point.grades.grade == Grade::NONE) {
+        let is_period =
+            |point: &&Point| point.grades().grade > Grade::NONE && (point.runs_on() || point.end().is_some());
+        if points.iter().all(|point| point.grades().grade == Grade::NONE) {
             running.clear();
         }
         running.extend(points.iter().filter(is_period));
         latest_single = points.iter().find(|point| !is_period(point)).copied().or(latest_single);
     }
     ends
-}
-
-/// Of items in order of time, those within the partner's hours of a moment, each with its distance. An untimed
-/// moment is near the untimed items alone.
-pub(super) fn around<'i, T, F: Fn(&T) -> Option<Moment>>(
-    items: &'i [T],
-    time: F,
-    at: Option<Moment>,
-    rules: &Rules,
-) -> impl Iterator<Item = (&'i T, i64)> + use<'i, T, F> {
-    let reach = rules.policy.partner_hours * 3_600_000_000;
-    let at = at.map(Moment::microsecond);
-    let time = move |item: &T| time(item).map(Moment::microsecond);
-    let first = items.partition_point(|item| time(item) < at.map(|at| at - reach));
-    let last = items.partition_point(|item| time(item) <= at.map(|at| at + reach));
-    items[first..last].iter().map(move |item| (item, time(item).zip(at).map_or(0, |(then, at)| (then - at).abs())))
 }

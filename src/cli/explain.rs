@@ -57,8 +57,8 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
 
 fn of_chart(site: &Site, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
     let assessment = site.assessor().assess(chart);
-    let (episodes, spells) = (assessment.episodes(), assessment.spells(jiff::Timestamp::now()));
-    let plan = site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &episodes, &spells, held)?;
+    let (episodes, periods) = (assessment.episodes(), assessment.flag_periods(jiff::Timestamp::now()));
+    let plan = site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &episodes, &periods, held)?;
     // What the store holds goes before what would be written.
     let known: Vec<_> = held.iter().chain(plan.changes.iter().map(|change| &change.resource)).cloned().collect();
     Ok(explain(site.wording(), &assessment, &plan, &known, reference))

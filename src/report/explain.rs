@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::assess::{Assessment, Row};
+use crate::assess::{Assessment, Point, Row};
 use crate::resources::{Held, Plan, Tag};
 use crate::text::printable;
 use crate::wording::Wording;
@@ -23,7 +23,7 @@ pub fn explain(
         lang.pick("start of treatment", "治療開始")
     )];
     let (episodes, held) = (assessment.episodes(), held.iter().find(|held| held.reference() == reference));
-    let episode = episodes.iter().find(|episode| plan.event_at(episode.term, &episode.onset) == Some(reference));
+    let episode = episodes.iter().find(|episode| plan.event_at(episode.term, &episode.onset.point) == Some(reference));
     let rows: Vec<&Row> = match (episode, held) {
         (Some(episode), _) => {
             let (name, worst) = (episode.term.label.get(lang), wording.grade(episode.worst));
@@ -32,7 +32,7 @@ pub fn explain(
                 lang.pick("worst", "最悪値"),
                 wording.outcome(episode.outcome())
             ));
-            episode.steps().filter(|point| !point.ends_period).map(|point| point.row).collect()
+            episode.steps().map(|step| step.point).filter(Point::is_result).map(|point| point.row).collect()
         }
         (None, Some(held)) => {
             lines.push(format!("{}: {}", held.tag(Tag::Term).unwrap_or_default(), held.state()));

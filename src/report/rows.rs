@@ -71,7 +71,7 @@ fn episode(table: &mut Table, assessment: &Assessment, episode: &Episode, lang: 
         Cell::text(assessment.patient.reference.as_deref()),
         Cell::text(episode.term.meddra.as_deref()),
         Cell::Text(episode.term.label.get(lang)),
-        Cell::shown(Some(episode.onset.at)),
+        Cell::shown(Some(episode.onset.point.at)),
         Cell::shown(episode.end()),
         grade(Some(episode.worst)),
         grade(Some(episode.current())),
@@ -112,9 +112,9 @@ fn sdtm(table: &mut Table, assessment: &Assessment, episode: &Episode, sequence:
             Outcome::Fatal => "FATAL",
         }),
         grade(Some(episode.worst)),
-        local(Some(episode.onset.at)),
+        local(Some(episode.onset.point.at)),
         local(episode.end()),
-        day(Some(episode.onset.at)),
+        day(Some(episode.onset.point.at)),
         day(episode.end()),
     ])
 }

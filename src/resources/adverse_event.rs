@@ -9,7 +9,7 @@ use super::elements::{
     Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
 };
 use super::{Author, Mark, Release, r5};
-use crate::assess::{Episode, Outcome, Patient};
+use crate::assess::{Episode, Outcome, Patient, Point};
 use crate::ctcae::{Grade, System, Term};
 
 const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
@@ -57,7 +57,7 @@ impl Author<'_> {
         if let Some(end) = episode.end() {
             extensions.push(extension(&url("resolve-date"), ExtensionValue::DateTime(date_time(end)?))?);
         }
-        for point in episode.steps().filter(|point| !point.ends_period) {
+        for point in episode.steps().map(|step| step.point).filter(Point::is_result) {
             let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence, false)?))?;
             extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
         }
@@ -76,7 +76,7 @@ impl Author<'_> {
             .actuality(AdverseEventActuality::Actual)
             .event(self.term(term, term.label.get(self.wording.lang).to_owned())?)
             .subject(self.link(subject)?)
-            .date(date_time(episode.onset.at)?)
+            .date(date_time(episode.onset.point.at)?)
             .severity(concept([severity], None)?)
             .outcome(concept(outcome, Some(self.wording.outcome(episode.outcome()).to_owned()))?)
             .contributor(listed([literal(&self.destination.device)?]))

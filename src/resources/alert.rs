@@ -1,10 +1,10 @@
-//! Whom to wake: the alerts that a patient's spells call for, given those already raised.
+//! Whom to wake: the alerts that a patient's Flags call for, given those already raised.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::assess::{Level, Point, Spell};
+use crate::assess::{FlagPeriod, Level, Point};
 use crate::ctcae::{Grade, Term};
 use crate::text::digest;
 use crate::wording::Wording;
@@ -52,38 +52,38 @@ impl Raised {
 pub fn alerts(
     wording: Wording,
     patient: &str,
-    spells: &[Spell],
+    periods: &[FlagPeriod],
     plan: &Plan,
     raised: &mut Vec<Raised>,
     since: Timestamp,
 ) -> Vec<Alert> {
     let stands = |one: &Raised| {
-        spells.iter().any(|spell| spell.stages().flatten().any(|result| one.rests_on(spell.term, result)))
+        periods.iter().any(|period| period.stages().flatten().any(|result| one.rests_on(period.term, result)))
     };
     let mut due: Vec<Alert> =
         raised.extract_if(.., |one| !stands(one)).map(|one| withdrawal(wording, one.alert)).collect();
-    for spell in spells {
+    for period in periods {
         // The level of the stage before, and the highest of which people have been told.
         let (mut before, mut told) = (None, None);
-        let stages: Vec<_> = spell.stages().collect();
+        let stages: Vec<_> = period.stages().collect();
         for (at, stage) in stages.iter().enumerate() {
             let level = stage[0].0;
             // The highest alert that stands on these stages.
             let alerted = |stages: &[&[(Level, Point)]]| {
                 let stands =
-                    |one: &&Raised| stages.iter().copied().flatten().any(|result| one.rests_on(spell.term, result));
+                    |one: &&Raised| stages.iter().copied().flatten().any(|result| one.rests_on(period.term, result));
                 raised.iter().filter(stands).map(|one| one.level).max()
             };
             // A late result is no news where a later one, as bad, has alerted. And a stage that began too long ago
             // to alert must not silence a new result in it.
             let is_news = alerted(&stages[at..]) < Some(level) && (Some(level) > before || Some(level) > told);
-            let is_current = spell.cleared.is_none() && at + 1 == stages.len();
+            let is_current = period.cleared.is_none() && at + 1 == stages.len();
             let worsened = [before, alerted(&stages)].into_iter().flatten().any(|other| other < level);
             told = told.max(alerted(&stages[at..=at]));
             if let Some(result) = stage.iter().find(|(_, point)| is_news && point.is_recent(since, is_current)) {
-                let alert = alert(wording, patient, spell.term, result, worsened, plan);
+                let alert = alert(wording, patient, period.term, result, worsened, plan);
                 raised.push(Raised {
-                    key: spell.term.key.clone(),
+                    key: period.term.key.clone(),
                     level,
                     at: result.1.at.instant(),
                     alert: alert.clone(),

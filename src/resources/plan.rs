@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::elements::{Built, Tag};
 use super::merge::{differs, merge, retract};
 use super::{Author, Held, Mark};
-use crate::assess::{Episode, Patient, Point, Spell};
+use crate::assess::{Episode, FlagPeriod, Patient, Point};
 use crate::ctcae::{Grade, Term};
 use crate::text::digest;
 
@@ -58,7 +58,7 @@ impl Plan {
 }
 
 fn span(episode: &Episode) -> std::ops::Range<Timestamp> {
-    episode.onset.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.from)
+    episode.onset.point.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.point.from)
 }
 
 fn derived_id(parts: &[&str]) -> String {
@@ -66,7 +66,7 @@ fn derived_id(parts: &[&str]) -> String {
 }
 
 impl Author<'_> {
-    pub fn plan(&self, patient: &Patient, episodes: &[Episode], spells: &[Spell], held: &[Held]) -> Built<Plan> {
+    pub fn plan(&self, patient: &Patient, episodes: &[Episode], periods: &[FlagPeriod], held: &[Held]) -> Built<Plan> {
         let (events, flags): (Vec<&Held>, Vec<&Held>) = held.iter().partition(|held| held.kind() == "AdverseEvent");
         let mut plan = Plan::default();
         let matches = adopt(episodes, &events);
@@ -76,7 +76,7 @@ impl Author<'_> {
         for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
             self.plan_retraction(&mut plan, orphan);
         }
-        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), spells, &flags)?;
+        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), periods, &flags)?;
         Ok(plan)
     }
 
@@ -97,7 +97,7 @@ impl Author<'_> {
         let parts = [
             patient.reference.as_deref().unwrap_or_default(),
             &episode.term.key,
-            &episode.onset.at.microsecond().to_string(),
+            &episode.onset.point.at.microsecond().to_string(),
         ];
         let mut ids = (0..=all.len()).map(|attempt| derived_id(&[&parts[..], &[&attempt.to_string()]].concat()));
         let id = ids.find(|id| all.iter().all(|held| held.tag(Tag::Id) != Some(id))).unwrap_or_default();
@@ -120,15 +120,17 @@ impl Author<'_> {
 
     fn grounds(&self, episode: &Episode) -> Built<Grounds> {
         let mut grounds = Grounds::default();
-        for evidence in episode.steps().flat_map(|point| point.row.sources()) {
+        for evidence in episode.steps().flat_map(|step| step.point.row.sources()) {
             let name = evidence.versioned_reference();
             if !grounds.evidence.contains(&name) {
                 grounds.evidence.push(name);
                 grounds.sources.push(self.evidence(evidence, true)?);
             }
         }
-        let worst =
-            episode.steps().find(|point| point.grades.grade == episode.worst).and_then(|point| point.row.decided_by());
+        let worst = episode
+            .steps()
+            .find(|step| step.grades.grade == episode.worst)
+            .and_then(|step| step.point.row.decided_by());
         grounds.rule = format!(
             "{}, {} grade {}: {}",
             self.wording.scale(episode.term),
@@ -158,17 +160,18 @@ impl Author<'_> {
         });
     }
 
-    /// A patient has one Flag for each term, which shows its latest spell.
-    fn plan_flags(&self, plan: &mut Plan, patient: &str, spells: &[Spell], held: &[&Held]) -> Built<()> {
-        let latest: BTreeMap<&str, &Spell> = spells.iter().map(|spell| (spell.term.key.as_str(), spell)).collect();
-        for (key, spell) in &latest {
+    /// A patient has one Flag for each term, which shows its latest period.
+    fn plan_flags(&self, plan: &mut Plan, patient: &str, periods: &[FlagPeriod], held: &[&Held]) -> Built<()> {
+        let latest: BTreeMap<&str, &FlagPeriod> =
+            periods.iter().map(|period| (period.term.key.as_str(), period)).collect();
+        for (key, period) in &latest {
             let prior = held.iter().copied().find(|held| held.tag(Tag::Term) == Some(key));
-            // A spell that was over before we saw it needs no Flag.
-            if spell.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
+            // A period that was over before we saw it needs no Flag.
+            if period.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
                 continue;
             }
-            let event = plan.event_at(spell.term, &spell.latest().1);
-            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), spell, patient, event)?);
+            let event = plan.event_at(period.term, &period.latest().1);
+            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), period, patient, event)?);
             let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, false));
             if prior.is_some() || self.destination.client_ids {
                 plan.flags.insert((*key).to_owned(), resource.reference());
@@ -201,7 +204,8 @@ fn adopt(episodes: &[Episode], held: &[&Held]) -> Vec<Option<usize>> {
         for (index, episode) in episodes.iter().enumerate().filter(|(_, episode)| Some(&*episode.term.key) == term) {
             let span = span(episode);
             let mut steps = [&episode.onset].into_iter().chain(&episode.changes);
-            let shares = span.contains(&onset) || steps.any(|point| links.contains(&&*point.row.evidence.reference()));
+            let shares =
+                span.contains(&onset) || steps.any(|step| links.contains(&&*step.point.row.evidence.reference()));
             // What a person retracted stays open for ever, so overlap alone would swallow every later episode.
             let overlaps = span.start == onset
                 || (span.start < end

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Cohort, Error, Result, Service, from_now};
-use crate::assess::{Assessment, Row, Spell};
+use crate::assess::{Assessment, FlagPeriod, Row};
 use crate::audit;
 use crate::ctcae::Reasons;
 use crate::resources::{Alert, Held, Plan, Raised, alerts};
@@ -67,8 +67,8 @@ impl Service {
         let memory: Memory = serde_json::from_str(&case.memory).unwrap_or_default();
         let audited_before = memory.audited.clone();
         let graded = self
-            .with_plan(&job.name, case.held, |service, assessment, spells, plan| {
-                service.conclude(assessment, spells, &plan, memory)
+            .with_plan(&job.name, case.held, |service, assessment, periods, plan| {
+                service.conclude(assessment, periods, &plan, memory)
             })
             .await?;
         let remembered =
@@ -104,7 +104,7 @@ impl Service {
         self: &Arc<Self>,
         patient: &str,
         held: Vec<Held>,
-        then: impl FnOnce(&Self, &Assessment, &[Spell], Plan) -> T + Send + 'static,
+        then: impl FnOnce(&Self, &Assessment, &[FlagPeriod], Plan) -> T + Send + 'static,
     ) -> Result<T> {
         let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
         let work = tokio::task::spawn_blocking(move || {
@@ -113,26 +113,26 @@ impl Service {
             if let Some(Cohort::Study(study)) = &service.settings.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }
-            let spells = assessment.spells(Timestamp::now());
+            let periods = assessment.flag_periods(Timestamp::now());
             let mut plan = service.site.author(&service.destination).plan(
                 &assessment.patient,
                 &assessment.episodes(),
-                &spells,
+                &periods,
                 &held,
             )?;
             plan.changes.retain(|change| service.writable.contains(&change.resource.kind()));
-            Ok(then(&service, &assessment, &spells, plan))
+            Ok(then(&service, &assessment, &periods, plan))
         });
         work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
     }
 
-    fn conclude(&self, assessment: &Assessment, spells: &[Spell], plan: &Plan, mut memory: Memory) -> Graded {
+    fn conclude(&self, assessment: &Assessment, periods: &[FlagPeriod], plan: &Plan, mut memory: Memory) -> Graded {
         let (site, patient) = (&self.site, &assessment.patient);
         let since = from_now(-self.webhook.settings.max_age);
         let alerts = alerts(
             site.wording(),
             patient.reference.as_deref().unwrap_or_default(),
-            spells,
+            periods,
             plan,
             &mut memory.raised,
             since,
@@ -168,7 +168,7 @@ impl Service {
                 result: None,
             });
         }
-        let waits_until = spells.iter().filter_map(|spell| spell.waits_until).min();
+        let waits_until = periods.iter().filter_map(|period| period.waits_until).min();
         Graded {
             has_changes: !plan.changes.is_empty(),
             alerts,

@@ -38,7 +38,7 @@ pub fn course(
     let (mut lanes, mut plots) = (Vec::new(), Vec::new());
     for (term, name) in terms {
         let own = episodes.iter().filter(|episode| episode.term == *term).map(|episode| {
-            let steps = [&episode.onset].into_iter().chain(&episode.changes).map(|point| mark(point.at, point.row, point.grades, None));
+            let steps = [&episode.onset].into_iter().chain(&episode.changes).map(|step| mark(step.point.at, step.point.row, step.grades, None));
             json!({"steps": steps.collect::<Value>(), "end": episode.end().map(minute), "outcome": wording.outcome(episode.outcome())})
         });
         let own: Vec<_> = own.collect();

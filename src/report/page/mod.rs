@@ -112,17 +112,17 @@ impl<'r> Page<'r> {
         self.summary.add(assessment);
         self.add_reviews(assessment);
         let Some(reference) = assessment.patient.reference.clone() else { return };
-        let (episodes, spells) = (assessment.episodes(), assessment.spells(self.now));
+        let (episodes, periods) = (assessment.episodes(), assessment.flag_periods(self.now));
         let flags_before = self.flags.len();
-        for spell in spells.iter().filter(|spell| spell.cleared.is_none()) {
-            let Some((level, point)) = spell.stages().next_back().and_then(<[_]>::last) else { continue };
+        for period in periods.iter().filter(|period| period.cleared.is_none()) {
+            let Some((level, point)) = period.stages().next_back().and_then(<[_]>::last) else { continue };
             let (danger, review) = (point.danger(), matches!(level, Level::Review(_)));
-            let line = self.line(assessment, point.row, spell.term);
+            let line = self.line(assessment, point.row, period.term);
             self.flags.push(Line {
                 grade: danger.grade,
                 ceiling: danger.ceiling,
                 review,
-                since: spell.raised().at.brief(),
+                since: period.raised().at.brief(),
                 ..line
             });
         }
@@ -134,8 +134,8 @@ impl<'r> Page<'r> {
         for (term, grade) in &worst {
             self.incidence.entry(*term).or_default()[usize::from(grade.number().saturating_sub(1))] += 1;
         }
-        for spell in &spells {
-            worst.entry(spell.term.index).or_insert_with(|| spell.latest().1.danger().grade);
+        for period in &periods {
+            worst.entry(period.term.index).or_insert_with(|| period.latest().1.danger().grade);
         }
         let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
         terms.sort_by_key(|(_, grade)| Reverse(*grade));

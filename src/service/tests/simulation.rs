@@ -49,19 +49,19 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
     for patient in ["Patient/a", "Patient/b"] {
         let chart = rig.site.chart(patient, &resources);
         let assessment = rig.site.assessor().assess(&chart);
-        let spells = assessment.spells(Timestamp::now());
+        let periods = assessment.flag_periods(Timestamp::now());
         let plan =
-            rig.site.author(&destination).plan(&assessment.patient, &assessment.episodes(), &spells, &[]).unwrap();
+            rig.site.author(&destination).plan(&assessment.patient, &assessment.episodes(), &periods, &[]).unwrap();
         wanted.extend(plan.changes.iter().map(|change| content(&change.resource)));
-        for spell in &spells {
-            let levels = [None].into_iter().chain(spell.stages().map(|stage| Some(stage[0].0)));
-            for (at, (stage, before)) in spell.stages().zip(levels).enumerate() {
+        for period in &periods {
+            let levels = [None].into_iter().chain(period.stages().map(|stage| Some(stage[0].0)));
+            for (at, (stage, before)) in period.stages().zip(levels).enumerate() {
                 let (level, first) = &stage[0];
                 if Some(*level) > before && first.at.to_string() > hours_ago(72) {
                     // A result that comes late needs no alert where a later one, as bad, has had its own.
-                    let since = spell.stages().skip(at).flatten();
+                    let since = period.stages().skip(at).flatten();
                     let results = since.flat_map(|(_, point)| [point.at.to_string(), point.row.evidence.reference()]);
-                    due.push((patient.to_owned(), spell.term.label.name.clone(), *level, results.collect()));
+                    due.push((patient.to_owned(), period.term.label.name.clone(), *level, results.collect()));
                 }
             }
         }

@@ -3,12 +3,9 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::measured::Course;
-use super::reported::{self, Reports};
-use super::sample::{Bench, Sample};
-use super::{Assessor, Patient};
-use crate::ctcae::{Analyte, Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term};
-use crate::intake::{About, Evidence, Item, Report};
+use super::sample::Sample;
+use crate::ctcae::{Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term};
+use crate::intake::{Evidence, Report};
 use crate::text::Lang;
 
 #[derive(Clone, Debug)]
@@ -21,11 +18,11 @@ pub struct Row<'a> {
     pub rule: Option<&'a Criterion>,
     /// The criterion that gives a higher ceiling.
     pub open: Option<&'a Criterion>,
-    pub basis: Basis<'a>,
+    pub graded_from: GradedFrom<'a>,
 }
 
 #[derive(Clone, Debug)]
-pub enum Basis<'a> {
+pub enum GradedFrom<'a> {
     /// What was found instead of something gradable.
     Ungraded(Cow<'a, str>),
     Measured(Measured<'a>),
@@ -74,21 +71,21 @@ impl<'a> Row<'a> {
             reasons: reason.into(),
             rule: None,
             open: None,
-            basis: Basis::Ungraded(detail),
+            graded_from: GradedFrom::Ungraded(detail),
         }
     }
 
     pub fn measured(&self) -> Option<&Measured<'a>> {
-        if let Basis::Measured(measured) = &self.basis { Some(measured) } else { None }
+        if let GradedFrom::Measured(measured) = &self.graded_from { Some(measured) } else { None }
     }
 
     /// What decided it, or what was found instead, in a few words.
     pub fn decided_by(&self) -> Option<&str> {
-        match (&self.basis, self.rule) {
+        match (&self.graded_from, self.rule) {
             (_, Some(rule)) => Some(&rule.text),
-            (Basis::Ungraded(detail), _) => Some(&**detail).filter(|detail| !detail.is_empty()),
-            (Basis::Measured(_), _) => None,
-            (Basis::Reported(report), _) => Some(self.kind_of(report, Lang::En)),
+            (GradedFrom::Ungraded(detail), _) => Some(&**detail).filter(|detail| !detail.is_empty()),
+            (GradedFrom::Measured(_), _) => None,
+            (GradedFrom::Reported(report), _) => Some(self.kind_of(report, Lang::En)),
         }
     }
 
@@ -107,10 +104,10 @@ impl<'a> Row<'a> {
     }
 
     pub fn findings(&self) -> Option<&Findings> {
-        match &self.basis {
-            Basis::Measured(measured) => Some(&measured.findings),
-            Basis::Reported(report) => Some(&report.findings),
-            Basis::Ungraded(_) => None,
+        match &self.graded_from {
+            GradedFrom::Measured(measured) => Some(&measured.findings),
+            GradedFrom::Reported(report) => Some(&report.findings),
+            GradedFrom::Ungraded(_) => None,
         }
     }
 
@@ -137,7 +134,7 @@ impl<'a> Row<'a> {
     }
 
     /// Two parts of one Observation that bear on one term, such as systolic and diastolic: the worse counts.
-    fn merge(&mut self, mut other: Self) {
+    pub(super) fn merge(&mut self, mut other: Self) {
         if other.grades > self.grades {
             std::mem::swap(self, &mut other);
         }
@@ -148,61 +145,10 @@ impl<'a> Row<'a> {
             (self.grades, self.open) = (Some(own.worst(theirs)), other.open);
         }
         self.reasons |= other.reasons;
-        if let (Basis::Measured(own), Basis::Measured(theirs)) = (&mut self.basis, &other.basis) {
+        if let (GradedFrom::Measured(own), GradedFrom::Measured(theirs)) = (&mut self.graded_from, &other.graded_from) {
             own.firm_ceiling = own.firm_ceiling.max(theirs.firm_ceiling);
             own.danger = own.danger.worst(theirs.danger);
             own.as_baseline = own.as_baseline.worst(theirs.as_baseline);
         }
     }
-}
-
-pub(super) fn rows<'a>(assessor: Assessor<'a>, patient: &Patient, evidence: &'a [Evidence<'a>]) -> Vec<Row<'a>> {
-    let rules = assessor.rules;
-    let bench = Bench::new(assessor, evidence);
-    let items = || evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (evidence, item)));
-    let measurements = items()
-        .filter_map(|(evidence, item)| if let Item::Measurement(m) = item { Some((evidence, &**m)) } else { None });
-    let samples: Vec<_> =
-        measurements.enumerate().map(|(number, source)| bench.sample(source, patient, number).map(Rc::new)).collect();
-    let reports = Reports::new(rules, items());
-    let course = Course::new(rules, patient, &samples, &reports);
-
-    let mut rows: Vec<Row> = Vec::with_capacity(evidence.len() * 2);
-    let mut samples = samples.iter();
-    for (evidence, item) in items() {
-        let mut add = |row: Row<'a>| {
-            let siblings = rows.iter_mut().rev().take_while(|other| std::ptr::eq(other.evidence, evidence));
-            match siblings.into_iter().find(|other| other.term.is_some() && other.term == row.term) {
-                Some(sibling) => sibling.merge(row),
-                None => rows.push(row),
-            }
-        };
-        let mut ungraded = |about: About<'a>, reason: Reason, detail: &'a str| {
-            let terms: Vec<_> = match about {
-                About::Unknown => Vec::new(),
-                About::Term(term) => vec![term],
-                About::Analyte(analyte) => rules.terms_of(rules.graded_as(analyte)).collect(),
-            };
-            let terms = terms.iter().copied().map(Some).chain(terms.is_empty().then_some(None));
-            terms.for_each(|term| add(Row::ungraded(evidence, term, reason, detail.into())));
-        };
-        match item {
-            Item::Unmapped(code) => ungraded(About::Unknown, Reason::UnmappedCode, code),
-            Item::Ungradable(ungradable) => ungraded(ungradable.about, ungradable.reason, &ungradable.detail),
-            Item::Report(report) => add(reported::row(evidence, report, &course)),
-            Item::Measurement(_) => match samples.next() {
-                Some(Ok(sample)) => {
-                    rules.terms_of(sample.reading.analyte).for_each(|term| add(course.row(sample, term)))
-                }
-                Some(Err((reason, other))) => ungraded(item.about(), *reason, other.map_or("", Analyte::key)),
-                None => {}
-            },
-        }
-    }
-    for row in rows.iter_mut().filter(|row| row.grades.is_some()) {
-        row.reasons.add_if(patient.reference.is_none(), Reason::NoPatient);
-        row.reasons.add_if(row.evidence.at.is_none(), Reason::NoTime);
-        row.reasons.add_if(row.term.is_some_and(|term| term.scale.is_some()), Reason::LocalScale);
-    }
-    rows
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
-use super::{Assessor, Patient};
+use crate::assess::roster::Patient;
 use crate::ctcae::{Analyte, Direction, Interval, Limit, Truth, Unit};
 use crate::intake::{Moment, Range};
 
@@ -24,16 +24,16 @@ struct Offer {
     specific: bool,
 }
 
-impl Assessor<'_> {
+impl SiteRanges {
     pub(super) fn limits(
         &self,
+        adult_age: i16,
         own: &[Range],
         analyte: &Analyte,
         unit: &Unit,
         patient: &Patient,
         at: Option<Moment>,
     ) -> [Limit; 2] {
-        let adult_age = self.rules.policy.adult_age;
         [Direction::Low, Direction::High].map(|side| {
             let offer = |range: &Range, from: &Unit| {
                 let value = from.convert(if side == Direction::Low { range.low } else { range.high }?, unit)?;
@@ -43,9 +43,9 @@ impl Assessor<'_> {
             };
             // A laboratory that sends one range chose it for this patient. A table's one row for men was not chosen.
             let own = || choose(own.iter().filter_map(|range| offer(range, unit)), true);
-            let rows = self.ranges.table.get(&analyte.index).into_iter().flatten();
+            let rows = self.table.get(&analyte.index).into_iter().flatten();
             let site = || choose(rows.clone().filter_map(|(symbol, range)| offer(range, analyte.unit(symbol)?)), false);
-            let found = if self.ranges.first { better(site(), own) } else { better(own(), site) };
+            let found = if self.first { better(site(), own) } else { better(own(), site) };
             found.unwrap_or_else(|| {
                 let usual = if side == Direction::Low { unit.usual_low } else { unit.usual_high };
                 Limit::Assumed(usual.filter(|_| !patient.is_under(adult_age, at)).unwrap_or(unit.plausible))

@@ -2,8 +2,10 @@
 
 use rust_decimal::Decimal;
 
-use super::{Assessor, Patient};
-use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Unit};
+use super::limits::SiteRanges;
+use super::nearby::around;
+use crate::assess::roster::Patient;
+use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Rules, Unit};
 use crate::intake::{Evidence, Item, Measurement, Moment, Range};
 
 pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
@@ -39,17 +41,18 @@ struct Draft<'a> {
     reasons: Reasons,
 }
 
-/// A patient's measurements of each analyte, in order of time.
-pub struct Bench<'a> {
-    assessor: Assessor<'a>,
+/// Makes samples from a patient's measurements, which it holds by analyte and in order of time.
+pub struct Sampler<'a> {
+    rules: &'a Rules,
+    ranges: &'a SiteRanges,
     by_analyte: Vec<Vec<Source<'a>>>,
     /// For each analyte, the others that can give it, best first.
     givers: Vec<Vec<(&'a Analyte, &'a Gives)>>,
 }
 
-impl<'a> Bench<'a> {
-    pub fn new(assessor: Assessor<'a>, evidence: &'a [Evidence<'a>]) -> Self {
-        let analytes = &assessor.rules.analytes;
+impl<'a> Sampler<'a> {
+    pub fn new(rules: &'a Rules, ranges: &'a SiteRanges, evidence: &'a [Evidence<'a>]) -> Self {
+        let analytes = &rules.analytes;
         let (mut by_analyte, mut givers) = (vec![Vec::new(); analytes.len()], vec![Vec::new(); analytes.len()]);
         for (evidence, item) in
             evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (evidence, item)))
@@ -61,7 +64,7 @@ impl<'a> Bench<'a> {
         for (analyte, gives) in analytes.iter().filter_map(|analyte| Some((&**analyte, analyte.gives.as_ref()?))) {
             givers[gives.analyte].push((analyte, gives));
         }
-        Self { assessor, by_analyte, givers }
+        Self { rules, ranges, by_analyte, givers }
     }
 
     pub fn sample(
@@ -78,14 +81,14 @@ impl<'a> Bench<'a> {
             None => self.keep(&mut draft, evidence)?,
         }
         let Draft { analyte, unit, value, ranges, inputs, reasons } = draft;
-        let [low, high] = self.assessor.limits(ranges, analyte, unit, patient, evidence.at);
+        let [low, high] = self.ranges.limits(self.rules.policy.adult_age, ranges, analyte, unit, patient, evidence.at);
         let reading = Reading { analyte, unit, value, low, high, at: evidence.at.map(Moment::instant), source };
         Ok(Sample { reading, evidence, measurement, inputs, reasons })
     }
 
     /// A measurement of an analyte that is graded as itself.
     fn keep(&self, draft: &mut Draft<'a>, evidence: &Evidence) -> Result<(), Unusable<'a>> {
-        let rules = self.assessor.rules;
+        let rules = self.rules;
         let mut replacements = self.givers[draft.analyte.index].iter().filter(|(_, gives)| gives.instead);
         if let Some((other, _)) = replacements.find(|(other, _)| self.same_draw(evidence, other.index).is_some()) {
             return Err((Reason::PartOfAnotherResult, Some(other)));
@@ -126,7 +129,7 @@ impl<'a> Bench<'a> {
 
     /// A measurement that stands in for another analyte's, such as a percentage for a count.
     fn give(&self, draft: &mut Draft<'a>, gives: &Gives, evidence: &Evidence) -> Result<(), Unusable<'a>> {
-        let analytes = &self.assessor.rules.analytes;
+        let analytes = &self.rules.analytes;
         let (own, target) = (draft.analyte, &*analytes[gives.analyte]);
         let unit_of_target = |unit: &Unit| target.unit(&unit.symbol).ok_or((Reason::UnknownUnit, Some(target)));
         draft.analyte = target;
@@ -164,8 +167,7 @@ impl<'a> Bench<'a> {
 
     /// The results of an analyte within the partner's hours; for an untimed result, the untimed.
     fn near(&self, evidence: &Evidence, analyte: usize) -> impl Iterator<Item = (Source<'a>, i64)> + use<'a, '_> {
-        let around =
-            super::timeline::around(&self.by_analyte[analyte], |source| source.0.at, evidence.at, self.assessor.rules);
+        let around = around(&self.by_analyte[analyte], |source| source.0.at, evidence.at, self.rules);
         around.map(|(source, distance)| (*source, distance))
     }
 

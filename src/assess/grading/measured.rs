@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::Patient;
-use super::reported::Reports;
-use super::result::{Basis, Measured, Row};
+use super::nearby::{Reports, around};
+use super::row::{GradedFrom, Measured, Row};
 use super::sample::{Sample, Unusable};
-use super::timeline::around;
+use crate::assess::roster::Patient;
 use crate::ctcae::{Baseline, Case, Findings, Grade, Reading, Reason, Rules, Term};
 use crate::intake::Moment;
 
@@ -114,7 +113,7 @@ impl<'c, 'a> Course<'c, 'a> {
             reasons,
             rule: verdict.rule,
             open: verdict.open,
-            basis: Basis::Measured(measured),
+            graded_from: GradedFrom::Measured(measured),
         }
     }
 

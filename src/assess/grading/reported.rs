@@ -1,42 +1,9 @@
 //! Grades a report by its best evidence: an assigned grade, findings, a severity, or presence alone.
 
-use std::collections::BTreeMap;
-
 use super::measured::Course;
-use super::result::{Basis, Row};
-use super::timeline::around;
-use crate::ctcae::{Answer, Case, Findings, Grade, Grades, Reason, Rules, Term, Verdict};
-use crate::intake::{Evidence, Item, Moment, Report};
-
-type Filed<'a> = (&'a Evidence<'a>, &'a Report<'a>);
-
-/// A patient's timed reports of terms that are there, by term, in order of time.
-pub(super) struct Reports<'a> {
-    rules: &'a Rules,
-    by_term: BTreeMap<usize, Vec<Filed<'a>>>,
-}
-
-impl<'a> Reports<'a> {
-    pub fn new(rules: &'a Rules, items: impl Iterator<Item = (&'a Evidence<'a>, &'a Item<'a>)>) -> Self {
-        let mut by_term = BTreeMap::<_, Vec<_>>::new();
-        for (evidence, item) in items.filter(|(evidence, _)| evidence.at.is_some()) {
-            if let Item::Report(report) = item
-                && report.assigned != Some(Grade::NONE)
-            {
-                by_term.entry(report.term.index).or_default().push((evidence, &**report));
-            }
-        }
-        Self { rules, by_term }
-    }
-
-    /// Those within the partner's hours, nearest first.
-    pub fn near(&self, term: &Term, at: Option<Moment>) -> Vec<Filed<'a>> {
-        let Some(reports) = self.by_term.get(&term.index) else { return Vec::new() };
-        let mut near: Vec<_> = around(reports, |filed| filed.0.at, at, self.rules).collect();
-        near.sort_by_key(|(_, distance)| *distance);
-        near.into_iter().map(|(filed, _)| *filed).collect()
-    }
-}
+use super::row::{GradedFrom, Row};
+use crate::ctcae::{Answer, Case, Findings, Grade, Grades, Reason, Term, Verdict};
+use crate::intake::{Evidence, Report};
 
 pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
     let (term, findings) = (report.term, &report.findings);
@@ -64,7 +31,15 @@ pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course
     verdict.reasons.add_if(findings.iter().any(unused), Reason::UnusedFinding);
     verdict.reasons |= report.reasons;
     let Verdict { grades, reasons, rule, open, .. } = verdict;
-    Row { evidence, term: Some(term), grades: Some(grades), reasons, rule, open, basis: Basis::Reported(report) }
+    Row {
+        evidence,
+        term: Some(term),
+        grades: Some(grades),
+        reasons,
+        rule,
+        open,
+        graded_from: GradedFrom::Reported(report),
+    }
 }
 
 /// Whether the findings, severity aside, meet a criterion or give a number that the criteria judge.
