@@ -7,20 +7,23 @@ mod finding;
 mod grade;
 mod interval;
 mod load;
+mod parse;
+mod reading;
 mod reason;
 mod rules;
 mod term;
 mod unit;
 
 pub use analyte::{Analyte, Gives};
-#[cfg(fuzzing)]
-pub use criterion::Names;
 pub use criterion::{Criterion, Direction};
-pub use evaluate::{Baseline, Case, Limit, Reading, Verdict};
+pub use evaluate::{Case, Verdict};
 pub use finding::{Answer, Finding, Findings};
 pub use grade::{Grade, Grades};
 pub use interval::{Interval, Measure, Truth, Unreadable, number};
 pub use load::{CatalogEntry, Source};
+#[cfg(fuzzing)]
+pub use parse::Names;
+pub use reading::{Baseline, Limit, Reading};
 pub use reason::{Reason, Reasons};
 pub use rules::{Rules, System, Target, Version};
 pub use term::Term;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
-use crate::ctcae::criterion::Names;
+use crate::ctcae::parse::Names;
 use crate::ctcae::{Criterion, Grade, Rules, System, Target, Term};
 use crate::text::{Label, Mistake, fold, slug};
 

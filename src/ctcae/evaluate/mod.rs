@@ -1,63 +1,14 @@
 //! The one evaluator: a term's criteria against what is known, in three-valued logic.
 
-use jiff::Timestamp;
+mod over_time;
+
 use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard};
 use super::{
-    Analyte, Answer, Criterion, Direction, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Truth, Unit,
+    Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, Interval, Limit, Reading, Reason, Reasons, Term,
+    Truth,
 };
-
-/// A limit of normal: a number where a range gives it, else the interval in which it lies.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Limit {
-    Known(Decimal),
-    Assumed(Interval),
-}
-
-impl Limit {
-    pub fn interval(&self) -> Interval {
-        match self {
-            Self::Known(value) => Interval::point(*value),
-            Self::Assumed(interval) => *interval,
-        }
-    }
-}
-
-/// A usable measurement. Its limits are in its own unit.
-#[derive(Clone, Debug)]
-pub struct Reading<'r> {
-    pub analyte: &'r Analyte,
-    pub unit: &'r Unit,
-    pub value: Interval,
-    pub low: Limit,
-    pub high: Limit,
-    pub at: Option<Timestamp>,
-    /// The caller's number for where it came from.
-    pub source: usize,
-}
-
-impl Reading<'_> {
-    pub fn limit(&self, direction: Direction) -> &Limit {
-        if direction == Direction::Low { &self.low } else { &self.high }
-    }
-
-    /// Whether it lies beyond its own range.
-    pub fn is(&self, direction: Direction) -> Truth {
-        match direction {
-            Direction::Low => self.value.is_below(&self.low.interval()),
-            Direction::High => self.high.interval().is_below(&self.value),
-        }
-    }
-}
-
-/// The last reading before treatment.
-#[derive(Clone, Copy, Debug)]
-pub struct Baseline<'a, 'r> {
-    pub reading: &'a Reading<'r>,
-    /// In the unit of the reading that is graded. None for the baseline itself, which is never held against itself.
-    pub value: Option<Interval>,
-}
 
 /// What is known when one result is graded.
 #[derive(Clone, Copy)]
@@ -92,8 +43,6 @@ struct Judgement {
     /// Some part of it rests on evidence, rather than all of it being unasked.
     informed: bool,
 }
-
-const HOUR: i64 = 3600;
 
 impl<'a, 'r> Case<'a, 'r> {
     /// A case with nothing but what was reported.
@@ -302,48 +251,5 @@ impl<'a, 'r> Case<'a, 'r> {
         let bounds = criterion.comparisons().map(|comparison| self.bound(comparison, self.reading?)?.as_point());
         let bounds = bounds.collect::<Option<Vec<_>>>().filter(|_| applies)?.into_iter();
         if criterion.direction()? == Direction::Low { bounds.min() } else { bounds.max() }
-    }
-
-    /// True once an unbroken run of readings has met the comparison for longer than `hours`, and false where
-    /// a reading inside that time did not meet it.
-    fn lasting(&self, comparison: &Comparison, hours: i64, reading: &Reading) -> Judgement {
-        let mut now = self.compare(comparison, reading);
-        if now.truth == Truth::False {
-            return now;
-        }
-        if let (Some(at), Some(series)) = (reading.at, self.series.get(reading.analyte.index)) {
-            let earlier = &series[..series.partition_point(|other| other.at < Some(at))];
-            let (at, mut since) = (at.as_second(), at.as_second());
-            for (other, then) in earlier.iter().rev().filter_map(|other| Some((other, other.at?.as_second()))) {
-                match self.compare(comparison, other).truth {
-                    Truth::True if since - then > (hours + self.gap_hours) * HOUR => break,
-                    Truth::True if at - then > hours * HOUR => return now,
-                    Truth::True => since = then,
-                    Truth::False if at - then <= hours * HOUR => return Judgement { truth: Truth::False, ..now },
-                    _ => break,
-                }
-            }
-        }
-        now.truth = Truth::Unknown;
-        now.reasons |= Reason::UnprovenDuration;
-        now
-    }
-
-    /// The reading of another analyte that best meets a criterion's second comparison.
-    pub fn partner_of(&self, criterion: &Criterion) -> Option<&'a Reading<'r>> {
-        criterion.clauses.iter().find_map(|clause| match clause {
-            Clause::Partner(analyte, comparison, hours) => Some(self.partner(analyte, comparison, *hours)?.0),
-            _ => None,
-        })
-    }
-
-    fn partner(&self, analyte: &Analyte, comparison: &Comparison, hours: i64) -> Option<(&'a Reading<'r>, Judgement)> {
-        let (at, series) = (self.reading?.at?.as_second(), self.series.get(analyte.index)?);
-        let distance = |other: &Reading| other.at.map_or(i64::MAX, |then| then.as_second() - at);
-        let first = series.partition_point(|other| distance(other) < -hours * HOUR);
-        let near = series[first..].iter().take_while(|other| distance(other) <= hours * HOUR);
-        let alone = Self { baseline: None, ..*self };
-        near.map(|other| (other, alone.compare(comparison, other)))
-            .min_by_key(|(other, judgement)| (!judgement.truth, distance(other).abs()))
     }
 }

@@ -1,0 +1,162 @@
+//! The small language in which criteria are written:
+//!
+//! ```text
+//! criterion  = clause { "and" clause } [ "if" guard ]
+//! clause     = [ "not" ] finding | severity | number-finding op NUMBER | [ analyte ] op bound [ span ]
+//! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
+//! amount     = NUMBER unit { "|" NUMBER unit }
+//! span       = "for > " HOURS "h" | "within" HOURS "h"
+//! guard      = "no baseline" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
+//! ```
+
+use std::sync::Arc;
+
+use rust_decimal::Decimal;
+
+use super::criterion::{Anchor, Clause, Comparison, Guard, Op};
+use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Unit, number};
+
+/// What a criterion's words can name.
+pub struct Names<'a> {
+    pub analytes: &'a [Arc<Analyte>],
+    pub findings: &'a [Arc<Finding>],
+    /// The subject of a comparison that names none.
+    pub measure: Option<&'a Arc<Analyte>>,
+}
+
+impl Names<'_> {
+    fn finding(&self, key: &str, numeric: bool) -> Result<Arc<Finding>, String> {
+        match self.findings.iter().find(|finding| finding.key == key) {
+            Some(finding) if finding.range.is_some() == numeric => Ok(finding.clone()),
+            Some(_) if numeric => Err(format!("`{key}` is yes or no, and cannot be compared")),
+            Some(_) => Err(format!("`{key}` is a number, and needs a comparison")),
+            None => Err(format!("`{key}` is neither a finding nor an analyte")),
+        }
+    }
+}
+
+impl Criterion {
+    pub fn parse(text: &str, grade: Grade, ceiling_only: bool, names: &Names) -> Result<Self, String> {
+        let (body, guard) = text.split_once(" if ").map_or((text, None), |(body, guard)| (body, Some(guard)));
+        let guard = guard.map(|guard| parse_guard(guard, names)).transpose()?;
+        let mut analyte = None;
+        let clauses = body.split(" and ").map(|clause| parse_clause(clause, names, &mut analyte));
+        let clauses = clauses.collect::<Result<Vec<_>, _>>()?;
+        let needs_value = matches!(guard, Some(Guard::NoBaseline | Guard::Baseline(..)))
+            || clauses.iter().any(|clause| matches!(clause, Clause::Partner(..)));
+        if needs_value && analyte.is_none() {
+            return Err("a baseline or a second measurement needs a comparison of the term's own value".into());
+        }
+        Ok(Self { grade, text: text.to_owned(), ceiling_only, analyte, clauses, guard })
+    }
+}
+
+impl Op {
+    fn parse(word: &str) -> Option<Self> {
+        let direction = match word {
+            "<" | "<=" => Direction::Low,
+            ">" | ">=" => Direction::High,
+            _ => return None,
+        };
+        Some(Self { direction, inclusive: word.ends_with('=') })
+    }
+}
+
+fn parse_guard(text: &str, names: &Names) -> Result<Guard, String> {
+    Ok(match text.split_whitespace().collect::<Vec<_>>()[..] {
+        ["no", "baseline"] => Guard::NoBaseline,
+        ["baseline", "high"] => Guard::Baseline(Direction::High, true),
+        ["baseline", "low"] => Guard::Baseline(Direction::Low, true),
+        ["baseline", "not", "high"] => Guard::Baseline(Direction::High, false),
+        ["baseline", "not", "low"] => Guard::Baseline(Direction::Low, false),
+        ["adult"] => Guard::Child(false),
+        ["child"] => Guard::Child(true),
+        [finding] => Guard::Reported(names.finding(finding, false)?),
+        _ => return Err(format!("`if {text}` is not a condition that can follow `if`")),
+    })
+}
+
+fn parse_clause(text: &str, names: &Names, subject: &mut Option<Arc<Analyte>>) -> Result<Clause, String> {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    let (analyte, op, rest) = match words[..] {
+        ["mild"] => return Ok(Clause::Severity(Grade::MILD)),
+        ["moderate"] => return Ok(Clause::Severity(Grade::MODERATE)),
+        ["severe"] => return Ok(Clause::Severity(Grade::SEVERE)),
+        [finding] => return Ok(Clause::Holds(names.finding(finding, false)?, true)),
+        ["not", finding] => return Ok(Clause::Holds(names.finding(finding, false)?, false)),
+        [first, ref rest @ ..] if let Some(op) = Op::parse(first) => {
+            (names.measure.ok_or("the comparison names no analyte, and the term has no `measure`")?, op, rest)
+        }
+        [name, second, ref rest @ ..] if let Some(op) = Op::parse(second) => {
+            match (names.analytes.iter().find(|analyte| analyte.key() == name), rest) {
+                (Some(analyte), _) => (analyte, op, rest),
+                (None, [value]) => {
+                    return Ok(Clause::Number(names.finding(name, true)?, op, Interval::point(decimal(value)?)));
+                }
+                (None, _) => return Err(format!("`{name}` is not an analyte")),
+            }
+        }
+        _ => return Err(format!("`{text}` is neither a finding nor a comparison such as `< 1.5 x ULN`")),
+    };
+    let hours = |word: &str| word.parse::<u16>().map(i64::from).map_err(|_| format!("`{word}` is not whole hours"));
+    if let [bound @ .., "within", span, "h"] = rest {
+        return Ok(Clause::Partner(analyte.clone(), parse_comparison(op, bound, analyte)?, hours(span)?));
+    }
+    if subject.get_or_insert_with(|| analyte.clone()) != analyte {
+        return Err(format!("`{}` is a second analyte, and needs `within N h`", analyte.key()));
+    }
+    Ok(match rest {
+        [bound @ .., "for", ">", span, "h"] => Clause::Lasting(parse_comparison(op, bound, analyte)?, hours(span)?),
+        bound => Clause::Value(parse_comparison(op, bound, analyte)?),
+    })
+}
+
+fn parse_comparison(op: Op, words: &[&str], analyte: &Analyte) -> Result<Comparison, String> {
+    let (factor, rest) = match words {
+        [factor, "x", rest @ ..] => (Some(decimal(factor)?), rest),
+        _ => (None, words),
+    };
+    let anchor = match rest.first() {
+        Some(&"LLN") => Anchor::Limit(Direction::Low),
+        Some(&"ULN") => Anchor::Limit(Direction::High),
+        Some(&"baseline") => Anchor::Baseline,
+        _ if factor.is_some() => return Err("`x` must be followed by LLN, ULN or baseline".into()),
+        _ => return Ok(Comparison { op, anchor: None, amount: Some(parse_amount(words, analyte, Unit::convert)?) }),
+    };
+    let factor = factor.unwrap_or(Decimal::ONE);
+    if factor <= Decimal::ZERO {
+        return Err("a factor must be above zero".into());
+    }
+    let amount = match &rest[1..] {
+        [] => None,
+        ["+", amount @ ..] => Some(parse_amount(amount, analyte, Unit::convert_difference)?),
+        ["-", amount @ ..] => Some(parse_amount(amount, analyte, |from, v, to| from.convert_difference(-v, to))?),
+        extra => return Err(format!("`{}` cannot follow LLN, ULN or baseline", extra.join(" "))),
+    };
+    Ok(Comparison { op, anchor: Some((anchor, factor)), amount })
+}
+
+/// For each unit: the cut printed in it, else one of its dimension, else the first that converts.
+fn parse_amount(
+    words: &[&str],
+    analyte: &Analyte,
+    convert: impl Fn(&Unit, Decimal, &Unit) -> Option<Decimal>,
+) -> Result<Vec<Decimal>, String> {
+    let printed = words.split(|word| *word == "|").map(|cut| {
+        let (value, unit) = cut.split_first().ok_or("a number is missing")?;
+        let (value, unit) = (decimal(value)?, unit.join(" "));
+        Ok((value, analyte.unit(&unit).ok_or_else(|| format!("`{unit}` is not a unit of {}", analyte.key()))?))
+    });
+    let printed = printed.collect::<Result<Vec<_>, String>>()?;
+    let in_unit = |unit: &Unit| {
+        let mut cuts: Vec<_> = printed.iter().collect();
+        cuts.sort_by_key(|(_, from)| (from.index != unit.index, from.dimension != unit.dimension));
+        let cut = cuts.into_iter().find_map(|(value, from)| convert(from, *value, unit));
+        cut.ok_or_else(|| format!("it needs a cut that converts to {}", unit.symbol))
+    };
+    analyte.units.iter().map(in_unit).collect()
+}
+
+fn decimal(word: &str) -> Result<Decimal, String> {
+    number(word).map_err(|cause| format!("`{word}` {cause}"))
+}
