@@ -15,6 +15,8 @@ pub struct Criterion {
     pub ceiling_only: bool,
     /// The analyte whose results it judges; none if it is purely clinical.
     pub analyte: Option<Arc<Analyte>>,
+    /// For a clinical one: the analytes on whose results it can mean no other term, by index.
+    pub(super) unrivalled_on: Vec<usize>,
     pub(super) clauses: Vec<Clause>,
     pub(super) guard: Option<Guard>,
 }
@@ -45,6 +47,12 @@ pub(super) enum Guard {
 pub enum Direction {
     Low,
     High,
+}
+
+impl Direction {
+    pub fn opposite(self) -> Self {
+        if self == Self::Low { Self::High } else { Self::Low }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

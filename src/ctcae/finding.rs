@@ -1,5 +1,7 @@
 //! What clinicians report: findings, and the words in which they answer.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 
@@ -16,6 +18,22 @@ pub struct Finding {
     pub range: Option<Interval>,
     /// The findings that make it true: any named treatment is an intervention.
     pub implied_by: Vec<usize>,
+    /// A severity of this much or more makes it true.
+    pub from_severity: Option<Grade>,
+    /// It says what this severity says.
+    pub as_severity: Option<Grade>,
+    pub kind: FindingKind,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FindingKind {
+    #[default]
+    Specific,
+    /// It could be said of any illness, so it does not tell which of an analyte's terms is meant.
+    General,
+    /// A treatment that keeps a value normal for as long as it is given.
+    Support,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,14 +56,34 @@ impl Findings {
     pub fn get(&self, finding: &Finding) -> Option<Answer> {
         let implies = |index, answer| answer == Answer::Holds(true) && finding.implied_by.contains(&index);
         let answers = self.iter().filter(|(index, answer)| *index == finding.index || implies(*index, *answer));
-        answers.map(|(_, answer)| answer).max()
+        let by_severity = finding.from_severity.zip(self.severity).filter(|(least, severity)| severity.grade >= *least);
+        answers.map(|(_, answer)| answer).chain(by_severity.map(|_| Answer::Holds(true))).max()
+    }
+
+    /// The severity, counting a finding that says the same as one.
+    pub fn worst_severity(&self, all: &[Arc<Finding>]) -> Option<Grades> {
+        let held = self.iter().filter(|(_, answer)| *answer == Answer::Holds(true));
+        let of_findings = held.filter_map(|(index, _)| all[index].as_severity).map(Grades::exactly);
+        of_findings.chain(self.severity).reduce(Grades::worst)
+    }
+
+    pub fn of_severity(severity: Option<Grades>) -> Self {
+        Self { answers: Vec::new(), severity }
+    }
+
+    pub fn without_severity(&self) -> Self {
+        Self { answers: self.answers.clone(), severity: None }
     }
 
     /// Of two answers to one finding the greater counts, so that their order does not.
     pub fn set(&mut self, finding: &Finding, answer: Answer) {
-        match self.answers.binary_search_by_key(&finding.index, |(index, _)| *index) {
+        self.answer(finding.index, answer);
+    }
+
+    fn answer(&mut self, finding: usize, answer: Answer) {
+        match self.answers.binary_search_by_key(&finding, |(index, _)| *index) {
             Ok(at) => self.answers[at].1 = answer.max(self.answers[at].1),
-            Err(at) => self.answers.insert(at, (finding.index, answer)),
+            Err(at) => self.answers.insert(at, (finding, answer)),
         }
     }
 
@@ -55,6 +93,12 @@ impl Findings {
 
     pub fn is_empty(&self) -> bool {
         self.answers.is_empty() && self.severity.is_none()
+    }
+
+    /// Adds a report of equal standing: of two answers the greater counts.
+    pub fn join(&mut self, other: &Self) {
+        other.iter().for_each(|(index, answer)| self.answer(index, answer));
+        self.severity = self.severity.into_iter().chain(other.severity).reduce(Grades::worst);
     }
 
     /// Takes from another report the answers that this one lacks, and says whether there were any.

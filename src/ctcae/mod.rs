@@ -17,7 +17,7 @@ mod unit;
 pub use analyte::{Analyte, Gives};
 pub use criterion::{Criterion, Direction};
 pub use evaluate::{Case, Verdict};
-pub use finding::{Answer, Finding, Findings};
+pub use finding::{Answer, Finding, FindingKind, Findings};
 pub use grade::{Grade, Grades};
 pub use interval::{Interval, Measure, Truth, Unreadable, number};
 pub use load::{CatalogEntry, Source};

@@ -47,7 +47,7 @@ impl Criterion {
         if needs_value && analyte.is_none() {
             return Err("a baseline or a second measurement needs a comparison of the term's own value".into());
         }
-        Ok(Self { grade, text: text.to_owned(), ceiling_only, analyte, clauses, guard })
+        Ok(Self { grade, text: text.to_owned(), ceiling_only, analyte, unrivalled_on: Vec::new(), clauses, guard })
     }
 }
 

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Analyte, Criterion, Finding, Grade};
+use super::{Analyte, Criterion, Direction, Finding, Grade};
 use crate::text::Label;
 
 /// A CTCAE term, or a site's own.
@@ -50,6 +50,11 @@ impl Term {
         self.criteria.iter().filter(move |criterion| criterion.analyte.as_ref().is_some_and(|own| own.index == index))
     }
 
+    /// The side on which an analyte's value alone shows it.
+    pub fn side(&self, analyte: &Analyte) -> Option<Direction> {
+        self.criteria_on(analyte).filter(|criterion| criterion.partner().is_none()).find_map(Criterion::direction)
+    }
+
     pub fn lowest_grade(&self) -> Grade {
         self.grades.first().copied().unwrap_or_default()
     }
@@ -60,6 +65,11 @@ impl Term {
             return grade;
         }
         self.grades.iter().copied().rfind(|own| *own <= grade).unwrap_or_else(|| self.lowest_grade())
+    }
+
+    /// The same for a severity, which never means death, even for a term that has no other grade.
+    pub fn grade_of_severity(&self, severity: Grade) -> Grade {
+        Some(self.nearest_grade(severity)).filter(|own| *own != Grade::FATAL).unwrap_or(Grade::LIFE_THREATENING)
     }
 }
 

@@ -110,7 +110,14 @@ impl<'r> Evidence<'r> {
     pub fn fingerprint(&self) -> String {
         let item = |item: &Item| match item {
             Item::Measurement(m) => {
-                format!("{} {} {} {:?} {:?}", m.analyte.index, m.value, m.unit.symbol, m.ranges, m.findings)
+                format!(
+                    "{} {} {} {:?} {:?}",
+                    m.analyte.index,
+                    m.value,
+                    m.unit.symbol,
+                    m.ranges,
+                    (&m.findings, m.assigned)
+                )
             }
             Item::Report(r) => format!("{} {:?} {:?} {:?}", r.term.index, r.assigned, r.findings, r.until),
             Item::Ungradable(ungradable) => {
@@ -170,6 +177,8 @@ pub struct Measurement<'r> {
     /// Its normal ranges, in its unit.
     pub ranges: SmallVec<[Range; 1]>,
     pub findings: Option<Box<Findings>>,
+    /// A grade that came with it. The value decides, but a higher one must not pass unseen.
+    pub assigned: Option<Grade>,
     pub reasons: Reasons,
 }
 

@@ -1,11 +1,13 @@
 use super::json::{Element, each};
+use super::statement::Statement;
 use super::value::Number;
 use super::{About, Item, Measurement};
-use crate::ctcae::{Analyte, Findings, Reason, Reasons, Unit};
+use crate::ctcae::{Analyte, Reason, Unit};
 use crate::text::excerpt;
 
 /// Reads a value as one of the analytes that its code can mean: the first that has its unit.
-pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], findings: Findings, mut reasons: Reasons) -> Item<'r> {
+pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: Statement) -> Item<'r> {
+    let Statement { assigned, findings, mut reasons } = statement;
     let about = analytes.first().map_or(About::Unknown, |analyte| About::Analyte(analyte));
     let answered = |analyte: &&'r Analyte| {
         Some((*analyte, analyte.main_unit(), element.words().find_map(|word| analyte.answer(&word))?))
@@ -31,7 +33,7 @@ pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], findings: Findings,
     }
     let ranges = each(&element.reference_range).filter_map(|range| range.read(analyte, unit)).collect();
     let findings = (!findings.is_empty()).then(|| Box::new(findings));
-    Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, reasons }))
+    Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, assigned, reasons }))
 }
 
 fn unit_for<'r>(number: &Number, element: &Element, analytes: &[&'r Analyte]) -> Option<(&'r Analyte, &'r Unit, bool)> {

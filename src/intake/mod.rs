@@ -13,6 +13,7 @@ mod reference;
 mod report;
 mod response;
 mod split;
+mod statement;
 mod time;
 mod value;
 

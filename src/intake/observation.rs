@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::codes::Meaning;
 use super::evidence::{Items, Kind};
 use super::json::{Element, each};
-use super::report::Statement;
+use super::statement::Statement;
 use super::{About, Evidence, Intake, Item, Moment, measurement};
 use crate::ctcae::{Answer, Grade, Reason, System, Target};
 use crate::text::excerpt;
@@ -100,7 +100,7 @@ impl<'r> Intake<'r> {
                 {
                     return Item::ungradable(Reason::NoTermInVersion, About::Unknown, only.key());
                 }
-                measurement::read(element, &analytes, statement.findings, statement.reasons)
+                measurement::read(element, &analytes, statement)
             }
             Target::Term(index) => self.report(term(index), false, element, statement, until),
             Target::Score(index) => self.report(term(index), true, element, statement, until),

@@ -1,43 +1,10 @@
 //! What someone reports of a term: its grade, its severity, findings, or just that it is there.
 
 use super::json::{Concept, Element, each, loosely};
+use super::statement::Statement;
 use super::value::Refusal;
-use super::{About, Intake, Item, Moment, Report, measurement};
-use crate::ctcae::{Answer, Findings, Grade, Grades, Reason, Reasons, Target, Term};
-
-/// A report, as its parts come in.
-#[derive(Clone, Default)]
-pub struct Statement {
-    pub assigned: Option<Grade>,
-    pub findings: Findings,
-    pub reasons: Reasons,
-}
-
-impl Statement {
-    pub fn is_empty(&self) -> bool {
-        self.assigned.is_none() && self.findings.is_empty()
-    }
-
-    /// Of two grades in one report the worse stands.
-    pub fn assign(&mut self, grade: Grade) {
-        self.reasons.add_if(self.assigned.is_some_and(|other| other != grade), Reason::ConflictingEvidence);
-        self.assigned = self.assigned.max(Some(grade));
-    }
-
-    fn rate(&mut self, severity: Grades) {
-        self.findings.severity = Some(severity.worst(self.findings.severity.unwrap_or_default()));
-    }
-
-    pub fn into_item(self, term: &Term, until: Option<Moment>) -> Item<'_> {
-        Item::Report(Box::new(Report {
-            term,
-            assigned: self.assigned,
-            findings: self.findings,
-            until,
-            reasons: self.reasons,
-        }))
-    }
-}
+use super::{About, Intake, Item, Moment, measurement};
+use crate::ctcae::{Answer, Grade, Grades, Reason, Target, Term};
 
 impl<'r> Intake<'r> {
     /// Adds a component or an answer that says something of the term, rather than naming one.
@@ -79,7 +46,7 @@ impl<'r> Intake<'r> {
         let measured: Vec<_> =
             analytes.filter(|analyte| number.as_ref().is_some_and(|n| n.unit_of(analyte).is_some())).collect();
         match measured[..] {
-            [_] => return measurement::read(element, &measured, statement.findings, statement.reasons),
+            [_] => return measurement::read(element, &measured, statement),
             [_, ..] => {
                 return Item::ungradable(
                     Reason::UnreadableValue,

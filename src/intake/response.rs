@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use super::evidence::Items;
 use super::json::{Element, each};
-use super::report::Statement;
+use super::statement::Statement;
 use super::{About, Intake, Item};
 use crate::ctcae::{Grade, Reason, System, Target};
 use crate::text::excerpt;

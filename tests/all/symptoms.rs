@@ -174,7 +174,7 @@ fn a_daily_stool_count_is_held_against_the_baselines() {
 fn findings_raise_a_laboratory_term_that_the_value_shows() {
     let hemoglobin = |value| lab("718-7", value, "g/dL").range("12", "16");
     assert_eq!(v5("Anemia", &[hemoglobin("8.5").findings("transfusion")]), "3/3");
-    assert_eq!(v5("Anemia", &[hemoglobin("13").findings("transfusion")]), "0/0");
+    assert_eq!(v5("Anemia", &[hemoglobin("13").findings("transfusion")]), "3/3");
     let potassium = lab("2823-3", "3.2", "mmol/L").range("3.5", "5.1");
     assert_eq!(v5("Hyperkalemia", &[potassium.clone().findings("hospitalization")]), "0/0");
     let complaint = coded(concept(SNOMED, "43339004")).findings("symptomatic");

@@ -1,6 +1,5 @@
 //! Grades a reading in the light of the patient's whole course.
 
-use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::nearby::{Reports, around};
@@ -11,7 +10,7 @@ use crate::ctcae::{Baseline, Case, Findings, Grade, Reading, Reason, Rules, Term
 use crate::intake::Moment;
 
 pub(super) struct Course<'c, 'a> {
-    rules: &'a Rules,
+    pub rules: &'a Rules,
     patient: &'c Patient,
     /// By a reading's `source`.
     samples: &'c [Result<Rc<Sample<'a>>, Unusable<'a>>],
@@ -63,21 +62,23 @@ impl<'c, 'a> Course<'c, 'a> {
             return Row::ungraded(evidence, Some(term), Reason::NoBaseline, as_read());
         }
 
-        let mut findings = Cow::Borrowed(sample.measurement.findings.as_deref().unwrap_or(Findings::NONE));
-        let near = self.reports.near(term, evidence.at).into_iter();
-        let reports = near
-            .filter(|(_, report)| findings.to_mut().fill_from(&report.findings))
-            .map(|(evidence, _)| evidence)
-            .collect();
+        let attached = sample.measurement.findings.as_deref().unwrap_or(Findings::NONE);
+        let (findings, reports) = self.reports.fill_in(attached, term, evidence.at);
         let case = Case {
             reading: Some(reading),
             baseline: baseline.map(|(baseline, value)| Baseline { reading: &baseline.reading, value: Some(value) }),
             findings: &findings,
+            attached,
             child,
             series: &self.series,
             gap_hours: self.rules.policy.gap_hours,
         };
-        let verdict = case.verdict(term);
+        let mut verdict = case.verdict(term);
+        if verdict.grades.grade > Grade::NONE || self.rules.terms_of(reading.analyte).count() == 1 {
+            let severity = attached.worst_severity(&self.rules.findings).unwrap_or_default();
+            verdict.dispute(term.grade_of_severity(severity.grade));
+            verdict.dispute(term.nearest_grade(sample.measurement.assigned.unwrap_or_default()));
+        }
         let danger = match baseline.is_some() && case.baseline_replaces_arm(term) {
             true => verdict.grades.worst(Case { baseline: None, ..case }.verdict(term).grades),
             false => verdict.grades,

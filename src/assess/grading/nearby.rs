@@ -1,8 +1,9 @@
 //! Finds what was recorded near a result.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use crate::ctcae::{Grade, Rules, Term};
+use crate::ctcae::{Findings, Grade, Rules, Term};
 use crate::intake::{Evidence, Item, Moment, Report};
 
 type Filed<'a> = (&'a Evidence<'a>, &'a Report<'a>);
@@ -26,12 +27,27 @@ impl<'a> Reports<'a> {
         Self { rules, by_term }
     }
 
-    /// Those within the partner's hours, nearest first.
-    pub fn near(&self, term: &Term, at: Option<Moment>) -> Vec<Filed<'a>> {
-        let Some(reports) = self.by_term.get(&term.index) else { return Vec::new() };
+    /// A result's findings, with the answers that reports within the partner's hours add to them, and those reports.
+    /// The nearest count first.
+    pub fn fill_in(
+        &self,
+        attached: &'a Findings,
+        term: &Term,
+        at: Option<Moment>,
+    ) -> (Cow<'a, Findings>, Vec<&'a Evidence<'a>>) {
+        let (mut findings, mut used) = (Cow::Borrowed(attached), Vec::new());
+        let Some(reports) = self.by_term.get(&term.index) else { return (findings, used) };
         let mut near: Vec<_> = around(reports, |filed| filed.0.at, at, self.rules).collect();
         near.sort_by_key(|(_, distance)| *distance);
-        near.into_iter().map(|(filed, _)| *filed).collect()
+        for equally_near in near.chunk_by(|a, b| a.1 == b.1) {
+            let mut joined = Findings::default();
+            equally_near.iter().for_each(|((_, report), _)| joined.join(&report.findings));
+            if findings.to_mut().fill_from(&joined) {
+                let telling = equally_near.iter().filter(|((_, report), _)| !report.findings.is_empty());
+                used.extend(telling.map(|((evidence, _), _)| *evidence));
+            }
+        }
+        (findings, used)
     }
 }
 

@@ -1,8 +1,10 @@
 //! Grades a report by its best evidence: an assigned grade, findings, a severity, or presence alone.
 
+use std::sync::Arc;
+
 use super::measured::Course;
 use super::row::{GradedFrom, Row};
-use crate::ctcae::{Answer, Case, Findings, Grade, Grades, Reason, Term, Verdict};
+use crate::ctcae::{Answer, Case, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
 use crate::intake::{Evidence, Report};
 
 pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
@@ -10,16 +12,23 @@ pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course
     let child = course.is_child(evidence.at);
     let case = Case::reported(findings, child);
     let proven = case.verdict(term);
-    let mut verdict = match (report.assigned, findings.severity) {
+    let severity = findings.worst_severity(&course.rules.findings);
+    let mut verdict = match (report.assigned, severity) {
         (Some(grade), _) => assigned(term, grade, proven),
-        (None, severity) if findings_decide(term, findings, child) => at_least(term, proven, severity),
-        (None, Some(severity)) => at_least(term, from_severity(term, severity), Some(proven.grades)),
+        (None, _) if findings_decide(term, findings, child) => proven,
+        (None, Some(severity)) => from_severity(term, severity, proven),
         (None, None) => presence(term, &case),
     };
+    verdict.dispute(term.grade_of_severity(severity.unwrap_or_default().grade));
     // A measurement of the same day has taken this report's findings, and knows more than the report alone.
+    let claimed = if verdict.reasons.contains(Reason::ConflictingEvidence) {
+        verdict.grades.ceiling
+    } else {
+        verdict.grades.grade
+    };
     if report.assigned.is_none()
         && let Some(row) = course.nearest_abnormal(term, evidence.at)
-        && row.grades.is_some_and(|grades| grades.grade >= verdict.grades.grade)
+        && row.grades.is_some_and(|grades| grades.grade >= claimed)
     {
         let mut reasons = row.reasons;
         reasons |= report.reasons;
@@ -42,12 +51,15 @@ pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course
     }
 }
 
-/// Whether the findings, severity aside, meet a criterion or give a number that the criteria judge.
+/// Whether the findings prove as much as the severity says or more than it implies, or give a number that the criteria judge.
 fn findings_decide(term: &Term, findings: &Findings, child: bool) -> bool {
-    let mut alone = findings.clone();
-    alone.severity = None;
-    Case::reported(&alone, child).verdict(term).grades.grade > Grade::NONE
-        || term.findings().iter().any(|finding| matches!(findings.get(finding), Some(Answer::Number(_))))
+    let grade = |findings: &Findings| Case::reported(findings, child).verdict(term).grades.grade;
+    let gives_a_number = |finding: &&Arc<Finding>| matches!(findings.get(finding), Some(Answer::Number(_)));
+    let alone = grade(&findings.without_severity());
+    let matches_severity = alone > Grade::NONE && grade(findings) >= findings.severity.unwrap_or_default().grade;
+    alone > grade(&Findings::of_severity(findings.severity))
+        || matches_severity
+        || term.findings().iter().any(gives_a_number)
 }
 
 fn assigned<'a>(term: &Term, grade: Grade, proven: Verdict<'a>) -> Verdict<'a> {
@@ -61,21 +73,13 @@ fn assigned<'a>(term: &Term, grade: Grade, proven: Verdict<'a>) -> Verdict<'a> {
     verdict
 }
 
-/// Raises the ceiling to what lesser evidence in the same report points to.
-fn at_least<'a>(term: &Term, mut verdict: Verdict<'a>, other: Option<Grades>) -> Verdict<'a> {
-    let other = term.nearest_grade(other.unwrap_or_default().grade);
-    if other > verdict.grades.ceiling {
-        (verdict.grades.ceiling, verdict.open) = (other, None);
-        verdict.reasons |= Reason::ConflictingEvidence;
+/// The severity's own number, unless the criteria make more of it, as where grade 1 is for the asymptomatic.
+fn from_severity<'a>(term: &Term, severity: Grades, proven: Verdict<'a>) -> Verdict<'a> {
+    let grades =
+        Grades { grade: term.grade_of_severity(severity.grade), ceiling: term.grade_of_severity(severity.ceiling) };
+    if proven.grades.grade > grades.grade {
+        return Verdict { grades: proven.grades.worst(grades), ..proven };
     }
-    verdict
-}
-
-fn from_severity<'a>(term: &Term, severity: Grades) -> Verdict<'a> {
-    // Only an assigned grade or a death gives grade 5, even for a term that has no other.
-    let nearest =
-        |grade| Some(term.nearest_grade(grade)).filter(|own| *own != Grade::FATAL).unwrap_or(Grade::LIFE_THREATENING);
-    let grades = Grades { grade: nearest(severity.grade), ceiling: nearest(severity.ceiling) };
     let mut verdict = Verdict { grades, reasons: Reason::FromSeverity.into(), ..Verdict::default() };
     verdict.reasons.add_if(grades != severity, Reason::UndefinedGrade);
     verdict

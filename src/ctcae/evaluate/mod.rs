@@ -16,7 +16,10 @@ pub struct Case<'a, 'r> {
     /// None for a report without a measurement.
     pub reading: Option<&'a Reading<'r>>,
     pub baseline: Option<Baseline<'a, 'r>>,
+    /// All that was reported, with this result or near it.
     pub findings: &'a Findings,
+    /// What was reported with this result.
+    pub attached: &'a Findings,
     pub child: bool,
     /// The patient's timed readings of each analyte, by its index, in order of time.
     pub series: &'a [Vec<Reading<'r>>],
@@ -44,10 +47,23 @@ struct Judgement {
     informed: bool,
 }
 
+impl Verdict<'_> {
+    /// Raises the ceiling to a grade that another part of the same report points to.
+    pub fn dispute(&mut self, other: Grade) {
+        if other > self.grades.ceiling {
+            (self.grades.ceiling, self.open) = (other, None);
+        }
+        if other > self.grades.grade {
+            self.firm_ceiling = self.firm_ceiling.max(other);
+            self.reasons |= Reason::ConflictingEvidence;
+        }
+    }
+}
+
 impl<'a, 'r> Case<'a, 'r> {
     /// A case with nothing but what was reported.
     pub fn reported(findings: &'a Findings, child: bool) -> Self {
-        Self { reading: None, baseline: None, findings, child, series: &[], gap_hours: 0 }
+        Self { reading: None, baseline: None, findings, attached: findings, child, series: &[], gap_hours: 0 }
     }
 
     pub fn verdict(&self, term: &'r Term) -> Verdict<'r> {
@@ -99,14 +115,14 @@ impl<'a, 'r> Case<'a, 'r> {
                 judged.push((criterion, judgement));
             }
         }
-        if self.reading.is_some() {
-            // "Hospitalized" on a low potassium says nothing of hyperkalemia: a purely clinical
-            // criterion can be no truer than that the value is abnormal for this term.
+        if let Some(reading) = self.reading {
+            // "Hospitalized" on a low potassium says nothing of hyperkalemia: unless it plainly concerns
+            // this term, a clinical criterion can be no truer than that the value meets a criterion.
             let measured = judged.iter().filter(|(criterion, _)| criterion.analyte.is_some());
             let best = measured.max_by_key(|(_, judgement)| judgement.truth);
             let (abnormal, reasons) = best.map_or((Truth::False, Reasons::default()), |(_, j)| (j.truth, j.reasons));
-            for (_, judgement) in judged.iter_mut().filter(|(criterion, _)| criterion.analyte.is_none()) {
-                if abnormal < judgement.truth {
+            for (criterion, judgement) in judged.iter_mut().filter(|(criterion, _)| criterion.analyte.is_none()) {
+                if abnormal < judgement.truth && !self.concerns(term, criterion, reading) {
                     (judgement.truth, judgement.reasons) = (abnormal, reasons);
                 }
             }
@@ -135,6 +151,18 @@ impl<'a, 'r> Case<'a, 'r> {
             }
         }
         verdict
+    }
+
+    /// Whether the result's own findings meet a clinical criterion, and are about this term: the value is out of
+    /// range on its side, or they can mean no other and the value is not out on the far side.
+    fn concerns(&self, term: &Term, criterion: &Criterion, reading: &Reading) -> bool {
+        let by_itself = Self::reported(self.attached, self.child).judge(term, criterion, None);
+        let is_out = |side: Direction| reading.is(side) == Truth::True;
+        let is_unrivalled = criterion.unrivalled_on.contains(&reading.analyte.index);
+        by_itself.is_some_and(|judgement| judgement.truth == Truth::True)
+            && term
+                .side(reading.analyte)
+                .is_some_and(|side| is_out(side) || (is_unrivalled && !is_out(side.opposite())))
     }
 
     /// None where the criterion is false, does not apply, or was not asked about at all.

@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::Source;
 use crate::ctcae::rules::Treatment;
-use crate::ctcae::{Grade, Interval};
+use crate::ctcae::{FindingKind, Grade, Interval};
 use crate::text::{Label, Mistake, place_in};
 
 #[derive(Default, Deserialize)]
@@ -133,6 +133,12 @@ pub struct FindingEntry {
     pub range: Option<Interval>,
     #[serde(default)]
     pub implied_by: Vec<String>,
+    #[serde(default)]
+    pub implies: Vec<String>,
+    pub from_severity: Option<Grade>,
+    pub as_severity: Option<Grade>,
+    #[serde(default)]
+    pub kind: FindingKind,
     #[serde(skip)]
     pub place: String,
 }

@@ -1,18 +1,17 @@
 //! From the mapping files to a checked rule set.
 
 mod analytes;
+mod findings;
 mod format;
 mod terms;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use format::Mappings;
 
-use super::finding::Vocabulary;
 use super::rules::Policy;
-use super::{Finding, Grade, Grades, Interval, Rules, System, Target, Version};
-use crate::text::{Label, Mistake, digest, fold};
+use super::{Grade, Rules, System, Target, Version};
+use crate::text::{Label, Mistake, digest};
 
 /// A mapping file.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +78,7 @@ impl Rules {
                 adult_age: mappings.policy.adult_age.unwrap_or_default().into(),
             },
             has_catalog: !catalog.is_empty(),
-            vocabulary: vocabulary(&mappings),
+            vocabulary: findings::vocabulary(&mappings),
             treatment: std::mem::take(&mut mappings.treatment),
             ..Self::default()
         };
@@ -87,30 +86,6 @@ impl Rules {
         rules.add_analytes(&mappings)?;
         rules.add_terms(&mappings, catalog)?;
         Ok(rules)
-    }
-
-    fn add_findings(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
-        for (index, (key, entry)) in mappings.findings.iter().enumerate() {
-            let question = Label { name: entry.en.clone(), ja: entry.ja.clone() };
-            let other = |other: &String| {
-                let cause = || format!("finding {key}: `{other}` cannot imply it; both must be findings of yes or no");
-                let found = mappings.findings.iter().position(|(key, entry)| key == other && entry.range.is_none());
-                found.filter(|_| entry.range.is_none()).ok_or_else(|| Mistake::new(&entry.place, cause()))
-            };
-            let implied_by = entry.implied_by.iter().map(other).collect::<Result<_, _>>()?;
-            self.findings.push(Arc::new(Finding { index, key: key.clone(), question, range: entry.range, implied_by }));
-            self.add_code(System::Finding, key, Target::Finding(index), &entry.place)?;
-        }
-        // The codes by which a report says what its parts are, from HL7's guide to symptoms.
-        let structure = [
-            (System::Finding, "grade", Target::Grade),
-            (System::Finding, "severity", Target::Severity),
-            (System::Loinc, "64750-3", Target::Severity),
-            (System::Sct, "246112005", Target::Severity),
-            (System::Loinc, "75325-1", Target::Symptom { present: true }),
-            (System::Loinc, "111551-8", Target::Symptom { present: false }),
-        ];
-        structure.into_iter().try_for_each(|(system, code, target)| self.add_code(system, code, target, "the findings"))
     }
 
     fn add_code(&mut self, system: System, code: &str, target: Target, place: &str) -> Result<(), Mistake> {
@@ -124,30 +99,4 @@ impl Rules {
             _ => Err(Mistake::new(place, format!("the code {code} already means something else"))),
         }
     }
-}
-
-fn vocabulary(mappings: &Mappings) -> Vocabulary {
-    let mut vocabulary = Vocabulary::default();
-    for answers in &mappings.answers {
-        for (words, holds) in [(&answers.yes, true), (&answers.no, false)] {
-            vocabulary.yes_no.extend(words.iter().map(|word| (fold(word), holds)));
-        }
-        for (grade, words) in &answers.grade {
-            vocabulary.grades.extend(words.iter().map(|word| (fold(word), grade.0)));
-        }
-        for (span, words) in &answers.severity {
-            vocabulary.severities.extend(words.iter().map(|word| (fold(word), severity(span))));
-        }
-        vocabulary.grade_prefixes.extend(answers.grade_prefixes.iter().map(|word| fold(word)));
-        vocabulary.score_bands = answers.score_bands.unwrap_or(vocabulary.score_bands);
-    }
-    vocabulary.grade_prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
-    vocabulary
-}
-
-/// A severity never means death.
-fn severity(span: &Interval) -> Grades {
-    let mut within = Grade::all().filter(|grade| *grade != Grade::FATAL && span.contains(grade.number().into()));
-    let grade = within.next().unwrap_or_default();
-    Grades { grade, ceiling: within.next_back().unwrap_or(grade) }
 }

@@ -1,11 +1,12 @@
 //! Builds each term's criteria, codes and names.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
 use crate::ctcae::parse::Names;
-use crate::ctcae::{Criterion, Grade, Rules, System, Target, Term};
+use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Rules, System, Target, Term};
 use crate::text::{Label, Mistake, fold, slug};
 
 impl Rules {
@@ -38,7 +39,25 @@ impl Rules {
         let graded_by = |analyte| self.terms.iter().filter(move |term| term.criteria_on(analyte).next().is_some());
         self.graded_by =
             self.analytes.iter().map(|analyte| graded_by(analyte).map(|term| term.index).collect()).collect();
+        self.mark_unrivalled_criteria();
         Ok(())
+    }
+
+    /// A finding on a result can mean only one term where the analyte has no other, or no other uses the finding.
+    fn mark_unrivalled_criteria(&mut self) {
+        for (analyte, terms) in self.graded_by.iter().enumerate() {
+            for own in terms {
+                let rivals = terms.iter().filter(|other| *other != own).map(|other| &self.terms[*other]);
+                let shared: Vec<usize> = rivals.flat_map(Term::findings).map(|finding| finding.index).collect();
+                let is_its_own =
+                    |finding: &Arc<Finding>| finding.kind != FindingKind::General && !shared.contains(&finding.index);
+                for criterion in self.terms[*own].criteria.iter_mut().filter(|criterion| criterion.analyte.is_none()) {
+                    if terms.len() == 1 || criterion.findings().any(is_its_own) {
+                        criterion.unrivalled_on.push(analyte);
+                    }
+                }
+            }
+        }
     }
 
     fn build_term(
