@@ -18,6 +18,10 @@ pub struct Analyte {
     pub(super) answers: HashMap<String, Interval>,
     pub gives: Option<Gives>,
     pub correction: Option<Correction>,
+    /// The analyte of which it is a part.
+    pub at_most: Option<usize>,
+    /// The analytes of which it is the mean, each with its weight.
+    pub mean_of: Vec<(usize, Decimal)>,
 }
 
 /// How a result stands in for another analyte's. Analytes are named by index.

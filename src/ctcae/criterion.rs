@@ -26,12 +26,29 @@ pub(super) enum Clause {
     Value(Comparison),
     /// The value has held for more than so many hours.
     Lasting(Comparison, i64),
-    /// Another analyte's value, within so many hours either side.
-    Partner(Arc<Analyte>, Comparison, i64),
+    Partner(Partner),
     Holds(Arc<Finding>, bool),
     Number(Arc<Finding>, Op, Interval),
     /// At least this severe.
     Severity(Grade),
+}
+
+/// A comparison of another analyte's value, taken within so many hours.
+#[derive(Debug)]
+pub(super) struct Partner {
+    pub analyte: Arc<Analyte>,
+    pub comparison: Comparison,
+    pub hours: i64,
+    pub window: Window,
+}
+
+/// Which of the other analyte's readings count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Window {
+    EitherSide,
+    Before,
+    /// Of those before, the last alone.
+    Last,
 }
 
 /// When a criterion applies at all. Unlike a clause, a guard that nobody answered is false.
@@ -77,6 +94,12 @@ pub(super) struct Comparison {
     pub amount: Option<Vec<Decimal>>,
 }
 
+impl Comparison {
+    pub fn uses_baseline(&self) -> bool {
+        matches!(self.anchor, Some((Anchor::Baseline, _)))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Anchor {
     Limit(Direction),
@@ -106,7 +129,7 @@ impl Criterion {
     }
 
     pub fn uses_baseline(&self) -> bool {
-        self.comparisons().any(|comparison| matches!(comparison.anchor, Some((Anchor::Baseline, _))))
+        self.comparisons().any(Comparison::uses_baseline)
     }
 
     pub fn findings(&self) -> impl Iterator<Item = &Arc<Finding>> {
@@ -121,9 +144,15 @@ impl Criterion {
         self.clauses.iter().any(|clause| matches!(clause, Clause::Severity(_)))
     }
 
+    pub fn is_for_children(&self) -> bool {
+        matches!(self.guard, Some(Guard::Child(true)))
+    }
+
     pub fn partner(&self) -> Option<&Analyte> {
-        self.clauses
-            .iter()
-            .find_map(|clause| if let Clause::Partner(analyte, ..) = clause { Some(&**analyte) } else { None })
+        self.partner_clause().map(|partner| &*partner.analyte)
+    }
+
+    pub(super) fn partner_clause(&self) -> Option<&Partner> {
+        self.clauses.iter().find_map(|clause| if let Clause::Partner(partner) = clause { Some(partner) } else { None })
     }
 }

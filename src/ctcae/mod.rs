@@ -23,7 +23,7 @@ pub use interval::{Interval, Measure, Truth, Unreadable, number};
 pub use load::{CatalogEntry, Source};
 #[cfg(fuzzing)]
 pub use parse::Names;
-pub use reading::{Baseline, Limit, Reading};
+pub use reading::{Baseline, History, Limit, Reading};
 pub use reason::{Reason, Reasons};
 pub use rules::{Rules, System, Target, Version};
 pub use term::Term;

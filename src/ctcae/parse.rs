@@ -2,10 +2,10 @@
 //!
 //! ```text
 //! criterion  = clause { "and" clause } [ "if" guard ]
-//! clause     = [ "not" ] finding | severity | number-finding op NUMBER | [ analyte ] op bound [ span ]
+//! clause     = [ "not" ] finding | severity | number-finding op NUMBER | [ [ "last" ] analyte ] op bound [ span ]
 //! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
 //! amount     = NUMBER unit { "|" NUMBER unit }
-//! span       = "for > " HOURS "h" | "within" HOURS "h"
+//! span       = ( "for >" | "within" | "in the last" ) NUMBER ( "h" | "d" )
 //! guard      = "no baseline" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
 //! ```
 
@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::criterion::{Anchor, Clause, Comparison, Guard, Op};
+use super::criterion::{Anchor, Clause, Comparison, Guard, Op, Partner, Window};
 use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Unit, number};
 
 /// What a criterion's words can name.
@@ -78,7 +78,11 @@ fn parse_guard(text: &str, names: &Names) -> Result<Guard, String> {
 
 fn parse_clause(text: &str, names: &Names, subject: &mut Option<Arc<Analyte>>) -> Result<Clause, String> {
     let words: Vec<&str> = text.split_whitespace().collect();
-    let (analyte, op, rest) = match words[..] {
+    let (only_last, words) = match &words[..] {
+        ["last", rest @ ..] if rest.len() > 2 => (true, rest),
+        all => (false, all),
+    };
+    let (analyte, op, rest) = match *words {
         ["mild"] => return Ok(Clause::Severity(Grade::MILD)),
         ["moderate"] => return Ok(Clause::Severity(Grade::MODERATE)),
         ["severe"] => return Ok(Clause::Severity(Grade::SEVERE)),
@@ -98,15 +102,30 @@ fn parse_clause(text: &str, names: &Names, subject: &mut Option<Arc<Analyte>>) -
         }
         _ => return Err(format!("`{text}` is neither a finding nor a comparison such as `< 1.5 x ULN`")),
     };
-    let hours = |word: &str| word.parse::<u16>().map(i64::from).map_err(|_| format!("`{word}` is not whole hours"));
-    if let [bound @ .., "within", span, "h"] = rest {
-        return Ok(Clause::Partner(analyte.clone(), parse_comparison(op, bound, analyte)?, hours(span)?));
+    let partner = |bound, window, hours| {
+        Ok(Clause::Partner(Partner {
+            analyte: analyte.clone(),
+            comparison: parse_comparison(op, bound, analyte)?,
+            hours,
+            window,
+        }))
+    };
+    match (rest, only_last) {
+        ([bound @ .., "within", count, unit], false) => return partner(bound, Window::EitherSide, hours(count, unit)?),
+        ([bound @ .., "within", count, unit], true) => return partner(bound, Window::Last, hours(count, unit)?),
+        ([bound @ .., "in", "the", "last", count, unit], false) => {
+            return partner(bound, Window::Before, hours(count, unit)?);
+        }
+        (_, true) => return Err("`last` needs `within N h`".into()),
+        (_, false) => {}
     }
     if subject.get_or_insert_with(|| analyte.clone()) != analyte {
         return Err(format!("`{}` is a second analyte, and needs `within N h`", analyte.key()));
     }
     Ok(match rest {
-        [bound @ .., "for", ">", span, "h"] => Clause::Lasting(parse_comparison(op, bound, analyte)?, hours(span)?),
+        [bound @ .., "for", ">", count, unit] => {
+            Clause::Lasting(parse_comparison(op, bound, analyte)?, hours(count, unit)?)
+        }
         bound => Clause::Value(parse_comparison(op, bound, analyte)?),
     })
 }
@@ -155,6 +174,14 @@ fn parse_amount(
         cut.ok_or_else(|| format!("it needs a cut that converts to {}", unit.symbol))
     };
     analyte.units.iter().map(in_unit).collect()
+}
+
+fn hours(count: &str, unit: &str) -> Result<i64, String> {
+    match (count.parse::<u16>().map(i64::from), unit) {
+        (Ok(hours), "h") => Ok(hours),
+        (Ok(days), "d") => Ok(days * 24),
+        _ => Err(format!("`{count} {unit}` is not whole hours or days, such as `24 h` or `7 d`")),
+    }
 }
 
 fn decimal(word: &str) -> Result<Decimal, String> {

@@ -55,3 +55,30 @@ pub struct Baseline<'a, 'r> {
     /// In the unit of the reading that is graded. None for the baseline itself, which is never held against itself.
     pub value: Option<Interval>,
 }
+
+/// A patient's other readings, each list by the analyte's index.
+#[derive(Debug, Default)]
+pub struct History<'r> {
+    /// Those that have a time, in its order.
+    pub series: Vec<Vec<Reading<'r>>>,
+    pub baselines: Vec<Option<Reading<'r>>>,
+    /// By how many hours two readings may be further apart than the duration that they are to show.
+    pub gap_hours: i64,
+}
+
+impl<'r> History<'r> {
+    pub const NONE: &'static History<'static> = &History { series: Vec::new(), baselines: Vec::new(), gap_hours: 0 };
+
+    pub(super) fn of(&self, analyte: usize) -> &[Reading<'r>] {
+        self.series.get(analyte).map_or(&[], Vec::as_slice)
+    }
+
+    /// The baseline for a reading, in that reading's unit.
+    pub fn baseline(&self, reading: &Reading) -> Option<Baseline<'_, 'r>> {
+        let baseline = self.baselines.get(reading.analyte.index)?.as_ref()?;
+        Some(Baseline {
+            reading: baseline,
+            value: Some(baseline.unit.convert_interval(&baseline.value, reading.unit)?),
+        })
+    }
+}

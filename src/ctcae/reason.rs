@@ -61,7 +61,7 @@ impl Reason {
             Self::UnknownUnit => ("Its unit is missing, or not one of this analyte's", "単位がないか、この検査項目の単位ではありません"),
             Self::ImplausibleValue => ("Its value is not physically possible in its unit", "その単位ではあり得ない値です"),
             Self::NoBaseline => ("The term is graded against a baseline, and there is none", "判定に必要なベースライン値がありません"),
-            Self::Pediatric => ("The criteria are for adults", "成人用の基準のため判定できません"),
+            Self::Pediatric => ("The criteria for adults were not applied", "成人用の基準は適用していません"),
             Self::PartOfAnotherResult => ("Another result of the same specimen is graded in its place", "同じ検体の別の結果で判定しています"),
             Self::NoPartner => ("A second measurement that it needs is missing", "判定に必要なもう一つの測定値がありません"),
             Self::NeedsClinicalFinding => ("A clinical finding that nobody reported could raise the grade", "未報告の臨床所見によってはGradeが上がります"),

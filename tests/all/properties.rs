@@ -17,7 +17,7 @@ static ANALYTES: LazyLock<Vec<(String, String, [Decimal; 2])>> = LazyLock::new(|
         let span: Vec<Decimal> = text(&entry["plausible"]).split(" - ").map(|bound| bound.parse().unwrap()).collect();
         (text(&entry["loinc"][0]), text(&entry["unit"]), [span[0], span[1]])
     };
-    mappings["analyte"].as_table().unwrap().values().map(analyte).collect()
+    mappings["analyte"].as_table().unwrap().values().filter(|entry| entry.get("loinc").is_some()).map(analyte).collect()
 });
 
 /// A share of a span, most often near its low end, where the cuts are.

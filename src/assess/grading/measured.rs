@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
+use super::history::history;
 use super::nearby::{Reports, around};
 use super::row::{GradedFrom, Measured, Row};
 use super::sample::{Sample, Unusable};
 use crate::assess::roster::Patient;
-use crate::ctcae::{Baseline, Case, Findings, Grade, Reading, Reason, Rules, Term};
+use crate::ctcae::{Baseline, Case, Criterion, Findings, Grade, History, Reading, Reason, Rules, Term};
 use crate::intake::Moment;
 
 pub(super) struct Course<'c, 'a> {
@@ -14,10 +15,7 @@ pub(super) struct Course<'c, 'a> {
     patient: &'c Patient,
     /// By a reading's `source`.
     samples: &'c [Result<Rc<Sample<'a>>, Unusable<'a>>],
-    /// The timed readings of each analyte.
-    series: Vec<Vec<Reading<'a>>>,
-    /// For each analyte, the last sample before treatment.
-    baselines: Vec<Option<&'c Rc<Sample<'a>>>>,
+    history: History<'a>,
     reports: &'c Reports<'a>,
 }
 
@@ -28,14 +26,8 @@ impl<'c, 'a> Course<'c, 'a> {
         samples: &'c [Result<Rc<Sample<'a>>, Unusable<'a>>],
         reports: &'c Reports<'a>,
     ) -> Self {
-        let (mut series, mut baselines) = (vec![Vec::new(); rules.analytes.len()], vec![None; rules.analytes.len()]);
-        for (sample, at) in samples.iter().flatten().filter_map(|sample| Some((sample, sample.evidence.at?))) {
-            series[sample.reading.analyte.index].push(sample.reading.clone());
-            if patient.is_untreated_at(at) {
-                baselines[sample.reading.analyte.index] = Some(sample);
-            }
-        }
-        Self { rules, patient, samples, series, baselines, reports }
+        let history = history(rules, patient, samples.iter().flatten().map(|sample| &**sample));
+        Self { rules, patient, samples, history, reports }
     }
 
     pub fn is_child(&self, at: Option<Moment>) -> bool {
@@ -48,31 +40,13 @@ impl<'c, 'a> Course<'c, 'a> {
 
     pub fn row(&self, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
         let (evidence, reading) = (sample.evidence, &sample.reading);
-        let last_before = self.baselines[reading.analyte.index];
         let treated = evidence.at.is_some_and(|at| !self.patient.is_untreated_at(at));
-        let baseline = last_before.filter(|_| treated).and_then(|baseline| {
-            Some((baseline, baseline.reading.unit.convert_interval(&baseline.reading.value, reading.unit)?))
-        });
+        let baseline = self.history.baseline(reading).filter(|_| treated);
         let child = self.is_child(evidence.at);
-        let as_read = || format!("{}{}", sample.value(), reading.unit.suffix()).into();
-        if term.adults_only && child {
-            return Row::ungraded(evidence, Some(term), Reason::Pediatric, as_read());
-        }
-        if baseline.is_none() && term.criteria_on(reading.analyte).all(|criterion| criterion.uses_baseline()) {
-            return Row::ungraded(evidence, Some(term), Reason::NoBaseline, as_read());
-        }
-
         let attached = sample.measurement.findings.as_deref().unwrap_or(Findings::NONE);
         let (findings, reports) = self.reports.fill_in(attached, term, evidence.at);
-        let case = Case {
-            reading: Some(reading),
-            baseline: baseline.map(|(baseline, value)| Baseline { reading: &baseline.reading, value: Some(value) }),
-            findings: &findings,
-            attached,
-            child,
-            series: &self.series,
-            gap_hours: self.rules.policy.gap_hours,
-        };
+        let case =
+            Case { reading: Some(reading), baseline, findings: &findings, attached, child, history: &self.history };
         let mut verdict = case.verdict(term);
         if verdict.grades.grade > Grade::NONE || self.rules.terms_of(reading.analyte).count() == 1 {
             let severity = attached.worst_severity(&self.rules.findings).unwrap_or_default();
@@ -84,7 +58,10 @@ impl<'c, 'a> Course<'c, 'a> {
             false => verdict.grades,
         };
         let mut as_baseline = verdict.grades;
-        if last_before.is_some_and(|baseline| Rc::ptr_eq(baseline, sample)) {
+        if self.history.baselines[reading.analyte.index]
+            .as_ref()
+            .is_some_and(|baseline| baseline.source == reading.source)
+        {
             let in_force = Case { baseline: Some(Baseline { reading, value: None }), ..case };
             if in_force.baseline_replaces_arm(term) {
                 as_baseline = in_force.verdict(term).grades;
@@ -95,7 +72,19 @@ impl<'c, 'a> Course<'c, 'a> {
             verdict.rule.or(verdict.open).and_then(|criterion| self.sample_of(case.partner_of(criterion)?)).cloned();
         let mut reasons = verdict.reasons;
         reasons |= sample.reasons;
-        let baseline = baseline.map(|(baseline, value)| (baseline.clone(), value));
+        reasons.add_if(term.adults_only && child, Reason::Pediatric);
+        // Where the criteria for its value do not apply, no grade at all is truer than grade 0.
+        let lacks_baseline = baseline.is_none() && term.criteria_on(reading.analyte).all(Criterion::uses_baseline);
+        if verdict.grades.ceiling == Grade::NONE && (lacks_baseline || (term.adults_only && child)) {
+            let reason = if lacks_baseline { Reason::NoBaseline } else { Reason::Pediatric };
+            return Row::ungraded(
+                evidence,
+                Some(term),
+                reason,
+                format!("{}{}", sample.value(), reading.unit.suffix()).into(),
+            );
+        }
+        let baseline = baseline.and_then(|baseline| Some((self.sample_of(baseline.reading)?.clone(), baseline.value?)));
         let measured = Measured {
             sample: sample.clone(),
             baseline,
@@ -122,7 +111,7 @@ impl<'c, 'a> Course<'c, 'a> {
     pub fn nearest_abnormal(&self, term: &'a Term, at: Option<Moment>) -> Option<Row<'a>> {
         let time = |reading: &Reading| self.sample_of(reading)?.evidence.at;
         let near = term.analytes().into_iter().flat_map(|analyte| {
-            let near = || around(&self.series[analyte.index], time, at, self.rules);
+            let near = || around(&self.history.series[analyte.index], time, at, self.rules);
             let least = near().map(|(_, distance)| distance).min();
             near().filter(move |(_, distance)| Some(*distance) == least)
         });

@@ -1,5 +1,6 @@
 //! The first step: a row for each piece of evidence and term, with a grade or the reason why there is none.
 
+mod history;
 mod limits;
 mod measured;
 mod nearby;

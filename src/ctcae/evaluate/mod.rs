@@ -6,8 +6,8 @@ use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard};
 use super::{
-    Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, Interval, Limit, Reading, Reason, Reasons, Term,
-    Truth,
+    Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, History, Interval, Limit, Reading, Reason,
+    Reasons, Term, Truth,
 };
 
 /// What is known when one result is graded.
@@ -21,10 +21,7 @@ pub struct Case<'a, 'r> {
     /// What was reported with this result.
     pub attached: &'a Findings,
     pub child: bool,
-    /// The patient's timed readings of each analyte, by its index, in order of time.
-    pub series: &'a [Vec<Reading<'r>>],
-    /// By how many hours two readings may be further apart than the duration that they are to show.
-    pub gap_hours: i64,
+    pub history: &'a History<'r>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,7 +60,7 @@ impl Verdict<'_> {
 impl<'a, 'r> Case<'a, 'r> {
     /// A case with nothing but what was reported.
     pub fn reported(findings: &'a Findings, child: bool) -> Self {
-        Self { reading: None, baseline: None, findings, attached: findings, child, series: &[], gap_hours: 0 }
+        Self { reading: None, baseline: None, findings, attached: findings, child, history: History::NONE }
     }
 
     pub fn verdict(&self, term: &'r Term) -> Verdict<'r> {
@@ -168,7 +165,8 @@ impl<'a, 'r> Case<'a, 'r> {
     /// None where the criterion is false, does not apply, or was not asked about at all.
     fn judge(&self, term: &Term, criterion: &Criterion, standing: Option<Direction>) -> Option<Judgement> {
         let on_this = criterion.analyte.as_deref().is_none_or(|own| self.reading.is_some_and(|r| r.analyte == own));
-        if !on_this || !self.applies(criterion, standing) {
+        let is_for_adults = term.adults_only && criterion.analyte.is_some() && !criterion.is_for_children();
+        if !on_this || (self.child && is_for_adults) || !self.applies(criterion, standing) {
             return None;
         }
         let mut all = Judgement { truth: Truth::True, reasons: Reasons::default(), informed: false };
@@ -240,10 +238,7 @@ impl<'a, 'r> Case<'a, 'r> {
             }
             (Clause::Value(comparison), Some(reading)) => self.compare(comparison, reading),
             (Clause::Lasting(comparison, hours), Some(reading)) => self.lasting(comparison, *hours, reading),
-            (Clause::Partner(analyte, comparison, hours), Some(_)) => match self.partner(analyte, comparison, *hours) {
-                Some((_, judgement)) => judgement,
-                None => Judgement { truth: Truth::Unknown, reasons: Reason::NoPartner.into(), informed: false },
-            },
+            (Clause::Partner(partner), Some(_)) => self.with_partner(partner),
             (_, None) => reported(Some(Truth::False), Reason::NoValue),
         }
     }

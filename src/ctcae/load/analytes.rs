@@ -55,6 +55,7 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
         }
         _ => return Err("a correction needs `by`, `below` and a `factor` of zero or more".into()),
     };
+    let parts = entry.mean_of.iter().flatten().map(|(part, weight)| Ok((other(part)?, weight.get().into())));
     let (units, spellings) = units(entry, mappings)?;
     let answers = entry.answers.iter().flat_map(|(value, words)| words.iter().map(|word| (fold(word), *value)));
     Ok(Analyte {
@@ -66,6 +67,8 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
         answers: answers.collect(),
         gives: gives.transpose()?,
         correction,
+        at_most: entry.at_most.as_ref().map(other).transpose()?,
+        mean_of: parts.collect::<Result<_, String>>()?,
     })
 }
 

@@ -59,6 +59,8 @@ layered!(AnalyteEntry {
     lln: Interval,
     uln: Interval,
     gives: GivesEntry,
+    at_most: String,
+    mean_of: IndexMap<String, std::num::NonZeroU8>,
 } {
     correction: CorrectionEntry,
     loinc: Vec<String>,

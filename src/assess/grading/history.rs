@@ -1,0 +1,61 @@
+//! A patient's samples as the series and baselines that criteria look at.
+
+use jiff::SignedDuration;
+use rust_decimal::Decimal;
+
+use super::sample::Sample;
+use crate::assess::roster::Patient;
+use crate::ctcae::{Analyte, History, Interval, Limit, Reading, Rules};
+
+/// The samples are in order of time.
+pub fn history<'s, 'a: 's>(
+    rules: &'a Rules,
+    patient: &Patient,
+    samples: impl Iterator<Item = &'s Sample<'a>>,
+) -> History<'a> {
+    let count = rules.analytes.len();
+    let mut history =
+        History { series: vec![Vec::new(); count], baselines: vec![None; count], gap_hours: rules.policy.gap_hours };
+    for (sample, at) in samples.filter_map(|sample| Some((sample, sample.evidence.at?))) {
+        let reading = &sample.reading;
+        history.series[reading.analyte.index].push(reading.clone());
+        if patient.is_untreated_at(at) {
+            history.baselines[reading.analyte.index] = Some(reading.clone());
+        }
+    }
+    let one_reading = SignedDuration::from_secs(rules.policy.pair_seconds);
+    for analyte in &rules.analytes {
+        let Some((first, _)) = analyte.mean_of.first() else { continue };
+        let mean_at = |reading: &Reading<'a>| mean(analyte, reading, &history.series, one_reading);
+        let (series, baseline) = (
+            history.series[*first].iter().filter_map(mean_at).collect(),
+            history.baselines[*first].as_ref().and_then(mean_at),
+        );
+        (history.series[analyte.index], history.baselines[analyte.index]) = (series, baseline);
+    }
+    history
+}
+
+/// The weighted mean of one part's reading and the other parts' that were taken with it.
+fn mean<'a>(
+    analyte: &'a Analyte,
+    first: &Reading<'a>,
+    series: &[Vec<Reading>],
+    within: SignedDuration,
+) -> Option<Reading<'a>> {
+    let (at, unit) = (first.at?, analyte.main_unit());
+    let (mut sum, mut weights) = (Interval::point(Decimal::ZERO), Decimal::ZERO);
+    for (part, weight) in &analyte.mean_of {
+        let distance = |other: &Reading| other.at.map_or(SignedDuration::MAX, |then| then.duration_since(at));
+        let from = series[*part].partition_point(|other| distance(other) < -within);
+        let near = series[*part][from..].iter().take_while(|other| distance(other) <= within);
+        let reading = near.min_by_key(|other| (distance(other).abs(), other.source.abs_diff(first.source)))?;
+        let value = reading.unit.convert_interval(&reading.value, reading.analyte.unit(&unit.symbol)?)?;
+        sum = sum.combine(&value, |sum, value| sum.saturating_add(value.saturating_mul(*weight)));
+        weights += *weight;
+    }
+    // Thirds are cut off at one place, so that two means a whole number apart stay so.
+    let value = sum.map(|sum| (sum / weights).round_dp(10));
+    let unknown = Limit::Assumed(unit.plausible);
+    Some(Reading { analyte, unit, value, low: unknown, high: unknown, ..first.clone() })
+}
