@@ -162,8 +162,8 @@ impl Grader {
                 self.0.intake().read(document, Origin { name: &name, line }, |record| charts.add(record));
             }
         }
-        let mut grading = Grading::default();
-        charts.finish().iter().for_each(|chart| grading.add(&self.0.assessor().assess(chart), self.0.lang));
+        let (mut grading, now) = (Grading::default(), jiff::Timestamp::now());
+        charts.finish().iter().for_each(|chart| grading.add(&self.0.assessor().assess(chart, now), self.0.lang));
         grading
     }
 }

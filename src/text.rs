@@ -59,6 +59,11 @@ pub fn slug(name: &str) -> String {
     words.map(str::to_lowercase).collect::<Vec<_>>().join("-")
 }
 
+/// Whether it can name a term or a watch in a mapping, a tag and a URL.
+pub fn is_key(key: &str) -> bool {
+    !key.is_empty() && key.is_ascii() && key == slug(key)
+}
+
 /// Text from the data, safe for one line of a terminal: control and direction codes are spelled out.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let acts = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

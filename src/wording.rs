@@ -62,8 +62,8 @@ impl Wording<'_> {
                     quantity(sample.value(), sample.reading.unit)
                 )
             }
-            GradedFrom::Reported(report) => row.kind_of(report, self.lang).to_owned(),
-            GradedFrom::Ungraded(detail) => detail.to_string(),
+            GradedFrom::Reported(report, _) => row.kind_of(report, self.lang).to_owned(),
+            GradedFrom::Ungraded(detail, _) => detail.to_string(),
         }
     }
 

@@ -1,11 +1,12 @@
 //! Gathers what was read by patient, and keeps one copy of each resource.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroU64;
 
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use crate::ctcae::Reason;
+use crate::ctcae::{Doubts, Reason};
 use crate::intake::{Demographics, Evidence, Moment, Record, Revision, Start};
 
 /// All that is known of one patient.
@@ -27,6 +28,7 @@ pub struct Charts<'r> {
     demographics: HashMap<String, Demographics>,
     starts: HashMap<String, Vec<Start>>,
     anticancer: BTreeSet<String>,
+    doubtful_specimens: HashMap<NonZeroU64, Doubts>,
 }
 
 impl<'r> Charts<'r> {
@@ -40,12 +42,16 @@ impl<'r> Charts<'r> {
             }
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
             Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
+            Record::DoubtfulSpecimen(specimen, doubts) => {
+                *self.doubtful_specimens.entry(specimen).or_default() |= doubts
+            }
         }
     }
 
     /// The charts in order of patient, then each result that has none.
     pub fn finish(mut self) -> Vec<Chart<'r>> {
         self.set_aside_old_revisions();
+        self.add_doubts_of_specimens();
         let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
             .into_iter()
             .map(|(patient, mut evidence)| {
@@ -59,6 +65,13 @@ impl<'r> Charts<'r> {
         keep_one_copy(&mut self.unowned);
         charts.extend(self.unowned.into_iter().map(|evidence| Chart { evidence: vec![evidence], ..Chart::default() }));
         charts
+    }
+
+    fn add_doubts_of_specimens(&mut self) {
+        for evidence in self.evidence.values_mut().flatten().chain(&mut self.unowned) {
+            let doubts = evidence.specimen.and_then(|specimen| self.doubtful_specimens.get(&specimen));
+            evidence.doubts |= doubts.copied().unwrap_or_default();
+        }
     }
 
     /// Across patients, since a later version may have moved a result to another.

@@ -1,5 +1,5 @@
 //! From a patient's evidence to what it means, in three steps: `grading`, `episodes` and `attention`. The answer
-//! depends on the set of evidence, and not on its order.
+//! depends on the set of evidence and on the time, and not on the order in which evidence came.
 
 mod attention;
 mod chart;
@@ -11,6 +11,7 @@ mod timeline;
 pub use attention::{FlagPeriod, Level};
 pub use chart::{Chart, Charts};
 pub use episodes::{Episode, Outcome, Step};
+use grading::{Course, Dating};
 pub use grading::{GradedFrom, Measured, Row, Sample, SiteRanges};
 use jiff::Timestamp;
 pub use roster::{Patient, Roster};
@@ -31,13 +32,16 @@ pub struct Assessment<'a> {
     pub rules: &'a Rules,
     pub patient: Patient,
     pub rows: Vec<Row<'a>>,
+    now: Timestamp,
 }
 
 impl<'r> Assessor<'r> {
-    pub fn assess<'a>(self, chart: &'a Chart<'r>) -> Assessment<'a> {
+    pub fn assess<'a>(self, chart: &'a Chart<'r>, now: Timestamp) -> Assessment<'a> {
         let patient = self.roster.patient(chart);
-        let rows = grading::rows(self.rules, self.ranges, &patient, &chart.evidence);
-        Assessment { rules: self.rules, patient, rows }
+        let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
+        let evidence: Vec<_> = chart.evidence.iter().collect();
+        let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
+        Assessment { rules: self.rules, patient, rows, now }
     }
 }
 
@@ -48,8 +52,8 @@ impl<'a> Assessment<'a> {
     }
 
     /// Each time that something was or is flagged.
-    pub fn flag_periods(&self, now: Timestamp) -> Vec<FlagPeriod<'_, 'a>> {
-        attention::flag_periods(self.rules, self.course(), now)
+    pub fn flag_periods(&self) -> Vec<FlagPeriod<'_, 'a>> {
+        attention::flag_periods(self.rules, self.course(), self.now)
     }
 
     /// A result that names no patient is part of nobody's course.

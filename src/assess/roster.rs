@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use jiff::ToSpan;
 
 use super::chart::Chart;
+use crate::ctcae::Policy;
 use crate::intake::{Demographics, Moment};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,6 +23,11 @@ impl Patient {
     pub(super) fn is_under(&self, age: i16, at: Option<Moment>) -> bool {
         let birthday = self.demographics.born.and_then(|born| born.checked_add(age.clamp(0, 200).years()).ok());
         birthday.zip(at).is_some_and(|(birthday, at)| at.day() < birthday)
+    }
+
+    /// Whether a time is too long before the start of treatment to tell how the patient was then.
+    pub(super) fn is_long_before_start(&self, at: Moment, policy: &Policy) -> bool {
+        self.start.is_some_and(|start| start.instant().duration_since(at.instant()) > policy.baseline_age)
     }
 
     pub fn is_untreated_at(&self, at: Moment) -> bool {

@@ -66,7 +66,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     let site = load_site(config)?;
     let charts = input::read(site.intake(), &arguments.files)?;
     let audit = arguments.audit_log.as_deref().map(Audit::new);
-    let run = Run { site: &site, charts: &charts, audit };
+    let run = Run { site: &site, charts: &charts, audit, now: Timestamp::now() };
     let mut out = BufWriter::new(io::stdout().lock());
     let summary = match listing {
         Some(listing) => {
@@ -103,6 +103,7 @@ struct Run<'a> {
     site: &'a Site,
     charts: &'a [Chart<'a>],
     audit: Option<Audit>,
+    now: Timestamp,
 }
 
 impl Run<'_> {
@@ -125,7 +126,7 @@ impl Run<'_> {
             let parts = batch.par_iter().try_fold(
                 || (new(), Summary::default()),
                 |(mut part, mut summary), chart| {
-                    let assessment = self.site.assessor().assess(chart);
+                    let assessment = self.site.assessor().assess(chart, self.now);
                     for (audit, row) in
                         self.audit.iter().flat_map(|audit| assessment.rows.iter().map(move |row| (audit, row)))
                     {
@@ -150,11 +151,11 @@ impl Run<'_> {
     }
 
     fn bundle(&self, release: Release, out: &mut impl Write) -> Result<Summary> {
-        let (destination, now) = (Destination::new(release), Timestamp::now());
+        let (destination, now) = (Destination::new(release), self.now);
         let author = self.site.author(&destination);
         write!(out, r#"{{"resourceType":"Bundle","type":"transaction","entry":[{}"#, author.device()?.entry())?;
         let entries = |text: &mut String, assessment: &Assessment| {
-            let plan = author.plan(&assessment.patient, &assessment.episodes(), &assessment.flag_periods(now), &[])?;
+            let plan = author.plan(&assessment.patient, &assessment.episodes(), &assessment.flag_periods(), &[])?;
             text.extend(author.transaction(&plan.changes, now)?.iter().map(|write| format!(",{}", write.entry())));
             Ok(())
         };

@@ -40,7 +40,7 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         let (charts, mut page) =
             (input::read(site.intake(), &arguments.files)?, Page::new(site.wording(), Timestamp::now()));
         let progress = terminal::progress(charts.len() as u64, "grading", "{pos}/{len} patients");
-        progress.wrap_iter(charts.iter()).for_each(|chart| page.add(&site.assessor().assess(chart)));
+        progress.wrap_iter(charts.iter()).for_each(|chart| page.add(&site.assessor().assess(chart, Timestamp::now())));
         write(page, &arguments.out)?
     };
     grade::summarise(&summary);
@@ -51,7 +51,7 @@ pub async fn from_store(store: &Store, site: &Site, out: &Path) -> Result<Summar
     let mut page = Page::new(site.wording(), Timestamp::now());
     for patient in store.monitored().await? {
         let chart = site.chart(&patient, &store.evidence(&patient).await?);
-        page.add(&site.assessor().assess(&chart));
+        page.add(&site.assessor().assess(&chart, Timestamp::now()));
     }
     write(page, out)
 }

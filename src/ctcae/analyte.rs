@@ -65,6 +65,11 @@ impl Analyte {
         self.units.get(*index?)
     }
 
+    /// A number as a value in each unit in which it is possible.
+    pub fn in_each_unit(&self, number: Interval) -> impl Iterator<Item = (&Self, &Unit, Interval)> {
+        self.units.iter().filter_map(move |unit| Some((self, unit, unit.possible(&number)?)))
+    }
+
     /// The value of a word, or of a code written as `system|code`.
     pub fn answer(&self, word: &str) -> Option<Interval> {
         if self.answers.is_empty() {

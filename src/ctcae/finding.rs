@@ -36,6 +36,17 @@ pub enum FindingKind {
     Support,
 }
 
+/// The findings that nobody reports, because we notice them of a result ourselves.
+#[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Noticed {
+    MarkedCritical,
+    OutsideOwnRange,
+    FlaggedInAnotherUnit,
+    OffScale,
+    UnknownTermGrade,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Answer {
     Holds(bool),

@@ -7,6 +7,8 @@
 //! amount     = NUMBER unit { "|" NUMBER unit }
 //! span       = ( "for >" | "within" | "in the last" ) NUMBER ( "h" | "d" )
 //! guard      = "no baseline" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
+//! pairs      = "two of (" sign { ";" sign } ") within" NUMBER ( "h" | "d" )
+//! sign       = criterion { "or" criterion }
 //! ```
 
 use std::sync::Arc;
@@ -37,7 +39,7 @@ impl Names<'_> {
 
 impl Criterion {
     pub fn parse(text: &str, grade: Grade, ceiling_only: bool, names: &Names) -> Result<Self, String> {
-        let (body, guard) = text.split_once(" if ").map_or((text, None), |(body, guard)| (body, Some(guard)));
+        let (body, guard) = split_guard(text);
         let guard = guard.map(|guard| parse_guard(guard, names)).transpose()?;
         let mut analyte = None;
         let clauses = body.split(" and ").map(|clause| parse_clause(clause, names, &mut analyte));
@@ -60,6 +62,32 @@ impl Op {
         };
         Some(Self { direction, inclusive: word.ends_with('=') })
     }
+}
+
+/// `two of (A; B or C) within N h` as a criterion for each pair of signs, in either order. Any other text is itself.
+pub(super) fn pairs(text: &str) -> Result<Vec<String>, String> {
+    let Some(rest) = text.strip_prefix("two of") else { return Ok(vec![text.to_owned()]) };
+    let parts = rest.trim_start().strip_prefix('(').and_then(|rest| rest.rsplit_once(") within "));
+    let (signs, span) = parts.filter(|(signs, _)| signs.contains(';')).ok_or("expected `two of (A; B) within N h`")?;
+    let ways = signs
+        .split(';')
+        .enumerate()
+        .flat_map(|(sign, ways)| ways.split(" or ").map(move |way| (sign, split_guard(way.trim()))));
+    let mut criteria = Vec::new();
+    for (sign, (later, later_guard)) in ways.clone() {
+        for (_, (earlier, earlier_guard)) in ways.clone().filter(|(other, _)| *other != sign) {
+            let guard = match (later_guard, earlier_guard) {
+                (Some(one), Some(other)) if one != other => return Err("only one sign can have conditions".into()),
+                (one, other) => one.or(other).map(|guard| format!(" if {guard}")).unwrap_or_default(),
+            };
+            criteria.push(format!("{later} and {earlier} in the last {span}{guard}"));
+        }
+    }
+    Ok(criteria)
+}
+
+fn split_guard(text: &str) -> (&str, Option<&str>) {
+    text.split_once(" if ").map_or((text, None), |(body, guard)| (body, Some(guard)))
 }
 
 fn parse_guard(text: &str, names: &Names) -> Result<Guard, String> {

@@ -21,6 +21,16 @@ impl Limit {
     }
 }
 
+/// How far a value can be taken at its word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trust {
+    Sound,
+    /// Its specimen pushes it this way, so it proves nothing this way, and rules nothing out.
+    Biased(Direction),
+    /// It shows what it shows, but rules nothing out.
+    Qualified,
+}
+
 /// A usable measurement. Its limits are in its own unit.
 #[derive(Clone, Debug)]
 pub struct Reading<'r> {
@@ -30,6 +40,7 @@ pub struct Reading<'r> {
     pub low: Limit,
     pub high: Limit,
     pub at: Option<Timestamp>,
+    pub trust: Trust,
     /// The caller's number for where it came from.
     pub source: usize,
 }
@@ -37,6 +48,13 @@ pub struct Reading<'r> {
 impl Reading<'_> {
     pub fn limit(&self, direction: Direction) -> &Limit {
         if direction == Direction::Low { &self.low } else { &self.high }
+    }
+
+    /// Its limit, or where nothing at all is known of that, the span of adults' limits.
+    pub(super) fn limit_or_usual(&self, direction: Direction) -> Interval {
+        let usual = if direction == Direction::Low { self.unit.usual_low } else { self.unit.usual_high };
+        let own = self.limit(direction).interval();
+        usual.filter(|_| own == self.unit.plausible).unwrap_or(own)
     }
 
     /// Whether it lies beyond its own range.

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use jiff::SignedDuration;
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Finding, Term};
+use super::{Analyte, Finding, Noticed, Remarks, Term, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -135,6 +136,9 @@ pub struct Policy {
     pub gap_hours: i64,
     pub pair_seconds: i64,
     pub adult_age: i16,
+    pub baseline_age: SignedDuration,
+    pub future_slack: SignedDuration,
+    pub alive_after: SignedDuration,
 }
 
 /// What marks a medication or a procedure as anticancer treatment.
@@ -155,6 +159,8 @@ pub struct Rules {
     pub analytes: Vec<Arc<Analyte>>,
     pub findings: Vec<Arc<Finding>>,
     pub terms: Vec<Term>,
+    pub watches: Vec<Watch>,
+    pub remarks: Remarks,
     pub groups: BTreeMap<String, Label>,
     pub vocabulary: Vocabulary,
     pub treatment: Treatment,
@@ -164,6 +170,8 @@ pub struct Rules {
     pub(super) names: HashMap<String, Target>,
     /// For each analyte, the terms that grade it.
     pub(super) graded_by: Vec<Vec<usize>>,
+    /// For each analyte, the watches that look at its value.
+    pub(super) watched_by: Vec<Vec<usize>>,
 }
 
 impl Rules {
@@ -216,6 +224,15 @@ impl Rules {
 
     pub fn terms_of(&self, analyte: &Analyte) -> impl Iterator<Item = &Term> + use<'_> {
         self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
+    }
+
+    pub fn watches_of(&self, analyte: &Analyte) -> &[usize] {
+        self.watched_by.get(analyte.index).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn noticed(&self, noticed: Noticed) -> Option<&Finding> {
+        let Target::Finding(index) = self.code(System::Finding, noticed.into())? else { return None };
+        Some(&self.findings[*index])
     }
 
     pub fn term(&self, key: &str) -> Option<&Term> {

@@ -10,7 +10,7 @@ use super::evidence::{Items, Kind};
 use super::json::{Element, Header, Outline, Text, each, loosely};
 use super::reference::Aliases;
 use super::{About, Evidence, Intake, Item, Record, split};
-use crate::ctcae::Reason;
+use crate::ctcae::{Doubts, Reason};
 use crate::text::excerpt;
 
 /// Bundles within Bundles, and resources contained in those.
@@ -109,6 +109,9 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
                 (Some(_), None) => self.malformed(json, &header, "the Bundle's `entry` is not a list"),
                 (_, entries) => self.entries(each(&entries).map(|entry| entry.get()), inner),
             },
+            (Some("Specimen"), _) if setting.container.is_none() => {
+                self.intake.specimen(json, &header, setting.full_url).into_iter().for_each(&mut self.sink);
+            }
             (Some(_), _) => {
                 self.intake.background(json, &header, setting).into_iter().for_each(&mut self.sink);
                 self.contained(json, header.reference(), &loosely(outline.contained), inner);
@@ -220,6 +223,9 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
             at: None,
             open_period: false,
             specimen: None,
+            doubts: Doubts::NONE,
+            has_unknown_modifier: false,
+            issued_early: None,
             items: Items::One(Item::ungradable(Reason::Malformed, About::Unknown, format!("{place}: {cause}"))),
         };
         (self.sink)(Record::Evidence(header.patient.as_deref().map(Into::into), evidence));

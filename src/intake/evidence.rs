@@ -3,7 +3,7 @@ use jiff::Timestamp;
 use smallvec::SmallVec;
 
 use super::{Moment, Range};
-use crate::ctcae::{Analyte, Findings, Grade, Interval, Reason, Reasons, Term, Unit};
+use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
 #[derive(Debug, PartialEq)]
@@ -18,6 +18,11 @@ pub struct Evidence<'r> {
     pub open_period: bool,
     /// A hash of what identifies its specimen.
     pub specimen: Option<std::num::NonZeroU64>,
+    /// What it or its Specimen says is wrong with the specimen.
+    pub doubts: Doubts,
+    pub has_unknown_modifier: bool,
+    /// When it was issued, where that is before its own time.
+    pub(super) issued_early: Option<Box<Timestamp>>,
     pub items: Items<'r>,
 }
 
@@ -84,6 +89,12 @@ impl<'r> Evidence<'r> {
         self.revision.as_ref()?.version.as_deref()
     }
 
+    /// By when it had been recorded, where it says.
+    pub fn recorded(&self) -> Option<Timestamp> {
+        let updated = self.revision.as_ref().and_then(|revision| revision.updated);
+        updated.into_iter().chain(self.issued_early.as_deref().copied()).min()
+    }
+
     /// Takes it out of the grading, while its rows still say what it was about.
     pub fn set_aside(&mut self, reason: Reason, detail: &str) {
         let aside = |item: &Item<'r>| match item {
@@ -119,21 +130,23 @@ impl<'r> Evidence<'r> {
                     (&m.findings, m.assigned)
                 )
             }
-            Item::Report(r) => format!("{} {:?} {:?} {:?}", r.term.index, r.assigned, r.findings, r.until),
+            Item::Report(r) => {
+                format!("{} {:?} {:?} {:?}", r.term.index, (r.assigned, r.is_bare_number), r.findings, r.until)
+            }
             Item::Ungradable(ungradable) => {
                 let about = match item.about() {
                     About::Unknown => None,
                     About::Analyte(analyte) => Some(("analyte", analyte.index)),
                     About::Term(term) => Some(("term", term.index)),
                 };
-                format!("{:?} {} {about:?}", ungradable.reason, ungradable.detail)
+                format!("{:?} {} {about:?} {:?}", ungradable.reason, ungradable.detail, ungradable.remains.findings)
             }
             Item::Unmapped(code) => code.to_string(),
         };
         format!(
             "{:?} {:?} {:?} {:?}",
             self.revision,
-            (self.at, self.open_period),
+            (self.at, self.open_period, self.doubts, self.has_unknown_modifier, &self.issued_early),
             self.specimen,
             self.items.iter().map(item).collect::<Vec<_>>()
         )
@@ -182,12 +195,20 @@ pub struct Measurement<'r> {
     pub reasons: Reasons,
 }
 
+impl Measurement<'_> {
+    pub fn findings(&self) -> &Findings {
+        self.findings.as_deref().unwrap_or(Findings::NONE)
+    }
+}
+
 /// What someone said of a term.
 #[derive(Debug, PartialEq)]
 pub struct Report<'r> {
     pub term: &'r Term,
     /// Grade 0 where it is absent; none where it is present and nobody graded it.
     pub assigned: Option<Grade>,
+    /// That grade came as a number and no more, which may have been meant as a score.
+    pub is_bare_number: bool,
     pub findings: Findings,
     /// The end of its period.
     pub until: Option<Moment>,
@@ -200,6 +221,17 @@ pub struct Ungradable<'r> {
     pub about: About<'r>,
     /// What was found, for the reader to act on.
     pub detail: String,
+    pub remains: Remains<'r>,
+}
+
+/// What can still be told of something that cannot be graded.
+#[derive(Debug, Default, PartialEq)]
+pub struct Remains<'r> {
+    pub findings: Findings,
+    /// Each way in which its number could be read.
+    pub values: Vec<(&'r Analyte, &'r Unit, Interval)>,
+    /// The code of a term that we lack.
+    pub code: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -211,7 +243,26 @@ pub enum About<'r> {
 
 impl<'r> Item<'r> {
     pub(super) fn ungradable(reason: Reason, about: About<'r>, detail: impl Into<String>) -> Self {
-        Self::Ungradable(Box::new(Ungradable { reason, about, detail: detail.into() }))
+        Self::Ungradable(Box::new(Ungradable { reason, about, detail: detail.into(), remains: Remains::default() }))
+    }
+
+    /// The same, if it is ungradable, with what can still be told of it.
+    pub(super) fn leaving(self, remains: Remains<'r>) -> Self {
+        match self {
+            Self::Ungradable(ungradable) => Self::Ungradable(Box::new(Ungradable { remains, ..*ungradable })),
+            Self::Unmapped(code) => Self::ungradable(Reason::UnmappedCode, About::Unknown, code).leaving(remains),
+            gradable => gradable,
+        }
+    }
+
+    /// What was reported with it, or noticed of it.
+    pub fn findings(&self) -> &Findings {
+        match self {
+            Self::Measurement(measurement) => measurement.findings(),
+            Self::Report(report) => &report.findings,
+            Self::Ungradable(ungradable) => &ungradable.remains.findings,
+            Self::Unmapped(_) => Findings::NONE,
+        }
     }
 
     pub fn about(&self) -> About<'r> {

@@ -23,6 +23,12 @@ impl std::ops::Deref for Text<'_> {
     }
 }
 
+impl<'a> From<&'a str> for Text<'a> {
+    fn from(text: &'a str) -> Self {
+        Self(Cow::Borrowed(text))
+    }
+}
+
 impl<'de: 'a, 'a> Deserialize<'de> for Text<'a> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Any;
@@ -77,6 +83,10 @@ pub struct Element<'a> {
     pub subject: Option<Reference<'a>>,
     pub specimen: Option<Reference<'a>>,
     pub contained: Option<Vec<&'a RawValue>>,
+    pub modifier_extension: Option<&'a RawValue>,
+    pub note: Option<&'a RawValue>,
+    /// What `note` was called before R4.
+    pub comment: Option<&'a RawValue>,
 
     pub effective_date_time: Option<Text<'a>>,
     pub effective_instant: Option<Text<'a>>,

@@ -1,13 +1,35 @@
 use super::json::{Element, each};
 use super::statement::Statement;
 use super::value::Number;
-use super::{About, Item, Measurement};
-use crate::ctcae::{Analyte, Reason, Unit};
+use super::{About, Intake, Item, Measurement};
+use crate::ctcae::{Analyte, Answer, Noticed, Reason, Unit};
 use crate::text::excerpt;
 
-/// Reads a value as one of the analytes that its code can mean: the first that has its unit.
-pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: Statement) -> Item<'r> {
-    let Statement { assigned, findings, mut reasons } = statement;
+impl<'r> Intake<'r> {
+    /// Reads a value as one of the analytes that its code can mean: the first that has its unit.
+    pub(super) fn measurement(
+        &self,
+        element: &Element,
+        analytes: &[&'r Analyte],
+        mut statement: Statement,
+    ) -> Item<'r> {
+        if self.is_marked_critical(element) {
+            self.notice(&mut statement.findings, Noticed::MarkedCritical, Answer::Holds(true));
+        }
+        statement.reasons.add_if(statement.assigned.is_some(), Reason::UnusedFinding);
+        let refusal = match (read(element, analytes, &statement), analytes) {
+            (measurement @ Item::Measurement(_), _) => return measurement,
+            (_, [only]) if !self.rules.is_used(only) => {
+                Item::ungradable(Reason::NoTermInVersion, About::Analyte(only), only.key())
+            }
+            (refusal, _) => refusal,
+        };
+        refusal.leaving(self.remains_of_measurement(element, analytes, statement.findings))
+    }
+}
+
+fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: &Statement) -> Item<'r> {
+    let Statement { assigned, ref findings, mut reasons, .. } = *statement;
     let about = analytes.first().map_or(About::Unknown, |analyte| About::Analyte(analyte));
     let answered = |analyte: &&'r Analyte| {
         Some((*analyte, analyte.main_unit(), element.words().find_map(|word| analyte.answer(&word))?))
@@ -32,7 +54,7 @@ pub fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: Statemen
         return Item::ungradable(Reason::ImplausibleValue, About::Analyte(analyte), detail);
     }
     let ranges = each(&element.reference_range).filter_map(|range| range.read(analyte, unit)).collect();
-    let findings = (!findings.is_empty()).then(|| Box::new(findings));
+    let findings = (!findings.is_empty()).then(|| Box::new(findings.clone()));
     Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, assigned, reasons }))
 }
 

@@ -10,15 +10,19 @@ mod observation;
 mod patient;
 mod range;
 mod reference;
+mod remarks;
 mod report;
 mod response;
+mod specimen;
 mod split;
 mod statement;
 mod time;
+mod unusable;
 mod value;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
+use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
 pub use json::Header;
 pub use patient::{Demographics, Sex, Start, medication_of};
@@ -44,4 +48,6 @@ pub enum Record<'r> {
     Patient(String, Demographics),
     Start(String, Start),
     AnticancerMedication(String),
+    /// A specimen, by one of the names that results may know it by, with what is wrong with it.
+    DoubtfulSpecimen(std::num::NonZeroU64, crate::ctcae::Doubts),
 }

@@ -1,7 +1,5 @@
 //! One Observation: its status, time and specimen, and what its code and components carry.
 
-use std::hash::BuildHasher;
-
 use compact_str::CompactString;
 use smallvec::SmallVec;
 
@@ -9,8 +7,8 @@ use super::codes::Meaning;
 use super::evidence::{Items, Kind};
 use super::json::{Element, each};
 use super::statement::Statement;
-use super::{About, Evidence, Intake, Item, Moment, measurement};
-use crate::ctcae::{Answer, Grade, Reason, System, Target};
+use super::{About, Evidence, Intake, Item, Moment, specimen};
+use crate::ctcae::{Answer, Grade, Noticed, Reason, System, Target};
 use crate::text::excerpt;
 
 impl<'r> Intake<'r> {
@@ -39,8 +37,24 @@ impl<'r> Intake<'r> {
             _ => self.answers(element),
         };
         let at = time.and_then(|time| self.zone.read(time));
-        let (open_period, specimen) = (start.is_some() && end.is_none(), specimen(element));
-        let mut evidence = Evidence { kind, id, revision: None, maturity, at, open_period, specimen, items };
+        let (open_period, specimen) = (start.is_some() && end.is_none(), specimen::key_of(element));
+        let (doubts, has_unknown_modifier) = self.cautions(element);
+        let issued =
+            element.issued.as_deref().filter(|issued| Some(*issued) != time).and_then(|issued| self.zone.read(issued));
+        let issued_early = issued.filter(|issued| Some(*issued) < at).map(|issued| Box::new(issued.latest_instant()));
+        let mut evidence = Evidence {
+            kind,
+            id,
+            revision: None,
+            maturity,
+            at,
+            open_period,
+            specimen,
+            doubts,
+            has_unknown_modifier,
+            issued_early,
+            items,
+        };
         if !counts {
             evidence.set_aside(Reason::NotFinal, status);
         }
@@ -72,9 +86,16 @@ impl<'r> Intake<'r> {
             matches!(own, Err(Item::Unmapped(_))) || (!names_term && !observation.has_value())
         };
         let own = (parts.is_empty() || !empty(&own)).then_some((own, observation));
+        // A panel that is marked critical, with no part saying that it is the one.
+        if own.is_none()
+            && self.is_marked_critical(observation)
+            && !parts.iter().any(|(_, part)| self.is_marked_critical(part))
+        {
+            self.notice(&mut statement.findings, Noticed::MarkedCritical, Answer::Holds(true));
+        }
         let item = |(meaning, element): (Result<Meaning<'r>, Item<'r>>, &Element)| match meaning {
             Ok(meaning) => self.item(meaning, element, statement.clone(), until),
-            Err(item) => item,
+            Err(item) => self.unknown_term(item, element.code.as_ref(), element, &statement),
         };
         Ok(own.into_iter().chain(parts).map(item).collect())
     }
@@ -88,24 +109,20 @@ impl<'r> Intake<'r> {
     ) -> Item<'r> {
         statement.reasons.add_if(meaning.by_text, Reason::MatchedByText);
         let term = |index: &usize| &self.rules.terms[*index];
+        let removed = || Item::ungradable(Reason::NoTermInVersion, About::Unknown, "");
         match meaning.target {
             Target::Analytes { analytes, implies } => {
                 for (finding, holds) in implies {
                     statement.findings.set(&self.rules.findings[*finding], Answer::Holds(*holds));
                 }
-                statement.reasons.add_if(statement.assigned.is_some(), Reason::UnusedFinding);
                 let analytes: SmallVec<[_; 2]> = analytes.iter().map(|index| &*self.rules.analytes[*index]).collect();
-                if let [only] = analytes[..]
-                    && !self.rules.is_used(only)
-                {
-                    return Item::ungradable(Reason::NoTermInVersion, About::Unknown, only.key());
-                }
-                measurement::read(element, &analytes, statement)
+                self.measurement(element, &analytes, statement)
             }
             Target::Term(index) => self.report(term(index), false, element, statement, until),
             Target::Score(index) => self.report(term(index), true, element, statement, until),
             Target::Symptom { present } => {
-                let named = match (&element.value_codeable_concept, &element.value_string) {
+                let concept = element.value_codeable_concept.as_deref();
+                let named = match (concept, &element.value_string) {
                     (Some(concept), _) => self.meaning(concept),
                     (None, Some(text)) => self.meaning_of_text(text),
                     (None, None) => return Item::ungradable(Reason::NoValue, About::Unknown, "it names no symptom"),
@@ -119,13 +136,13 @@ impl<'r> Intake<'r> {
                         statement.into_item(term(index), until)
                     }
                     Ok(Meaning { target: Target::Removed, .. }) => {
-                        Item::ungradable(Reason::NoTermInVersion, About::Unknown, "")
+                        self.unknown_term(removed(), concept, element, &statement)
                     }
                     Ok(_) => Item::ungradable(Reason::UnreadableValue, About::Unknown, "its value is not a symptom"),
-                    Err(item) => item,
+                    Err(item) => self.unknown_term(item, concept, element, &statement),
                 }
             }
-            Target::Removed => Item::ungradable(Reason::NoTermInVersion, About::Unknown, ""),
+            Target::Removed => self.unknown_term(removed(), element.code.as_ref(), element, &statement),
             Target::Finding(_) | Target::Severity | Target::Grade => Item::ungradable(
                 Reason::UnusedFinding,
                 About::Unknown,
@@ -133,18 +150,4 @@ impl<'r> Intake<'r> {
             ),
         }
     }
-}
-
-fn specimen(element: &Element) -> Option<std::num::NonZeroU64> {
-    let specimen = element.specimen.as_ref()?;
-    // A contained specimen's id means nothing outside its Observation.
-    let reference = specimen.reference.as_deref().filter(|reference| !reference.starts_with('#'));
-    let identity = match reference {
-        Some(reference) => ("", super::relative(reference).unwrap_or(reference)),
-        None => specimen
-            .identifier
-            .as_ref()
-            .and_then(|id| Some((id.system.as_deref().unwrap_or_default(), id.value.as_deref()?)))?,
-    };
-    std::num::NonZeroU64::new(foldhash::quality::FixedState::default().hash_one(identity))
 }

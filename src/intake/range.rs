@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use super::json::{Concept, Quantity, ReferenceRange, each};
 use super::value::{Number, from_text};
 use super::{Demographics, Sex};
-use crate::ctcae::{Analyte, Truth, Unit};
+use crate::ctcae::{Analyte, Interval, Truth, Unit};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Range {
@@ -101,6 +101,21 @@ impl ReferenceRange<'_> {
             high,
             population: self.population().boxed(),
         })
+    }
+
+    /// Whether a number that cannot be graded lies in it; none where the two cannot be compared.
+    pub(super) fn holds(&self, number: &Number, analyte: &Analyte) -> Option<bool> {
+        let in_its_unit = |limit: &Number, value: Decimal| match (limit.spellings().next(), number.spellings().next()) {
+            (Some(own), Some(other)) if own != other => {
+                limit.unit_of(analyte)?.convert(value, number.unit_of(analyte)?)
+            }
+            _ => Some(value),
+        };
+        let [low, high] = self.numbers();
+        let low = low.and_then(|limit| in_its_unit(&limit, limit.value.low()?));
+        let high = high.and_then(|limit| in_its_unit(&limit, limit.value.high()?));
+        let range = Interval::between(low, high).filter(|_| self.is_normal())?;
+        Some(range.intersect(&number.value).is_some())
     }
 
     fn population(&self) -> Population {

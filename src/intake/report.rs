@@ -2,9 +2,10 @@
 
 use super::json::{Concept, Element, each, loosely};
 use super::statement::Statement;
-use super::value::Refusal;
-use super::{About, Intake, Item, Moment, measurement};
+use super::value::{Number, Refusal};
+use super::{About, Intake, Item, Moment, Remains};
 use crate::ctcae::{Answer, Grade, Grades, Reason, Target, Term};
+use crate::text::{excerpt, fold};
 
 impl<'r> Intake<'r> {
     /// Adds a component or an answer that says something of the term, rather than naming one.
@@ -46,13 +47,14 @@ impl<'r> Intake<'r> {
         let measured: Vec<_> =
             analytes.filter(|analyte| number.as_ref().is_some_and(|n| n.unit_of(analyte).is_some())).collect();
         match measured[..] {
-            [_] => return measurement::read(element, &measured, statement),
+            [_] => return self.measurement(element, &measured, statement),
             [_, ..] => {
                 return Item::ungradable(
                     Reason::UnreadableValue,
                     About::Term(term),
                     "the code does not say what was measured",
-                );
+                )
+                .leaving(self.remains_of_measurement(element, &measured, statement.findings));
             }
             [] => {}
         }
@@ -62,14 +64,31 @@ impl<'r> Intake<'r> {
                 statement.reasons.add_if(element.has_value(), Reason::UnreadableValue);
                 statement.into_item(term, until)
             }
-            Err((reason, detail)) => Item::ungradable(reason, About::Term(term), detail),
+            Err((reason, detail)) => {
+                let analytes: Vec<_> = term.analytes().into_iter().map(|analyte| &**analyte).collect();
+                let remains = if analytes.is_empty() {
+                    Remains::default()
+                } else {
+                    self.remains_of_measurement(element, &analytes, statement.findings)
+                };
+                Item::ungradable(reason, About::Term(term), detail).leaving(remains)
+            }
         }
     }
 
     fn add_value(&self, statement: &mut Statement, scored: bool, element: &Element) -> Result<(), Refusal> {
-        let scored =
-            scored || element.number().is_ok_and(|number| number.spellings().any(|unit| unit.contains("score")));
+        // No grade is over 5, so a bare number that is can only be a score.
+        let is_score = |number: Number| {
+            let is_bare = number.spellings().all(|unit| unit == "1");
+            let (above_grades, on_scale) = (
+                number.value.low() > Some(Grade::FATAL.number().into()),
+                self.rules.vocabulary.score(&number.value).is_some(),
+            );
+            number.spellings().any(|unit| unit.contains("score")) || (is_bare && above_grades && on_scale)
+        };
+        let scored = scored || element.number().is_ok_and(is_score);
         if let Some(grade) = self.grade(element).filter(|_| !scored) {
+            statement.is_bare_number = self.named_grade(element).is_none() && statement.assigned < Some(grade);
             statement.assign(grade);
         } else if let Some(severity) = self.severity(element, scored) {
             statement.rate(severity);
@@ -94,25 +113,34 @@ impl<'r> Intake<'r> {
                     Reason::ImplausibleValue,
                     format!("{number} is not a {}", if scored { "score from 0 to 10" } else { "grade" }),
                 )),
-                Ok(number) => {
-                    Err((Reason::UnknownUnit, number.spellings().last().map(crate::text::excerpt).unwrap_or_default()))
-                }
+                Ok(number) => Err((Reason::UnknownUnit, number.spellings().last().map(excerpt).unwrap_or_default())),
             };
         }
         Ok(())
     }
 
-    fn grade(&self, element: &Element) -> Option<Grade> {
+    pub(super) fn grade(&self, element: &Element) -> Option<Grade> {
         element
             .whole_number()
             .and_then(Grade::new)
             .or_else(|| element.words().find_map(|word| self.rules.vocabulary.grade(&word)))
     }
 
-    fn severity(&self, element: &Element, scored: bool) -> Option<Grades> {
+    /// A grade that says it is one, by a word, a code or a unit.
+    pub(super) fn named_grade(&self, element: &Element) -> Option<Grade> {
+        let by_word = element
+            .words()
+            .filter(|word| fold(word).chars().count() > 1)
+            .find_map(|word| self.rules.vocabulary.grade(&word));
+        let units = element.value_quantity.iter().flat_map(|quantity| [&quantity.code, &quantity.unit]).flatten();
+        let has_unit = units.into_iter().any(|unit| unit.trim_matches(['{', '}']).eq_ignore_ascii_case("grade"));
+        by_word.or_else(|| has_unit.then(|| element.whole_number().and_then(Grade::new))?)
+    }
+
+    pub(super) fn severity(&self, element: &Element, scored: bool) -> Option<Grades> {
         let vocabulary = &self.rules.vocabulary;
         let none = || (scored && self.yes_no(element) == Some(false)).then(Grades::default);
-        let score = || vocabulary.score(&element.number().ok().filter(|_| scored)?.value);
+        let score = || vocabulary.score(&scored.then(|| element.number().ok())??.value);
         element.words().find_map(|word| vocabulary.severity(&word)).or_else(score).or_else(none)
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 
 use super::evidence::Items;
-use super::json::{Element, each};
+use super::json::{Concept, Element, each};
 use super::statement::Statement;
 use super::{About, Intake, Item};
 use crate::ctcae::{Grade, Reason, System, Target};
@@ -55,7 +55,11 @@ impl<'r> Intake<'r> {
                     }
                 }
             }
-            _ => Item::ungradable(Reason::NoTermInVersion, About::Unknown, excerpt(key)),
+            _ => {
+                let item = Item::ungradable(Reason::NoTermInVersion, About::Unknown, excerpt(key));
+                let named = Concept { coding: None, text: Some(key.into()) };
+                self.unknown_term(item, Some(&named), &Element::default(), &statement)
+            }
         };
         match (terms.is_empty(), ours) {
             (false, _) => terms.into_iter().map(item).collect(),

@@ -5,6 +5,7 @@ use crate::ctcae::{Findings, Grade, Grades, Reason, Reasons, Term};
 #[derive(Clone, Default)]
 pub struct Statement {
     pub assigned: Option<Grade>,
+    pub is_bare_number: bool,
     pub findings: Findings,
     pub reasons: Reasons,
 }
@@ -28,6 +29,7 @@ impl Statement {
         Item::Report(Box::new(Report {
             term,
             assigned: self.assigned,
+            is_bare_number: self.is_bare_number,
             findings: self.findings,
             until,
             reasons: self.reasons,

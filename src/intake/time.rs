@@ -66,6 +66,11 @@ impl Moment {
         self.instant().saturating_add(rest).unwrap_or(Timestamp::MAX)
     }
 
+    /// Another instant, on the same clock.
+    pub fn moved_to(self, instant: Timestamp) -> Self {
+        Self::new(instant, self.offset, false).unwrap_or(self)
+    }
+
     pub fn day(self) -> Date {
         self.offset.to_datetime(self.instant()).date()
     }

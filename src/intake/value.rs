@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 
 use super::json::{Bounds, Element, Quantity, each, scalar};
 use crate::ctcae::{Analyte, Interval, Measure, Reason, Unit, Unreadable, number};
-use crate::text::excerpt;
+use crate::text::{excerpt, nfkc};
 
 /// A number with the spellings of its unit, best first.
 pub struct Number<'a> {
@@ -51,10 +51,12 @@ impl Quantity<'_> {
             found.value =
                 compared.ok_or_else(|| (Reason::UnreadableValue, format!("comparator `{}`", excerpt(comparator))))?;
         }
-        if self.code.is_some() || self.unit.is_some() {
-            found.units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
-        }
-        Ok(found)
+        Ok(Number { units: self.units().unwrap_or(found.units), ..found })
+    }
+
+    fn units(&self) -> Option<[Option<Cow<'_, str>>; 2]> {
+        let units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
+        units.iter().any(Option::is_some).then_some(units)
     }
 }
 
@@ -118,6 +120,26 @@ impl Element<'_> {
                 reasons.filter_map(|coding| coding.code.as_deref()).map(excerpt).next().unwrap_or_default(),
             ))
         }
+    }
+
+    /// Its number, or both that a comma leaves open, as in `8,000`.
+    pub fn possible_numbers(&self) -> Vec<Number<'_>> {
+        if let Ok(number) = self.number() {
+            return vec![number];
+        }
+        let quantity = self.value_quantity.as_ref();
+        let text = quantity
+            .and_then(|quantity| quantity.value)
+            .map(scalar)
+            .or(self.value_string.as_deref().map(Cow::Borrowed));
+        let Some(text) = text.filter(|text| Measure::parse(result_in(text)).err() == Some(Unreadable::AmbiguousComma))
+        else {
+            return Vec::new();
+        };
+        let numbers = ["", "."].into_iter().filter_map(|mark| from_text(&nfkc(&text).replace(',', mark)).ok());
+        numbers
+            .map(|number| Number { units: quantity.and_then(Quantity::units).unwrap_or(number.units), ..number })
+            .collect()
     }
 
     /// The value as a number from 0 up without a unit, such as a grade.

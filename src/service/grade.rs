@@ -109,11 +109,11 @@ impl Service {
         let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
         let work = tokio::task::spawn_blocking(move || {
             let chart = service.site.chart(&patient, &evidence);
-            let mut assessment = service.site.assessor().assess(&chart);
+            let mut assessment = service.site.assessor().assess(&chart, Timestamp::now());
             if let Some(Cohort::Study(study)) = &service.settings.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }
-            let periods = assessment.flag_periods(Timestamp::now());
+            let periods = assessment.flag_periods();
             let mut plan = service.site.author(&service.destination).plan(
                 &assessment.patient,
                 &assessment.episodes(),

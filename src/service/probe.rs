@@ -215,7 +215,7 @@ fn mapping(site: &Site, sample: &[Found]) -> Finding {
     sample.iter().for_each(|found| {
         site.intake().read(&found.json, Origin { name: "the sample", line: 1 }, |record| charts.add(record))
     });
-    charts.finish().iter().for_each(|chart| summary.add(&site.assessor().assess(chart)));
+    charts.finish().iter().for_each(|chart| summary.add(&site.assessor().assess(chart, jiff::Timestamp::now())));
     let text = summary.to_string().trim_end().to_owned();
     match summary.graded {
         0 => Finding::Lacks(format!("of a sample, nothing is graded: {text}"), "map the site's codes with --codes"),

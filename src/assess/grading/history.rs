@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 
 use super::sample::Sample;
 use crate::assess::roster::Patient;
-use crate::ctcae::{Analyte, History, Interval, Limit, Reading, Rules};
+use crate::ctcae::{Analyte, History, Interval, Limit, Reading, Rules, Trust};
 
 /// The samples are in order of time.
 pub fn history<'s, 'a: 's>(
@@ -16,10 +16,13 @@ pub fn history<'s, 'a: 's>(
     let count = rules.analytes.len();
     let mut history =
         History { series: vec![Vec::new(); count], baselines: vec![None; count], gap_hours: rules.policy.gap_hours };
-    for (sample, at) in samples.filter_map(|sample| Some((sample, sample.evidence.at?))) {
+    for (sample, at) in samples.filter_map(|sample| Some((sample, sample.reading.at.and(sample.evidence.at)?))) {
         let reading = &sample.reading;
         history.series[reading.analyte.index].push(reading.clone());
-        if patient.is_untreated_at(at) {
+        if reading.trust == Trust::Sound
+            && patient.is_untreated_at(at)
+            && !patient.is_long_before_start(at, &rules.policy)
+        {
             history.baselines[reading.analyte.index] = Some(reading.clone());
         }
     }

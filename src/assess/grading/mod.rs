@@ -1,5 +1,7 @@
 //! The first step: a row for each piece of evidence and term, with a grade or the reason why there is none.
 
+mod course;
+mod dating;
 mod history;
 mod limits;
 mod measured;
@@ -7,71 +9,87 @@ mod nearby;
 mod reported;
 mod row;
 mod sample;
+mod watched;
 
-use std::rc::Rc;
+use std::cmp::Reverse;
 
+pub use course::Course;
+use course::parts;
+pub use dating::Dating;
 pub use limits::SiteRanges;
-use measured::Course;
-use nearby::Reports;
-pub use row::{GradedFrom, Measured, Row};
+use row::Part;
+pub use row::{GradedFrom, Hit, Measured, Row};
 pub use sample::Sample;
-use sample::Sampler;
+use sample::Unusable;
 
-use super::roster::Patient;
-use crate::ctcae::{Analyte, Reason, Rules};
-use crate::intake::{About, Evidence, Item};
+use crate::ctcae::{Analyte, Reason};
+use crate::intake::{About, Item};
 
-pub fn rows<'a>(
-    rules: &'a Rules,
-    ranges: &'a SiteRanges,
-    patient: &Patient,
-    evidence: &'a [Evidence<'a>],
-) -> Vec<Row<'a>> {
-    let sampler = Sampler::new(rules, ranges, evidence);
-    let items = || evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (evidence, item)));
-    let measurements = items()
-        .filter_map(|(evidence, item)| if let Item::Measurement(m) = item { Some((evidence, &**m)) } else { None });
-    let samples: Vec<_> =
-        measurements.enumerate().map(|(number, source)| sampler.sample(source, patient, number).map(Rc::new)).collect();
-    let reports = Reports::new(rules, items());
-    let course = Course::new(rules, patient, &samples, &reports);
-
-    let mut rows: Vec<Row> = Vec::with_capacity(evidence.len() * 2);
-    let mut samples = samples.iter();
-    for (evidence, item) in items() {
-        let mut add = |row: Row<'a>| {
-            let siblings = rows.iter_mut().rev().take_while(|other| std::ptr::eq(other.evidence, evidence));
-            match siblings.into_iter().find(|other| other.term.is_some() && other.term == row.term) {
-                Some(sibling) => sibling.merge(row),
-                None => rows.push(row),
+impl<'a> Course<'_, 'a> {
+    /// The rows of the evidence from this place on. What comes before it only bears on them.
+    pub fn rows(&self, from: usize) -> Vec<Row<'a>> {
+        let (before, wanted) = self.evidence.split_at(from);
+        let is_measurement = |part: &Part| matches!(part.1, Item::Measurement(_));
+        let mut samples = self.samples.iter().skip(parts(before).filter(is_measurement).count());
+        let (mut rows, mut of_item) = (Vec::<Row>::with_capacity(wanted.len() * 2), Vec::new());
+        for part in parts(wanted) {
+            let sample = if is_measurement(&part) { samples.next() } else { None };
+            self.add_rows(part, sample, &mut of_item);
+            if let Some(worst) = of_item.iter_mut().min_by_key(|row| Reverse(row.danger())) {
+                worst.hits = self.hits(part, sample.map(|sample| sample.as_deref()));
             }
-        };
-        let mut ungraded = |about: About<'a>, reason: Reason, detail: &'a str| {
-            let terms: Vec<_> = match about {
-                About::Unknown => Vec::new(),
-                About::Term(term) => vec![term],
-                About::Analyte(analyte) => rules.terms_of(rules.graded_as(analyte)).collect(),
-            };
-            let terms = terms.iter().copied().map(Some).chain(terms.is_empty().then_some(None));
-            terms.for_each(|term| add(Row::ungraded(evidence, term, reason, detail.into())));
-        };
-        match item {
-            Item::Unmapped(code) => ungraded(About::Unknown, Reason::UnmappedCode, code),
-            Item::Ungradable(ungradable) => ungraded(ungradable.about, ungradable.reason, &ungradable.detail),
-            Item::Report(report) => add(reported::row(evidence, report, &course)),
-            Item::Measurement(_) => match samples.next() {
-                Some(Ok(sample)) => {
-                    rules.terms_of(sample.reading.analyte).for_each(|term| add(course.row(sample, term)))
+            for mut row in of_item.drain(..) {
+                self.add_reasons(&mut row);
+                let siblings = rows.iter_mut().rev().take_while(|other| std::ptr::eq(other.evidence, part.0));
+                match siblings.into_iter().find(|other| other.term.is_some() && other.term == row.term) {
+                    Some(sibling) => sibling.merge(row),
+                    None => rows.push(row),
                 }
-                Some(Err((reason, other))) => ungraded(item.about(), *reason, other.map_or("", Analyte::key)),
-                None => {}
-            },
+            }
+        }
+        rows
+    }
+
+    fn add_rows(
+        &self,
+        part: Part<'a>,
+        sample: Option<&Result<std::rc::Rc<Sample<'a>>, Unusable<'a>>>,
+        rows: &mut Vec<Row<'a>>,
+    ) {
+        let (reason, detail) = match (part.1, sample) {
+            (Item::Report(report), _) => return rows.push(reported::row(part, report, self)),
+            (Item::Measurement(_), Some(Ok(sample))) => {
+                rows.extend(
+                    self.rules.terms_of(sample.reading.analyte).map(|term| self.measured_row(part, sample, term)),
+                );
+                return rows.extend(rows.is_empty().then(|| self.row_without_term(part, sample)));
+            }
+            (Item::Measurement(_), Some(Err((reason, other)))) => (*reason, other.map_or("", Analyte::key)),
+            (Item::Measurement(_), None) => (Reason::NoValue, ""),
+            (Item::Ungradable(ungradable), _) => (ungradable.reason, ungradable.detail.as_str()),
+            (Item::Unmapped(code), _) => (Reason::UnmappedCode, code.as_str()),
+        };
+        let ungraded = |term| Row::ungraded(part, term, reason, detail.into());
+        match part.1.about() {
+            About::Unknown => {}
+            About::Term(term) => rows.push(ungraded(Some(term))),
+            About::Analyte(analyte) => {
+                rows.extend(self.rules.terms_of(self.rules.graded_as(analyte)).map(Some).map(ungraded))
+            }
+        }
+        rows.extend(rows.is_empty().then(|| ungraded(None)));
+    }
+
+    /// Those that come from the evidence as a whole.
+    fn add_reasons(&self, row: &mut Row) {
+        if row.grades.is_some() {
+            row.reasons.add_if(self.patient.reference.is_none(), Reason::NoPatient);
+            row.reasons.add_if(row.evidence.at.is_none(), Reason::NoTime);
+            row.reasons.add_if(row.term.is_some_and(|term| term.scale.is_some()), Reason::LocalScale);
+            row.reasons.add_if(row.evidence.has_unknown_modifier, Reason::UnknownModifier);
+        }
+        if !matches!(row.item, Item::Unmapped(_)) {
+            row.reasons.add_if(self.dating.is_wrong(row.evidence), Reason::FutureDated);
         }
     }
-    for row in rows.iter_mut().filter(|row| row.grades.is_some()) {
-        row.reasons.add_if(patient.reference.is_none(), Reason::NoPatient);
-        row.reasons.add_if(row.evidence.at.is_none(), Reason::NoTime);
-        row.reasons.add_if(row.term.is_some_and(|term| term.scale.is_some()), Reason::LocalScale);
-    }
-    rows
 }

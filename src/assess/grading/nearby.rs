@@ -9,7 +9,7 @@ use crate::intake::{Evidence, Item, Moment, Report};
 type Filed<'a> = (&'a Evidence<'a>, &'a Report<'a>);
 
 /// A patient's timed reports of terms that are there, by term, in order of time.
-pub(super) struct Reports<'a> {
+pub struct Reports<'a> {
     rules: &'a Rules,
     by_term: BTreeMap<usize, Vec<Filed<'a>>>,
 }

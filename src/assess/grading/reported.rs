@@ -2,18 +2,22 @@
 
 use std::sync::Arc;
 
-use super::measured::Course;
-use super::row::{GradedFrom, Row};
+use super::course::Course;
+use super::row::{GradedFrom, Part, Row};
 use crate::ctcae::{Answer, Case, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
-use crate::intake::{Evidence, Report};
+use crate::intake::Report;
 
-pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
+pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
     let (term, findings) = (report.term, &report.findings);
-    let child = course.is_child(evidence.at);
+    let child = course.is_child(part.0.at);
     let case = Case::reported(findings, child);
     let proven = case.verdict(term);
     let severity = findings.worst_severity(&course.rules.findings);
+    let may_be_a_score =
+        report.is_bare_number && report.assigned == Some(Grade::FATAL) && proven.grades.grade != Grade::FATAL;
+    let alive = part.0.at.filter(|_| may_be_a_score).and_then(|at| course.sign_of_life_after(at));
     let mut verdict = match (report.assigned, severity) {
+        _ if alive.is_some() => survived(term, proven),
         (Some(grade), _) => assigned(term, grade, proven),
         (None, _) if findings_decide(term, findings, child) => proven,
         (None, Some(severity)) => from_severity(term, severity, proven),
@@ -27,28 +31,19 @@ pub(super) fn row<'a>(evidence: &'a Evidence<'a>, report: &'a Report<'a>, course
         verdict.grades.grade
     };
     if report.assigned.is_none()
-        && let Some(row) = course.nearest_abnormal(term, evidence.at)
+        && let Some(row) = course.nearest_abnormal(part, term)
         && row.grades.is_some_and(|grades| grades.grade >= claimed)
     {
         let mut reasons = row.reasons;
         reasons |= report.reasons;
-        return Row { evidence, reasons, ..row };
+        return Row { reasons, ..row };
     }
     let used = term.findings();
     let is_used = |index| used.iter().any(|finding| finding.index == index || finding.implied_by.contains(&index));
     let unused = |(index, answer)| answer != Answer::Holds(false) && !is_used(index);
     verdict.reasons.add_if(findings.iter().any(unused), Reason::UnusedFinding);
     verdict.reasons |= report.reasons;
-    let Verdict { grades, reasons, rule, open, .. } = verdict;
-    Row {
-        evidence,
-        term: Some(term),
-        grades: Some(grades),
-        reasons,
-        rule,
-        open,
-        graded_from: GradedFrom::Reported(report),
-    }
+    Row::graded(part, term, verdict, GradedFrom::Reported(report, alive))
 }
 
 /// Whether the findings prove as much as the severity says or more than it implies, or give a number that the criteria judge.
@@ -83,6 +78,13 @@ fn from_severity<'a>(term: &Term, severity: Grades, proven: Verdict<'a>) -> Verd
     let mut verdict = Verdict { grades, reasons: Reason::FromSeverity.into(), ..Verdict::default() };
     verdict.reasons.add_if(grades != severity, Reason::UndefinedGrade);
     verdict
+}
+
+/// A bare 5 in a patient who lived on says that the term is there, and leaves open how bad it is.
+fn survived<'a>(term: &Term, proven: Verdict<'a>) -> Verdict<'a> {
+    let open =
+        Grades { grade: term.grade_of_severity(Grade::MILD), ceiling: term.grade_of_severity(Grade::LIFE_THREATENING) };
+    Verdict { grades: open.worst(proven.grades), reasons: Reason::DoubtfulDeath.into(), ..proven }
 }
 
 /// The lowest grade. The ceiling stops below the first higher grade that a finding speaks against.

@@ -4,13 +4,20 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::sample::Sample;
-use crate::ctcae::{Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term};
-use crate::intake::{Evidence, Report};
+use crate::ctcae::{
+    Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Trust, Truth, Verdict, Watch,
+};
+use crate::intake::{Evidence, Item, Report};
 use crate::text::Lang;
+
+/// One thing that a resource carries.
+pub type Part<'a> = (&'a Evidence<'a>, &'a Item<'a>);
 
 #[derive(Clone, Debug)]
 pub struct Row<'a> {
     pub evidence: &'a Evidence<'a>,
+    /// The part of the evidence that it is about.
+    pub item: &'a Item<'a>,
     pub term: Option<&'a Term>,
     pub grades: Option<Grades>,
     pub reasons: Reasons,
@@ -19,14 +26,30 @@ pub struct Row<'a> {
     /// The criterion that gives a higher ceiling.
     pub open: Option<&'a Criterion>,
     pub graded_from: GradedFrom<'a>,
+    /// The watches that its item sets off. Of an item's rows, the worst has them.
+    pub hits: Vec<Hit<'a>>,
+    /// The rows of the evidence's other items for this term, such as the other half of a blood pressure.
+    pub(super) milder: Vec<Row<'a>>,
+}
+
+/// A watch's criterion that a result meets.
+#[derive(Clone, Debug)]
+pub struct Hit<'a> {
+    pub watch: &'a Watch,
+    pub criterion: &'a Criterion,
+    /// Unknown where a value is in doubt.
+    pub truth: Truth,
+    /// The second measurement that it used.
+    pub partner: Option<Rc<Sample<'a>>>,
 }
 
 #[derive(Clone, Debug)]
 pub enum GradedFrom<'a> {
-    /// What was found instead of something gradable.
-    Ungraded(Cow<'a, str>),
+    /// What was found instead of something gradable, and the measurement if it is only criteria that are lacking.
+    Ungraded(Cow<'a, str>, Option<Box<Measured<'a>>>),
     Measured(Measured<'a>),
-    Reported(&'a Report<'a>),
+    /// With the later evidence that shows the patient alive, where the report says 5.
+    Reported(&'a Report<'a>, Option<&'a Evidence<'a>>),
 }
 
 #[derive(Clone, Debug)]
@@ -59,39 +82,79 @@ impl<'a> Measured<'a> {
 
 impl<'a> Row<'a> {
     pub(super) fn ungraded(
-        evidence: &'a Evidence<'a>,
+        (evidence, item): Part<'a>,
         term: Option<&'a Term>,
         reason: Reason,
         detail: Cow<'a, str>,
     ) -> Self {
         Self {
             evidence,
+            item,
             term,
             grades: None,
             reasons: reason.into(),
             rule: None,
             open: None,
-            graded_from: GradedFrom::Ungraded(detail),
+            graded_from: GradedFrom::Ungraded(detail, None),
+            hits: Vec::new(),
+            milder: Vec::new(),
         }
+    }
+
+    pub(super) fn graded(
+        (evidence, item): Part<'a>,
+        term: &'a Term,
+        verdict: Verdict<'a>,
+        graded_from: GradedFrom<'a>,
+    ) -> Self {
+        let Verdict { grades, reasons, rule, open, .. } = verdict;
+        let (term, grades) = (Some(term), Some(grades));
+        Self { evidence, item, term, grades, reasons, rule, open, graded_from, hits: Vec::new(), milder: Vec::new() }
     }
 
     pub fn measured(&self) -> Option<&Measured<'a>> {
         if let GradedFrom::Measured(measured) = &self.graded_from { Some(measured) } else { None }
     }
 
+    /// Its measurement, whether or not a term grades that.
+    pub fn measurement(&self) -> Option<&Measured<'a>> {
+        match (&self.graded_from, self.item) {
+            (GradedFrom::Measured(measured), Item::Measurement(_)) => Some(measured),
+            (GradedFrom::Ungraded(_, measured), _) => measured.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// Itself, and the rows that it stands for.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(&self.milder)
+    }
+
+    /// The grades that a Flag goes by, which no baseline lowers.
+    pub fn danger(&self) -> Grades {
+        self.measured().map_or(self.grades.unwrap_or_default(), |measured| measured.danger)
+    }
+
+    /// Whether it can be relied on to rule something out.
+    pub fn is_sound(&self) -> bool {
+        let is_biased = self.measurement().is_some_and(|measured| measured.sample.reading.trust != Trust::Sound);
+        !is_biased && !self.evidence.has_unknown_modifier && !self.reasons.contains(Reason::FutureDated)
+    }
+
     /// What decided it, or what was found instead, in a few words.
     pub fn decided_by(&self) -> Option<&str> {
         match (&self.graded_from, self.rule) {
             (_, Some(rule)) => Some(&rule.text),
-            (GradedFrom::Ungraded(detail), _) => Some(&**detail).filter(|detail| !detail.is_empty()),
+            (GradedFrom::Ungraded(detail, _), _) => Some(&**detail).filter(|detail| !detail.is_empty()),
             (GradedFrom::Measured(_), _) => None,
-            (GradedFrom::Reported(report), _) => Some(self.kind_of(report, Lang::En)),
+            (GradedFrom::Reported(report, _), _) => Some(self.kind_of(report, Lang::En)),
         }
     }
 
     /// The kind of evidence in a report that counted.
     pub fn kind_of(&self, report: &Report, lang: Lang) -> &'static str {
         let (en, ja) = match report.assigned {
+            Some(Grade::FATAL) if self.reasons.contains(Reason::DoubtfulDeath) => ("a bare 5", "数値の5"),
             Some(Grade::NONE) => ("reported absent", "症状なしとの報告"),
             Some(_) => ("assigned grade", "評価者によるGrade"),
             None if self.rule.is_none() && self.reasons.contains(Reason::FromSeverity) => {
@@ -106,14 +169,17 @@ impl<'a> Row<'a> {
     pub fn findings(&self) -> Option<&Findings> {
         match &self.graded_from {
             GradedFrom::Measured(measured) => Some(&measured.findings),
-            GradedFrom::Reported(report) => Some(&report.findings),
-            GradedFrom::Ungraded(_) => None,
+            GradedFrom::Reported(report, _) => Some(&report.findings),
+            GradedFrom::Ungraded(..) => Some(self.item.findings()),
         }
     }
 
     /// Its own evidence, then all the other evidence that its grade rests on.
     pub fn sources(&self) -> Vec<&'a Evidence<'a>> {
         let mut sources = vec![self.evidence];
+        if let GradedFrom::Reported(_, Some(alive)) = self.graded_from {
+            sources.push(alive);
+        }
         if let Some(measured) = self.measured() {
             let samples = [
                 Some(&measured.sample),
@@ -138,17 +204,15 @@ impl<'a> Row<'a> {
         if other.grades > self.grades {
             std::mem::swap(self, &mut other);
         }
-        if let Some((own, theirs)) = self.grades.zip(other.grades) {
-            if theirs.ceiling <= own.ceiling {
-                return;
+        match self.grades.zip(other.grades) {
+            Some((own, theirs)) if theirs.ceiling <= own.ceiling => {}
+            Some((own, theirs)) => {
+                (self.grades, self.open) = (Some(own.worst(theirs)), other.open);
+                self.reasons |= other.reasons;
             }
-            (self.grades, self.open) = (Some(own.worst(theirs)), other.open);
+            None => self.reasons |= other.reasons,
         }
-        self.reasons |= other.reasons;
-        if let (GradedFrom::Measured(own), GradedFrom::Measured(theirs)) = (&mut self.graded_from, &other.graded_from) {
-            own.firm_ceiling = own.firm_ceiling.max(theirs.firm_ceiling);
-            own.danger = own.danger.worst(theirs.danger);
-            own.as_baseline = own.as_baseline.worst(theirs.as_baseline);
-        }
+        self.milder.append(&mut other.milder);
+        self.milder.push(other);
     }
 }

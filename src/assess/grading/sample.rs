@@ -2,10 +2,11 @@
 
 use rust_decimal::Decimal;
 
+use super::dating::Dating;
 use super::limits::SiteRanges;
 use super::nearby::around;
 use crate::assess::roster::Patient;
-use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Rules, Unit};
+use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
 use crate::intake::{Evidence, Item, Measurement, Moment, Range};
 
 pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
@@ -45,17 +46,18 @@ struct Draft<'a> {
 pub struct Sampler<'a> {
     rules: &'a Rules,
     ranges: &'a SiteRanges,
+    dating: Dating,
     by_analyte: Vec<Vec<Source<'a>>>,
     /// For each analyte, the others that can give it, best first.
     givers: Vec<Vec<(&'a Analyte, &'a Gives)>>,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(rules: &'a Rules, ranges: &'a SiteRanges, evidence: &'a [Evidence<'a>]) -> Self {
+    pub fn new(rules: &'a Rules, ranges: &'a SiteRanges, dating: Dating, evidence: &[&'a Evidence<'a>]) -> Self {
         let analytes = &rules.analytes;
         let (mut by_analyte, mut givers) = (vec![Vec::new(); analytes.len()], vec![Vec::new(); analytes.len()]);
         for (evidence, item) in
-            evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (evidence, item)))
+            evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (*evidence, item)))
         {
             if let Item::Measurement(measurement) = item {
                 by_analyte[measurement.analyte.index].push((evidence, &**measurement));
@@ -64,7 +66,7 @@ impl<'a> Sampler<'a> {
         for (analyte, gives) in analytes.iter().filter_map(|analyte| Some((&**analyte, analyte.gives.as_ref()?))) {
             givers[gives.analyte].push((analyte, gives));
         }
-        Self { rules, ranges, by_analyte, givers }
+        Self { rules, ranges, dating, by_analyte, givers }
     }
 
     pub fn sample(
@@ -82,8 +84,38 @@ impl<'a> Sampler<'a> {
         }
         let Draft { analyte, unit, value, ranges, inputs, reasons } = draft;
         let [low, high] = self.ranges.limits(self.rules.policy.adult_age, ranges, analyte, unit, patient, evidence.at);
-        let reading = Reading { analyte, unit, value, low, high, at: evidence.at.map(Moment::instant), source };
+        let at = evidence.at.filter(|_| !self.dating.is_wrong(evidence)).map(Moment::instant);
+        let trust = match self.rules.remarks.bias(evidence.doubts, measurement.analyte.index) {
+            Some((_, direction)) => Trust::Biased(direction),
+            None if evidence.has_unknown_modifier => Trust::Qualified,
+            None => Trust::Sound,
+        };
+        let reading = Reading { analyte, unit, value, low, high, at, trust, source };
         Ok(Sample { reading, evidence, measurement, inputs, reasons })
+    }
+
+    /// What a value would be graded as, with no range and no other result to help.
+    pub fn reading_alone(
+        &self,
+        (analyte, unit, value): (&'a Analyte, &'a Unit, Interval),
+        patient: &Patient,
+        at: Option<Moment>,
+    ) -> Option<Reading<'a>> {
+        let analyte = self.rules.graded_as(analyte);
+        let unit = analyte.unit(&unit.symbol)?;
+        let [low, high] = self.ranges.limits(self.rules.policy.adult_age, &[], analyte, unit, patient, at);
+        Some(Reading { analyte, unit, value, low, high, at: None, trust: Trust::Sound, source: usize::MAX })
+    }
+
+    /// Whether a part is so far above the whole of the same draw that its unit must be wrong.
+    fn exceeds_whole(&self, draft: &Draft, evidence: &Evidence) -> bool {
+        let Some((_, whole)) = draft.analyte.at_most.and_then(|whole| self.same_draw(evidence, whole)) else {
+            return false;
+        };
+        let whole = whole.analyte.unit(&draft.unit.symbol).and_then(|unit| value_in(whole, unit).ok()?.high());
+        whole
+            .zip(draft.value.low())
+            .is_some_and(|(whole, part)| !whole.is_zero() && part > whole.saturating_mul(Decimal::TEN))
     }
 
     /// A measurement of an analyte that is graded as itself.
@@ -93,18 +125,20 @@ impl<'a> Sampler<'a> {
         if let Some((other, _)) = replacements.find(|(other, _)| self.same_draw(evidence, other.index).is_some()) {
             return Err((Reason::PartOfAnotherResult, Some(other)));
         }
+        if self.exceeds_whole(draft, evidence) {
+            return Err((Reason::ImplausibleValue, None));
+        }
         if rules.terms_of(draft.analyte).next().is_none() {
             let adds_to = self.givers.iter().flatten().filter(|(_, gives)| gives.plus == Some(draft.analyte.index));
-            return Err(
-                match adds_to
-                    .map(|(other, _)| (*other, self.same_draw(evidence, other.index).is_some()))
-                    .max_by_key(|(_, found)| *found)
-                {
-                    Some((other, true)) => (Reason::PartOfAnotherResult, Some(other)),
-                    Some((other, false)) => (Reason::NoPartner, Some(other)),
-                    None => (Reason::NoTermInVersion, Some(draft.analyte)),
-                },
-            );
+            return match adds_to
+                .map(|(other, _)| (*other, self.same_draw(evidence, other.index).is_some()))
+                .max_by_key(|(_, found)| *found)
+            {
+                Some((other, true)) => Err((Reason::PartOfAnotherResult, Some(other))),
+                Some((other, false)) => Err((Reason::NoPartner, Some(other))),
+                // No term grades it in this version, but a watch may want it.
+                None => Ok(()),
+            };
         }
         let Some(correction) = &draft.analyte.correction else { return Ok(()) };
         let Some(partner) = self.same_draw(evidence, correction.by).or_else(|| self.nearest(evidence, correction.by))
@@ -112,7 +146,8 @@ impl<'a> Sampler<'a> {
             draft.reasons |= Reason::UncorrectedCalcium;
             return Ok(());
         };
-        let shortfall = value_in(partner.1, partner.1.analyte.main_unit())?
+        let shortfall = self
+            .agreed_value(partner, partner.1.analyte.main_unit(), &mut draft.reasons)?
             .negated()
             .map(|value| value.saturating_add(correction.below));
         let added = shortfall.map(|shortfall| {
@@ -155,7 +190,7 @@ impl<'a> Sampler<'a> {
         }
         if let Some(whole) = gives.percent_of {
             let whole = self.same_draw(evidence, whole).ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
-            let count = value_in(whole.1, whole.1.unit)?;
+            let count = self.agreed_value(whole, whole.1.unit, &mut draft.reasons)?;
             draft.value =
                 draft.value.combine(&count, |percent, count| percent.saturating_mul(count) / Decimal::ONE_HUNDRED);
             draft.unit = whole.1.unit;
@@ -163,6 +198,25 @@ impl<'a> Sampler<'a> {
         }
         draft.unit = unit_of_target(draft.unit)?;
         Ok(())
+    }
+
+    /// A second measurement's value. Where its draw was measured twice, it lies somewhere between the two.
+    fn agreed_value(
+        &self,
+        (evidence, measurement): Source<'a>,
+        unit: &Unit,
+        reasons: &mut Reasons,
+    ) -> Result<Interval, Unusable<'a>> {
+        let own = value_in(measurement, unit)?;
+        let is_twin = |(other, _): Source, distance| {
+            distance == 0 && evidence.at.is_some() && other.specimen == evidence.specimen
+        };
+        let twins =
+            self.near(evidence, measurement.analyte.index).filter(|(other, distance)| is_twin(*other, *distance));
+        let span =
+            twins.filter_map(|((_, twin), _)| value_in(twin, unit).ok()).fold(own, |span, value| span.hull(&value));
+        reasons.add_if(span != own, Reason::ConflictingEvidence);
+        Ok(span)
     }
 
     /// The results of an analyte within the partner's hours; for an untimed result, the untimed.

@@ -1,13 +1,14 @@
 //! The one evaluator: a term's criteria against what is known, in three-valued logic.
 
 mod over_time;
+mod watch;
 
 use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard};
 use super::{
     Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, History, Interval, Limit, Reading, Reason,
-    Reasons, Term, Truth,
+    Reasons, Term, Trust, Truth,
 };
 
 /// What is known when one result is graded.
@@ -22,6 +23,14 @@ pub struct Case<'a, 'r> {
     pub attached: &'a Findings,
     pub child: bool,
     pub history: &'a History<'r>,
+    pub purpose: Purpose,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Grade,
+    /// A watch's cuts are so far out that adults' limits serve for a child who has no range.
+    Watch,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,7 +69,15 @@ impl Verdict<'_> {
 impl<'a, 'r> Case<'a, 'r> {
     /// A case with nothing but what was reported.
     pub fn reported(findings: &'a Findings, child: bool) -> Self {
-        Self { reading: None, baseline: None, findings, attached: findings, child, history: History::NONE }
+        Self {
+            reading: None,
+            baseline: None,
+            findings,
+            attached: findings,
+            child,
+            history: History::NONE,
+            purpose: Purpose::Grade,
+        }
     }
 
     pub fn verdict(&self, term: &'r Term) -> Verdict<'r> {
@@ -157,16 +174,33 @@ impl<'a, 'r> Case<'a, 'r> {
         let is_out = |side: Direction| reading.is(side) == Truth::True;
         let is_unrivalled = criterion.unrivalled_on.contains(&reading.analyte.index);
         by_itself.is_some_and(|judgement| judgement.truth == Truth::True)
-            && term
-                .side(reading.analyte)
-                .is_some_and(|side| is_out(side) || (is_unrivalled && !is_out(side.opposite())))
+            && term.side(reading.analyte).is_some_and(|side| {
+                (is_out(side) && reading.trust != Trust::Biased(side)) || (is_unrivalled && !is_out(side.opposite()))
+            })
     }
 
     /// None where the criterion is false, does not apply, or was not asked about at all.
     fn judge(&self, term: &Term, criterion: &Criterion, standing: Option<Direction>) -> Option<Judgement> {
-        let on_this = criterion.analyte.as_deref().is_none_or(|own| self.reading.is_some_and(|r| r.analyte == own));
         let is_for_adults = term.adults_only && criterion.analyte.is_some() && !criterion.is_for_children();
-        if !on_this || (self.child && is_for_adults) || !self.applies(criterion, standing) {
+        if self.child && is_for_adults {
+            return None;
+        }
+        let mut all = self.judge_clauses(criterion, standing)?;
+        if criterion.ceiling_only {
+            let mut clinical =
+                term.criteria.iter().filter(|c| c.grade == criterion.grade && c.analyte.is_none()).peekable();
+            if clinical.peek().is_some() && clinical.all(|clinical| self.refutes(clinical)) {
+                return None;
+            }
+            all.truth = Truth::Unknown;
+            all.reasons |= Reason::NeedsClinicalFinding;
+        }
+        Some(all)
+    }
+
+    fn judge_clauses(&self, criterion: &Criterion, standing: Option<Direction>) -> Option<Judgement> {
+        let on_this = criterion.analyte.as_deref().is_none_or(|own| self.reading.is_some_and(|r| r.analyte == own));
+        if !on_this || !self.applies(criterion, standing) {
             return None;
         }
         let mut all = Judgement { truth: Truth::True, reasons: Reasons::default(), informed: false };
@@ -178,15 +212,6 @@ impl<'a, 'r> Case<'a, 'r> {
             all.truth = all.truth.min(one.truth);
             all.reasons |= one.reasons;
             all.informed |= one.informed;
-        }
-        if criterion.ceiling_only {
-            let mut clinical =
-                term.criteria.iter().filter(|c| c.grade == criterion.grade && c.analyte.is_none()).peekable();
-            if clinical.peek().is_some() && clinical.all(|clinical| self.refutes(clinical)) {
-                return None;
-            }
-            all.truth = Truth::Unknown;
-            all.reasons |= Reason::NeedsClinicalFinding;
         }
         all.informed.then_some(all)
     }
@@ -248,11 +273,15 @@ impl<'a, 'r> Case<'a, 'r> {
         let Some(bound) = self.bound(comparison, reading) else {
             return Judgement { truth: Truth::False, reasons, informed: true };
         };
-        let truth = comparison.op.holds(&reading.value, &bound);
+        let mut truth = comparison.op.holds(&reading.value, &bound);
         let assumed = matches!(comparison.anchor, Some((Anchor::Limit(side), _)) if matches!(reading.limit(side), Limit::Assumed(_)));
         reasons.add_if(assumed, Reason::NoReferenceRange);
         if truth == Truth::Unknown {
             reasons.add_if(!assumed || reading.value.as_point().is_none(), Reason::CensoredValue);
+        }
+        if truth != Truth::False && reading.trust == Trust::Biased(comparison.op.direction) {
+            truth = Truth::Unknown;
+            reasons |= Reason::DoubtfulSpecimen;
         }
         Judgement { truth, reasons, informed: true }
     }
@@ -262,6 +291,7 @@ impl<'a, 'r> Case<'a, 'r> {
         let amount = comparison.amount.as_ref().and_then(|amounts| amounts.get(reading.unit.index).copied());
         let Some((anchor, factor)) = comparison.anchor else { return amount.map(Interval::point) };
         let anchor = match anchor {
+            Anchor::Limit(side) if self.purpose == Purpose::Watch => reading.limit_or_usual(side),
             Anchor::Limit(side) => reading.limit(side).interval(),
             Anchor::Baseline => self.baseline?.value?,
         };

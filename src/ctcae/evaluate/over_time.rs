@@ -2,13 +2,18 @@
 
 use super::{Case, Judgement};
 use crate::ctcae::criterion::{Comparison, Partner, Window};
-use crate::ctcae::{Criterion, Direction, Reading, Reason, Reasons, Truth};
+use crate::ctcae::{Criterion, Direction, Reading, Reason, Reasons, Trust, Truth};
 
 const HOUR: i64 = 3600;
 
 /// Every reading of a series has a time.
 fn second(reading: &Reading) -> i64 {
     reading.at.map_or(i64::MAX, jiff::Timestamp::as_second)
+}
+
+/// A reading that is not sound may meet a comparison, but cannot speak against one.
+fn counts(reading: &Reading, truth: Truth) -> bool {
+    reading.trust == Trust::Sound || truth != Truth::False
 }
 
 impl<'a, 'r> Case<'a, 'r> {
@@ -25,7 +30,9 @@ impl<'a, 'r> Case<'a, 'r> {
             let (at, mut since) = (second(reading), second(reading));
             for instant in earlier.chunk_by(|a, b| a.at == b.at).rev() {
                 let then = second(&instant[0]);
-                match instant.iter().map(|other| self.compare(comparison, other).truth).max() {
+                let truths = instant.iter().map(|other| (other, self.compare(comparison, other).truth));
+                match truths.filter(|(other, truth)| counts(other, *truth)).map(|(_, truth)| truth).max() {
+                    None => {}
                     Some(Truth::True) if since - then > (hours + self.history.gap_hours) * HOUR => break,
                     Some(Truth::True) if at - then > hours * HOUR => return now,
                     Some(Truth::True) => since = then,
@@ -66,6 +73,7 @@ impl<'a, 'r> Case<'a, 'r> {
             (other, Self { baseline: self.history.baseline(other), ..*self }.compare(&partner.comparison, other))
         });
         let wholes = partner.analyte.at_most.into_iter().flat_map(within);
+        let own = own.filter(|(other, judgement)| counts(other, judgement.truth));
         let candidates = own.chain(wholes.filter_map(|whole| Some((whole, self.by_upper_bound(partner, whole)?))));
         let distance = |other: &Reading| (second(other) - at).abs();
         match partner.window {

@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::Source;
 use crate::ctcae::rules::Treatment;
-use crate::ctcae::{FindingKind, Grade, Interval};
+use crate::ctcae::{FindingKind, Grade, Interval, Remarks};
 use crate::text::{Label, Mistake, place_in};
 
 #[derive(Default, Deserialize)]
@@ -25,6 +25,9 @@ struct File {
     group: IndexMap<String, GroupEntry>,
     class: BTreeMap<String, Label>,
     term: IndexMap<Spanned<String>, TermEntry>,
+    watch: IndexMap<Spanned<String>, WatchEntry>,
+    doubt: IndexMap<Spanned<String>, DoubtEntry>,
+    remarks: Remarks,
 }
 
 /// Declares a table whose every key a later file may set again.
@@ -82,6 +85,9 @@ layered!(PolicyEntry {
     gap_hours: u16,
     pair_seconds: u16,
     adult_age: u8,
+    baseline_days: u16,
+    future_hours: u16,
+    alive_hours: u16,
 });
 
 layered!(GroupEntry { name: String, ja: String, write_from: Threshold, flag_from: Threshold, review_from: Threshold });
@@ -113,6 +119,20 @@ layered!(TermEntry {
     /// A site wrote its criteria.
     #[serde(skip)]
     local: bool,
+    #[serde(skip)]
+    place: String,
+});
+
+layered!(WatchEntry { name: String, ja: String, when: Vec<String>, review: bool, removed: bool } {
+    #[serde(skip)]
+    place: String,
+});
+
+layered!(DoubtEntry { name: String, ja: String } {
+    raises: Vec<String>,
+    lowers: Vec<String>,
+    phrases: Vec<String>,
+    codes: Vec<String>,
     #[serde(skip)]
     place: String,
 });
@@ -219,6 +239,9 @@ pub struct Mappings {
     pub groups: IndexMap<String, GroupEntry>,
     pub classes: BTreeMap<String, Label>,
     pub terms: IndexMap<String, TermEntry>,
+    pub watches: IndexMap<String, WatchEntry>,
+    pub doubts: IndexMap<String, DoubtEntry>,
+    pub remarks: Vec<Remarks>,
 }
 
 impl Mappings {
@@ -270,6 +293,21 @@ impl Mappings {
             }
             term.place = place(key.span().start);
         }
+        for (key, mut later) in file.watch {
+            let watch = self.watches.entry(key.get_ref().clone()).or_default();
+            watch.take_from(&mut later);
+            watch.place = place(key.span().start);
+        }
+        for (key, mut later) in file.doubt {
+            let doubt = self.doubts.entry(key.get_ref().clone()).or_default();
+            doubt.take_from(&mut later);
+            doubt.raises.append(&mut later.raises);
+            doubt.lowers.append(&mut later.lowers);
+            doubt.phrases.append(&mut later.phrases);
+            doubt.codes.append(&mut later.codes);
+            doubt.place = place(key.span().start);
+        }
+        self.remarks.push(file.remarks);
         append_all(&mut self.specimens, file.specimen);
         self.answers.push(file.answers);
         self.policy.take_from(&mut file.policy);

@@ -4,10 +4,12 @@ mod analytes;
 mod findings;
 mod format;
 mod terms;
+mod watches;
 
 use std::collections::BTreeMap;
 
-use format::Mappings;
+use format::{Mappings, PolicyEntry};
+use jiff::SignedDuration;
 
 use super::rules::Policy;
 use super::{Grade, Rules, System, Target, Version};
@@ -41,6 +43,8 @@ const CTCAE_5: &[Source] = built_in!(
     "analytes.toml",
     "findings.toml",
     "policy.toml",
+    "remarks.toml",
+    "watches.toml",
     "ctcae-5.0/laboratory.toml",
     "ctcae-5.0/bedside.toml",
     "ctcae-5.0/symptoms.toml"
@@ -71,12 +75,7 @@ impl Rules {
         let mut rules = Self {
             version,
             digest: digest(texts.chain(catalog.iter().map(|entry| format!("{entry:?}")))),
-            policy: Policy {
-                partner_hours: mappings.policy.partner_hours.unwrap_or_default().into(),
-                pair_seconds: mappings.policy.pair_seconds.unwrap_or_default().into(),
-                gap_hours: mappings.policy.gap_hours.unwrap_or_default().into(),
-                adult_age: mappings.policy.adult_age.unwrap_or_default().into(),
-            },
+            policy: policy(&mappings.policy),
             has_catalog: !catalog.is_empty(),
             vocabulary: findings::vocabulary(&mappings),
             treatment: std::mem::take(&mut mappings.treatment),
@@ -85,6 +84,8 @@ impl Rules {
         rules.add_findings(&mappings)?;
         rules.add_analytes(&mappings)?;
         rules.add_terms(&mappings, catalog)?;
+        rules.add_watches(&mappings)?;
+        rules.add_remarks(&mappings)?;
         Ok(rules)
     }
 
@@ -98,5 +99,19 @@ impl Rules {
             }
             _ => Err(Mistake::new(place, format!("the code {code} already means something else"))),
         }
+    }
+}
+
+fn policy(entry: &PolicyEntry) -> Policy {
+    let hours = |hours: Option<u16>| SignedDuration::from_hours(hours.unwrap_or_default().into());
+    let days = |days| hours(days) * 24;
+    Policy {
+        partner_hours: entry.partner_hours.unwrap_or_default().into(),
+        pair_seconds: entry.pair_seconds.unwrap_or_default().into(),
+        gap_hours: entry.gap_hours.unwrap_or_default().into(),
+        adult_age: entry.adult_age.unwrap_or_default().into(),
+        baseline_age: days(entry.baseline_days),
+        future_slack: hours(entry.future_hours),
+        alive_after: hours(entry.alive_hours),
     }
 }

@@ -7,7 +7,7 @@ use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
 use crate::ctcae::parse::Names;
 use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Rules, System, Target, Term};
-use crate::text::{Label, Mistake, fold, slug};
+use crate::text::{Label, Mistake, fold, is_key, slug};
 
 impl Rules {
     pub(super) fn add_terms(&mut self, mappings: &Mappings, catalog: &[CatalogEntry]) -> Result<(), Mistake> {
@@ -68,7 +68,7 @@ impl Rules {
         catalog: &[CatalogEntry],
     ) -> Result<Term, Mistake> {
         let mistake = |cause: String| Mistake::new(&entry.place, format!("term {key}: {cause}"));
-        if key.is_empty() || key != slug(key) || !key.is_ascii() {
+        if !is_key(key) {
             return Err(mistake("a key is made of lower-case ASCII letters, digits and hyphens".into()));
         }
         let groups = entry.groups.clone().unwrap_or_default();

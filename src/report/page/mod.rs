@@ -112,7 +112,7 @@ impl<'r> Page<'r> {
         self.summary.add(assessment);
         self.add_reviews(assessment);
         let Some(reference) = assessment.patient.reference.clone() else { return };
-        let (episodes, periods) = (assessment.episodes(), assessment.flag_periods(self.now));
+        let (episodes, periods) = (assessment.episodes(), assessment.flag_periods());
         let flags_before = self.flags.len();
         for period in periods.iter().filter(|period| period.cleared.is_none()) {
             let Some((level, point)) = period.stages().next_back().and_then(<[_]>::last) else { continue };

@@ -48,8 +48,8 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
     let (mut wanted, mut due, destination) = (BTreeSet::new(), Vec::new(), Destination::new(Release::R4));
     for patient in ["Patient/a", "Patient/b"] {
         let chart = rig.site.chart(patient, &resources);
-        let assessment = rig.site.assessor().assess(&chart);
-        let periods = assessment.flag_periods(Timestamp::now());
+        let assessment = rig.site.assessor().assess(&chart, Timestamp::now());
+        let periods = assessment.flag_periods();
         let plan =
             rig.site.author(&destination).plan(&assessment.patient, &assessment.episodes(), &periods, &[]).unwrap();
         wanted.extend(plan.changes.iter().map(|change| content(&change.resource)));

@@ -1,0 +1,103 @@
+//! What is known of a patient when one result is graded.
+
+use std::rc::Rc;
+
+use super::dating::Dating;
+use super::history::history;
+use super::limits::SiteRanges;
+use super::nearby::Reports;
+use super::row::Part;
+use super::sample::{Sample, Sampler, Unusable};
+use crate::assess::roster::Patient;
+use crate::ctcae::{Case, Grade, History, Purpose, Reading, Rules};
+use crate::intake::{Evidence, Item, Moment};
+
+pub struct Course<'c, 'a> {
+    pub rules: &'a Rules,
+    pub patient: &'c Patient,
+    pub dating: Dating,
+    /// In order of time.
+    pub evidence: &'c [&'a Evidence<'a>],
+    pub sampler: Sampler<'a>,
+    /// One for each measurement, in order. A reading's `source` is its place here.
+    pub samples: Vec<Result<Rc<Sample<'a>>, Unusable<'a>>>,
+    pub history: History<'a>,
+    pub reports: Reports<'a>,
+}
+
+pub fn parts<'a>(evidence: &[&'a Evidence<'a>]) -> impl Iterator<Item = Part<'a>> {
+    evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (*evidence, item)))
+}
+
+impl<'c, 'a> Course<'c, 'a> {
+    pub fn new(
+        rules: &'a Rules,
+        ranges: &'a SiteRanges,
+        patient: &'c Patient,
+        dating: Dating,
+        evidence: &'c [&'a Evidence<'a>],
+    ) -> Self {
+        let sampler = Sampler::new(rules, ranges, dating, evidence);
+        let measurements =
+            parts(evidence).filter_map(
+                |(evidence, item)| if let Item::Measurement(one) = item { Some((evidence, &**one)) } else { None },
+            );
+        let samples: Vec<_> = measurements
+            .enumerate()
+            .map(|(number, source)| sampler.sample(source, patient, number).map(Rc::new))
+            .collect();
+        let history = history(rules, patient, samples.iter().flatten().map(|sample| &**sample));
+        Self {
+            rules,
+            patient,
+            dating,
+            evidence,
+            sampler,
+            samples,
+            history,
+            reports: Reports::new(rules, parts(evidence)),
+        }
+    }
+
+    pub fn is_child(&self, at: Option<Moment>) -> bool {
+        self.patient.is_under(self.rules.policy.adult_age, at)
+    }
+
+    pub fn sample_of(&self, reading: &Reading) -> Option<&Rc<Sample<'a>>> {
+        self.samples.get(reading.source)?.as_ref().ok()
+    }
+
+    /// A sample's case, with its own findings alone.
+    pub fn case<'s>(&'s self, sample: &'s Sample<'a>) -> Case<'s, 'a> {
+        let (reading, at) = (&sample.reading, sample.evidence.at);
+        let is_treated = at.is_some_and(|at| !self.patient.is_untreated_at(at));
+        let findings = sample.measurement.findings();
+        Case {
+            reading: Some(reading),
+            baseline: self.history.baseline(reading).filter(|_| is_treated),
+            findings,
+            attached: findings,
+            child: self.is_child(at),
+            history: &self.history,
+            purpose: Purpose::Grade,
+        }
+    }
+
+    /// The first result that shows the patient alive well after a time.
+    pub fn sign_of_life_after(&self, at: Moment) -> Option<&'a Evidence<'a>> {
+        let is_too_soon = |later: Moment| later.instant().duration_since(at.instant()) <= self.rules.policy.alive_after;
+        let later = &self.evidence[self.evidence.partition_point(|evidence| evidence.at.is_none_or(is_too_soon))..];
+        let is_of_the_living = |item: &Item<'a>| match item {
+            Item::Measurement(_) => true,
+            Item::Report(report) => {
+                report.assigned != Some(Grade::FATAL)
+                    && Case::reported(&report.findings, false).verdict(report.term).grades.grade != Grade::FATAL
+            }
+            Item::Ungradable(_) | Item::Unmapped(_) => false,
+        };
+        later
+            .iter()
+            .copied()
+            .find(|evidence| evidence.items.iter().any(is_of_the_living) && !self.dating.is_wrong(evidence))
+    }
+}

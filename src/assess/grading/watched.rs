@@ -1,0 +1,57 @@
+//! The watches that a result sets off.
+
+use super::course::Course;
+use super::row::{Hit, Part};
+use super::sample::{Sample, Unusable};
+use crate::ctcae::{Analyte, Answer, Case, Findings, Interval, Noticed, Purpose, Reason, Truth, Unit};
+use crate::intake::{Item, Moment};
+
+impl<'a> Course<'_, 'a> {
+    /// `sample` is what became of it, if it is a measurement.
+    pub fn hits(&self, (evidence, item): Part<'a>, sample: Option<Result<&Sample<'a>, &Unusable<'a>>>) -> Vec<Hit<'a>> {
+        let values = match (item, sample) {
+            (_, Some(Ok(sample))) => return self.hits_of(self.case(sample)),
+            (Item::Measurement(one), Some(Err((Reason::ImplausibleValue, _)))) => {
+                one.analyte.in_each_unit(one.value).collect()
+            }
+            (Item::Ungradable(ungradable), _) => ungradable.remains.values.clone(),
+            _ => Vec::new(),
+        };
+        let mut findings = item.findings().clone();
+        if let Some(finding) = self.rules.noticed(Noticed::FlaggedInAnotherUnit)
+            && values.into_iter().any(|value| self.would_be_flagged(value, evidence.at))
+        {
+            findings.set(finding, Answer::Holds(true));
+        }
+        if findings.is_empty() {
+            Vec::new()
+        } else {
+            self.hits_of(Case::reported(&findings, self.is_child(evidence.at)))
+        }
+    }
+
+    fn hits_of(&self, case: Case<'_, 'a>) -> Vec<Hit<'a>> {
+        let (case, mut hits) = (Case { purpose: Purpose::Watch, ..case }, Vec::new());
+        let watches: &'a [_] = &self.rules.watches;
+        let looks_at_it =
+            |watch| case.reading.is_some_and(|reading| self.rules.watches_of(reading.analyte).contains(&watch));
+        for watch in watches.iter().filter(|watch| !case.findings.is_empty() || looks_at_it(watch.index)) {
+            for (criterion, truth) in case.sets_off(watch) {
+                let partner = case.partner_of(criterion).and_then(|partner| self.sample_of(partner)).cloned();
+                hits.push(Hit { watch, criterion, truth, partner });
+            }
+        }
+        hits
+    }
+
+    fn would_be_flagged(&self, value: (&'a Analyte, &'a Unit, Interval), at: Option<Moment>) -> bool {
+        let Some(reading) = self.sampler.reading_alone(value, self.patient, at) else { return false };
+        let case = Case { reading: Some(&reading), ..Case::reported(Findings::NONE, self.is_child(at)) };
+        let by_grade = self.rules.terms_of(reading.analyte).any(|term| {
+            let grades = case.verdict(term).grades;
+            term.flag_from
+                .is_some_and(|from| grades.grade >= from || term.review_from.is_some_and(|from| grades.ceiling >= from))
+        });
+        by_grade || self.hits_of(case).iter().any(|hit| hit.truth == Truth::True)
+    }
+}
