@@ -146,6 +146,7 @@ pub fn decision(row: &Row, patient: &Patient, ctcae: crate::ctcae::Version, dige
         "baseline": measured.and_then(|measured| measured.baseline.as_ref()).map(|(baseline, _)| other(baseline)),
         "also_read": sources.iter().skip(1).map(|evidence| evidence.versioned_reference()).collect::<Vec<_>>(),
         "rule": row.decided_by(),
+        "watches": row.watches(),
         "ctcae": ctcae,
         "rules_digest": digest,
     })

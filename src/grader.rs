@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use crate::assess::{Assessment, Charts, Outcome};
-use crate::ctcae::{Reason, Version};
+use crate::ctcae::{Policy, Reason, Version};
 use crate::intake::{Origin, is_ndjson};
 use crate::site::{Mistakes, Settings, Site};
 use crate::text::Lang;
@@ -88,6 +88,11 @@ impl Builder {
     /// The version of CTCAE; 5.0 if it is not set.
     pub fn ctcae(self, ctcae: Version) -> Self {
         Self(Settings { ctcae, ..self.0 })
+    }
+
+    /// Which episodes count, and which are joined; `trial` if it is not set.
+    pub fn policy(self, policy: Policy) -> Self {
+        Self(Settings { policy, ..self.0 })
     }
 
     /// The language of terms' names; English if it is not set.

@@ -49,6 +49,6 @@ pub use assess::Outcome;
 // For the program's own `main`; it is no part of the API.
 #[doc(hidden)]
 pub use cli::main;
-pub use ctcae::Version;
+pub use ctcae::{Policy, Version};
 pub use grader::{Builder, Episode, Error, GradedResult, Grader, Grading};
 pub use text::Lang;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
-use crate::ctcae::{Rules, Source, Version};
+use crate::ctcae::{Policy, Rules, Source, Version};
 use crate::intake::{Intake, Origin, SiteCodes, Zone};
 use crate::resources::{Author, Destination};
 use crate::tables::{self, File, Remarks};
@@ -19,6 +19,7 @@ const LARGEST_FILE: u64 = 64 << 20;
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub ctcae: Version,
+    pub policy: Policy,
     pub lang: Lang,
     pub time_zone: Option<String>,
     pub roster: Option<PathBuf>,
@@ -114,7 +115,7 @@ impl Site {
         let mappings = open(&settings.mappings)?;
         let texts: Vec<_> = files(&mappings).map(|file| (file.name, file.text())).collect();
         let sources: Vec<_> = texts.iter().map(|(name, text)| Source { name, text }).collect();
-        let rules = Rules::load(settings.ctcae, &sources, &catalog)?;
+        let rules = Rules::load(settings.ctcae, settings.policy, &sources, &catalog)?;
 
         let (mut codes, mut roster) = (SiteCodes::default(), Roster::default());
         let mut ranges = SiteRanges { first: settings.ranges_first, ..SiteRanges::default() };

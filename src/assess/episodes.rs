@@ -1,11 +1,14 @@
 //! The second step: runs of results above the baseline's grade. One episode is one AdverseEvent.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::grading::Row;
 use super::roster::Patient;
-use super::timeline::{Instant, Point, Timeline, together, worst};
-use crate::ctcae::{Grade, Grades, Reason, Rules, Term};
+use super::timeline::{Happening, Instant, Point, Timeline};
+use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term};
 use crate::intake::Moment;
 
 /// How an episode stands.
@@ -37,7 +40,7 @@ pub struct Step<'s, 'a> {
 pub struct Episode<'s, 'a> {
     pub term: &'a Term,
     pub onset: Step<'s, 'a>,
-    /// Each later change of grade while it lasted.
+    /// Each later change of grade while it lasted, short recoveries included.
     pub changes: Vec<Step<'s, 'a>>,
     pub resolution: Option<Step<'s, 'a>>,
     pub worst: Grade,
@@ -72,9 +75,9 @@ impl<'s, 'a> Episode<'s, 'a> {
     }
 
     /// "Still there" does not say that it has eased.
-    fn is_restated_by(&self, step: &Step) -> bool {
-        let Grades { grade, ceiling } = step.grades;
-        step.point.row.reasons.contains(Reason::NoSeverity) && (grade..=ceiling).contains(&self.current())
+    fn is_restated_by(&self, point: &Point) -> bool {
+        let Grades { grade, ceiling } = point.grades();
+        point.row.reasons.contains(Reason::NoSeverity) && (grade..=ceiling).contains(&self.current())
     }
 
     fn go_on(&mut self, step: Step<'s, 'a>) {
@@ -83,49 +86,150 @@ impl<'s, 'a> Episode<'s, 'a> {
         }
         (self.worst, self.latest_ceiling) = (self.worst.max(step.grades.grade), step.grades.ceiling);
     }
+
+    /// Whether the term is back so soon that the episode goes on.
+    fn is_rejoined_by(&self, step: &Step, rules: &Rules) -> bool {
+        let within = rules.policy.rejoin_within;
+        self.resolution
+            .is_some_and(|end| within.is_positive() && step.point.from.duration_since(end.point.from) <= within)
+    }
 }
 
 /// Those that are to be written, in order of onset.
 pub fn episodes<'s, 'a>(rules: &'a Rules, patient: &Patient, rows: &'s [Row<'a>]) -> Vec<Episode<'s, 'a>> {
-    let all = Timeline::all(rules, rows).flat_map(|timeline| of_term(&timeline, patient));
+    let mut by_term = BTreeMap::<usize, Vec<&Row>>::new();
+    for (term, row) in rows.iter().filter_map(|row| Some((row.term?, row))) {
+        by_term
+            .entry(term.index)
+            .or_default()
+            .extend(Some(row).filter(|row| !row.reasons.contains(Reason::FutureDated)));
+    }
+    let timelines = by_term.into_iter().map(|(term, rows)| Timeline::new(rules, &rules.terms[term], rows.into_iter()));
+    let all = timelines.flat_map(|timeline| of_term(rules, &timeline, patient));
     let mut written: Vec<_> =
         all.filter(|episode| episode.term.write_from.is_some_and(|from| episode.worst >= from)).collect();
     written.sort_by_key(|episode| (episode.onset.point.at.microsecond(), episode.term.index));
     written
 }
 
-fn of_term<'s, 'a>(timeline: &Timeline<'s, 'a>, patient: &Patient) -> Vec<Episode<'s, 'a>> {
+fn of_term<'s, 'a>(rules: &Rules, timeline: &Timeline<'s, 'a>, patient: &Patient) -> Vec<Episode<'s, 'a>> {
     let term = timeline.term;
     let (before, after): (Vec<Instant>, Vec<Instant>) =
-        timeline.instants().partition(|instant| patient.is_untreated_at(worst(instant).at));
-    let as_baseline = |point: &Point| point.measured().map_or(point.grades(), |measured| measured.as_baseline);
-    let baseline = before.last().map(|instant| together(instant, as_baseline)).unwrap_or_default();
-    let mut episodes: Vec<Episode> = Vec::new();
+        timeline.instants().partition(|instant| is_before_treatment(term, patient, &instant[0]));
+    let mut baseline = baseline(rules, term, patient, &before);
+    let (mut standing, mut episodes) = (Standing::default(), Vec::<Episode>::new());
     for instant in after {
-        let step = Step { point: worst(instant), grades: together(instant, Point::grades) };
+        let open = episodes.last().filter(|episode| episode.resolution.is_none());
+        if open.is_some_and(|episode| episode.worst == Grade::FATAL) {
+            break;
+        }
+        if open.is_some_and(|episode| instant.iter().all(|point| episode.is_restated_by(point))) {
+            continue;
+        }
+        let step = standing.take(instant);
         let Grades { grade, ceiling } = step.grades;
+        let is_above = grade > baseline.grade;
         // Want of a range excuses a ceiling, unless that is high enough to need a person's review.
-        let firm_ceiling =
-            |point: &Point| point.measured().map_or(point.grades().ceiling, |measured| measured.firm_ceiling);
-        let excused = instant.iter().all(|point| firm_ceiling(point) <= baseline.ceiling)
-            && term.review_from.is_none_or(|review| ceiling < review);
-        match episodes.last_mut().filter(|episode| episode.resolution.is_none()) {
-            Some(episode) if episode.worst == Grade::FATAL => break,
-            Some(episode) if episode.is_restated_by(&step) => {}
-            Some(episode) if grade > baseline.grade => episode.go_on(step),
-            Some(episode) if ceiling <= baseline.ceiling || excused => episode.resolution = Some(step),
-            None if grade > baseline.grade && patient.end.is_none_or(|end| step.point.at.is_by(end)) => {
+        let is_excused =
+            standing.firm_ceiling() <= baseline.ceiling && term.review_from.is_none_or(|review| ceiling < review);
+        let is_back = !is_above && (ceiling <= baseline.ceiling || is_excused) && step.point.row.is_sound();
+        match episodes.last_mut() {
+            Some(episode) if episode.resolution.is_none() && is_above => episode.go_on(step),
+            Some(episode) if episode.resolution.is_none() => episode.resolution = is_back.then_some(step),
+            Some(episode) if is_above && episode.is_rejoined_by(&step, rules) => {
+                episode.changes.extend(episode.resolution.take());
+                episode.go_on(step);
+            }
+            _ if is_above && patient.end.is_none_or(|end| step.point.at.is_by(end)) => {
+                let (changes, resolution) = (Vec::new(), None);
                 episodes.push(Episode {
                     term,
                     onset: step,
-                    changes: Vec::new(),
-                    resolution: None,
+                    changes,
+                    resolution,
                     worst: grade,
                     latest_ceiling: ceiling,
                 });
             }
             _ => {}
         }
+        baseline = eased(baseline, instant);
     }
     episodes
+}
+
+/// A start without a time takes in that day's results, but not its fever or its infusion reaction.
+fn is_before_treatment(term: &Term, patient: &Patient, point: &Point) -> bool {
+    match term.nature {
+        Nature::Lasting => patient.is_untreated_at(point.at),
+        Nature::Acute | Nature::Single => patient.start.is_some_and(|start| point.at.is_before(start)),
+    }
+}
+
+/// What the term stood at when treatment began.
+fn baseline(rules: &Rules, term: &Term, patient: &Patient, before: &[Instant]) -> Grades {
+    let Some(start) = patient.start.filter(|_| term.nature == Nature::Lasting) else { return Grades::default() };
+    let counts = |point: &&Point| {
+        point.row.is_sound()
+            && (!patient.is_long_before_start(point.at, &rules.policy) || point.lasts_until(start.instant()))
+    };
+    let grades = |point: &Point| point.measured().map_or(point.grades(), |measured| measured.as_baseline);
+    before
+        .iter()
+        .rev()
+        .find_map(|instant| instant.iter().filter(counts).map(grades).reduce(Grades::worst))
+        .unwrap_or_default()
+}
+
+/// A baseline's grade excuses results only until the term has been lower.
+fn eased(baseline: Grades, instant: Instant) -> Grades {
+    let is_vague = |point: &Point| {
+        let is_open = [Reason::NoSeverity, Reason::CensoredValue, Reason::ConflictingEvidence]
+            .iter()
+            .any(|reason| point.row.reasons.contains(*reason));
+        !point.row.is_sound() || (is_open && point.grades().ceiling >= baseline.grade)
+    };
+    let now = instant.iter().map(Point::grades).fold(Grades::default(), Grades::worst);
+    match now.grade < baseline.grade && !instant.iter().any(is_vague) {
+        true => Grades { grade: now.grade, ceiling: now.ceiling.min(baseline.ceiling) },
+        false => baseline,
+    }
+}
+
+/// The results that nothing has replaced, the newest first.
+#[derive(Default)]
+struct Standing<'s, 'a>(Vec<Point<'s, 'a>>);
+
+impl<'s, 'a> Standing<'s, 'a> {
+    /// Adds an instant's results, and says where the term then stands.
+    fn take(&mut self, instant: Instant<'_, 's, 'a>) -> Step<'s, 'a> {
+        let adds_nothing =
+            |old: &Point, new: &Point| new.follows(old) && new.grades().worst(old.grades()) == new.grades();
+        self.0.retain(|old| {
+            old.grades().ceiling > Grade::NONE && !instant.iter().any(|new| new.replaces(old) || adds_nothing(old, new))
+        });
+        self.0.splice(..0, instant.iter().copied());
+        let grades = self.0.iter().map(Point::grades).fold(Grades::default(), Grades::worst);
+        let worst =
+            self.0.iter().enumerate().min_by_key(|(at, point)| {
+                (Reverse(point.grades().grade), *at >= instant.len(), Reverse(point.grades()))
+            });
+        let point = match worst {
+            Some((at, older)) if at >= instant.len() => {
+                Point { happening: Happening::FallsBack, row: older.row, ..instant[0] }
+            }
+            Some((_, newest)) => *newest,
+            None => instant[0],
+        };
+        Step { point, grades }
+    }
+
+    /// The ceiling, leaving out what is open only for want of a range.
+    fn firm_ceiling(&self) -> Grade {
+        let ceilings = self
+            .0
+            .iter()
+            .map(|point| point.measured().map_or(point.grades().ceiling, |measured| measured.firm_ceiling));
+        ceilings.max().unwrap_or_default()
+    }
 }

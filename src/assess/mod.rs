@@ -5,17 +5,19 @@ mod attention;
 mod chart;
 mod episodes;
 mod grading;
+mod replay;
 mod roster;
 mod timeline;
 
-pub use attention::{FlagPeriod, Level};
+pub use attention::{Concern, Flag, Level, News, Sign, Told, Topic, news};
 pub use chart::{Chart, Charts};
 pub use episodes::{Episode, Outcome, Step};
 use grading::{Course, Dating};
-pub use grading::{GradedFrom, Measured, Row, Sample, SiteRanges};
+pub use grading::{GradedFrom, Hit, Measured, Row, Sample, SiteRanges};
 use jiff::Timestamp;
+use replay::Arrival;
 pub use roster::{Patient, Roster};
-pub use timeline::Point;
+pub use timeline::{Happening, Point};
 
 use crate::ctcae::Rules;
 
@@ -43,6 +45,15 @@ impl<'r> Assessor<'r> {
         let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
         Assessment { rules: self.rules, patient, rows, now }
     }
+
+    /// Goes through a chart an instant at a time.
+    pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrival<'_, 'a>)) {
+        let patient = self.roster.patient(chart);
+        let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
+        if patient.reference.is_some() {
+            replay::replay((self.rules, self.ranges, &patient, dating), &chart.evidence, each);
+        }
+    }
 }
 
 impl<'a> Assessment<'a> {
@@ -51,9 +62,9 @@ impl<'a> Assessment<'a> {
         episodes::episodes(self.rules, &self.patient, self.course())
     }
 
-    /// Each time that something was or is flagged.
-    pub fn flag_periods(&self) -> Vec<FlagPeriod<'_, 'a>> {
-        attention::flag_periods(self.rules, self.course(), self.now)
+    /// One for each term and watch that was or is flagged.
+    pub fn flags(&self) -> Vec<Flag<'_, 'a>> {
+        attention::flags(self.rules, &attention::concerns(self.course()), self.course(), self.now)
     }
 
     /// A result that names no patient is part of nobody's course.

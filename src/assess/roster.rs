@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use jiff::ToSpan;
 
 use super::chart::Chart;
-use crate::ctcae::Policy;
+use crate::ctcae::PolicySettings;
 use crate::intake::{Demographics, Moment};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,7 +26,7 @@ impl Patient {
     }
 
     /// Whether a time is too long before the start of treatment to tell how the patient was then.
-    pub(super) fn is_long_before_start(&self, at: Moment, policy: &Policy) -> bool {
+    pub(super) fn is_long_before_start(&self, at: Moment, policy: &PolicySettings) -> bool {
         self.start.is_some_and(|start| start.instant().duration_since(at.instant()) > policy.baseline_age)
     }
 

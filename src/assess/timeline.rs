@@ -1,15 +1,14 @@
-//! A term's graded results in order of time, which episodes and attention both walk.
+//! A term's results in order of time, and which of them takes the place of which. Episodes and attention both walk it.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::grading::{Measured, Row};
-use crate::ctcae::{Grade, Grades, Rules, Term};
-use crate::intake::{Item, Moment};
+use super::grading::{GradedFrom, Measured, Row};
+use crate::ctcae::{Analyte, Answer, Criterion, FindingKind, Grade, Grades, Reason, Rules, Term};
+use crate::intake::{Item, Moment, Report};
 
-/// A result's place on its term's timeline.
+/// A result's place in time.
 #[derive(Clone, Copy, Debug)]
 pub struct Point<'s, 'a> {
     pub at: Moment,
@@ -33,19 +32,12 @@ pub enum Happening {
 /// The points of one instant, with the other half of a reading such as blood pressure. Never empty.
 pub type Instant<'p, 's, 'a> = &'p [Point<'s, 'a>];
 
-/// The worst point of an instant; of equals, the first.
-pub fn worst<'s, 'a>(instant: Instant<'_, 's, 'a>) -> Point<'s, 'a> {
-    *instant.iter().min_by_key(|point| Reverse((point.grades(), point.danger()))).unwrap_or(&instant[0])
-}
-
-/// What an instant's points prove and allow between them, by one of their pairs of grades.
-pub fn together<'s, 'a>(instant: Instant<'_, 's, 'a>, grades: impl Fn(&Point<'s, 'a>) -> Grades) -> Grades {
-    instant.iter().map(grades).fold(Grades::default(), Grades::worst)
-}
-
 impl<'s, 'a> Point<'s, 'a> {
-    fn new(row: &'s Row<'a>) -> Option<Self> {
-        let at = row.grades.and(row.evidence.at)?;
+    /// A result whose date is wrong stands where it was recorded.
+    pub(super) fn of(row: &'s Row<'a>) -> Option<Self> {
+        let own = row.evidence.at?;
+        let recorded = row.evidence.recorded().filter(|_| row.reasons.contains(Reason::FutureDated));
+        let at = recorded.map_or(own, |recorded| own.moved_to(recorded));
         Some(Self { at, from: at.instant(), row, happening: Happening::Result })
     }
 
@@ -53,12 +45,12 @@ impl<'s, 'a> Point<'s, 'a> {
         self.row.grades.filter(|_| self.happening != Happening::PeriodEnds).unwrap_or_default()
     }
 
-    /// The grades that a Flag goes by, which no baseline lowers.
+    /// The grades that a Flag goes by.
     pub fn danger(&self) -> Grades {
-        self.measured().map_or(self.grades(), |measured| measured.danger)
+        if self.happening == Happening::PeriodEnds { Grades::default() } else { self.row.danger() }
     }
 
-    pub fn measured(&self) -> Option<&'s Measured<'a>> {
+    pub(super) fn measured(&self) -> Option<&'s Measured<'a>> {
         self.row.measured().filter(|_| self.happening != Happening::PeriodEnds)
     }
 
@@ -66,15 +58,52 @@ impl<'s, 'a> Point<'s, 'a> {
         self.happening == Happening::Result
     }
 
-    fn order(&self) -> (Timestamp, bool) {
+    pub fn is_misdated(&self) -> bool {
+        self.row.reasons.contains(Reason::FutureDated)
+    }
+
+    /// What was measured; none for a report.
+    pub(super) fn analyte(&self) -> Option<&'a Analyte> {
+        Some(self.row.measurement()?.sample.reading.analyte)
+    }
+
+    fn report(&self) -> Option<&'a Report<'a>> {
+        if let Item::Report(report) = self.row.item { Some(report) } else { None }
+    }
+
+    pub(super) fn order(&self) -> (Timestamp, bool) {
         (self.from, !self.is_result())
     }
 
-    /// Whether it is of the same instant, or the other half of one reading, as diastolic is of systolic.
-    fn goes_with(&self, earlier: &Self, rules: &Rules) -> bool {
-        let analyte = |point: &Self| Some(point.row.measured()?.sample.reading.analyte.index);
-        let is_near = self.from.duration_since(earlier.from).as_secs() < rules.policy.pair_seconds;
-        self.order() == earlier.order() || (is_near && analyte(self).zip(analyte(earlier)).is_some_and(|(a, b)| a != b))
+    /// Whether it is newer word on the same thing as an earlier point. Only like follows like, but a person's own
+    /// grade follows anything.
+    pub(super) fn follows(&self, earlier: &Self) -> bool {
+        match (self.analyte(), earlier.analyte()) {
+            (Some(own), Some(other)) => own == other || own.outranks.contains(&other.index),
+            (Some(_), None) => !earlier.may_rest_on_support(self),
+            (None, Some(_)) => self.is_result() && self.report().is_some_and(|report| report.assigned.is_some()),
+            (None, None) => true,
+        }
+    }
+
+    /// Whether it takes an earlier point's place.
+    pub(super) fn replaces(&self, earlier: &Self) -> bool {
+        self.row.is_sound() && self.follows(earlier)
+    }
+
+    /// Whether a report may be of a patient whose values a treatment keeps normal, as oxygen does a saturation.
+    fn may_rest_on_support(&self, later: &Self) -> bool {
+        let Some(report) = self.report() else { return false };
+        let reached = report.term.criteria.iter().filter(|criterion| criterion.grade <= self.grades().grade);
+        let mut supports = reached.flat_map(Criterion::findings).filter(|finding| finding.kind == FindingKind::Support);
+        supports.any(|support| {
+            [self, later].iter().all(|point| point.row.item.findings().get(support) != Some(Answer::Holds(false)))
+        })
+    }
+
+    /// Whether it is a symptom's period that had not ended by then.
+    pub(super) fn lasts_until(&self, then: Timestamp) -> bool {
+        self.runs_on() || self.end().is_some_and(|end| end.from >= then)
     }
 
     fn runs_on(&self) -> bool {
@@ -83,28 +112,21 @@ impl<'s, 'a> Point<'s, 'a> {
 
     /// Whether it tells of a time since then. A symptom's period does if it lasted till then and was recorded since;
     /// one without an end has lasted only if it `is_current`.
-    pub fn is_recent(&self, since: Timestamp, is_current: bool) -> bool {
-        let lasted = (self.runs_on() && is_current) || self.end().is_some_and(|end| end.from >= since);
+    pub(super) fn is_recent(&self, since: Timestamp, is_current: bool) -> bool {
+        let lasted = self.lasts_until(since) && (is_current || !self.runs_on());
         let recorded = self.row.evidence.revision.as_ref().and_then(|revision| revision.updated);
-        self.at.latest_instant() >= since || (lasted && recorded >= Some(since))
+        let shown_alive = if let GradedFrom::Reported(_, Some(alive)) = self.row.graded_from { alive.at } else { None };
+        let latest = shown_alive.unwrap_or(self.at);
+        latest.latest_instant() >= since || (lasted && recorded >= Some(since))
     }
 
     /// The end of its period, as a point at which the symptom is gone.
-    fn end(&self) -> Option<Self> {
-        let until = self.row.evidence.period_end(self.row.term)?;
+    pub(super) fn end(&self) -> Option<Self> {
+        let until = self.report()?.until.filter(|_| self.row.is_sound())?;
         // A period that ends on the day on which it starts ends no earlier than it starts.
         let at = until.max(self.at);
         let just_before = until.latest_instant().checked_sub(SignedDuration::from_micros(1)).unwrap_or(at.instant());
         Some(Self { at, from: at.instant().max(just_before), row: self.row, happening: Happening::PeriodEnds })
-    }
-
-    /// Whether it is milder only because it lacks the half of a pair that was abnormal before.
-    fn is_half_after(&self, earlier: &Self) -> bool {
-        let has = |analyte| {
-            self.row.evidence.items.iter().any(|item| matches!(item, Item::Measurement(one) if one.analyte == analyte))
-        };
-        let abnormal = self.row.measured().and(earlier.row.measured()).map(|measured| measured.sample.reading.analyte);
-        self.grades() < earlier.grades() && abnormal.is_some_and(|analyte| !has(analyte))
     }
 }
 
@@ -115,29 +137,36 @@ pub struct Timeline<'s, 'a> {
 }
 
 impl<'s, 'a> Timeline<'s, 'a> {
-    /// One for each term that has a graded result with a time.
-    pub fn all(rules: &'a Rules, rows: &'s [Row<'a>]) -> impl Iterator<Item = Self> {
-        let mut by_term = BTreeMap::<usize, Vec<Point>>::new();
-        for (term, point) in rows.iter().filter_map(|row| row.term.zip(Point::new(row))) {
-            by_term.entry(term.index).or_default().push(point);
-        }
-        by_term.into_iter().map(move |(term, mut points)| {
-            let term = &rules.terms[term];
-            // Of one instant the worst comes first, so that nothing depends on the order of ids.
-            points.sort_by_key(|point| (point.from, Reverse(point.grades())));
-            points.dedup_by(|later, kept| term.paired && later.is_half_after(kept));
-            points.extend(period_ends(&points));
-            points.sort_by_key(Point::order);
-            Self { term, rules, points }
-        })
+    /// From the term's rows.
+    pub fn new(rules: &'a Rules, term: &'a Term, rows: impl Iterator<Item = &'s Row<'a>>) -> Self {
+        // A child's value that would be normal in an adult has no grade, but does show that a crisis is over.
+        let is_normal = |row: &Row| {
+            row.reasons.contains(Reason::Pediatric)
+                && row.measurement().is_some_and(|measured| measured.danger.ceiling == Grade::NONE)
+        };
+        let telling = rows.flat_map(Row::parts).filter(|row| row.grades.is_some() || is_normal(row));
+        let mut points: Vec<_> = telling.filter_map(Point::of).collect();
+        // Of one instant the worst comes first, so that nothing depends on the order of ids.
+        points.sort_by_key(|point| (point.from, Reverse((point.grades(), point.danger()))));
+        points.extend(period_ends(&points));
+        points.sort_by_key(Point::order);
+        Self { term, rules, points }
     }
 
     pub fn instants(&self) -> impl Iterator<Item = Instant<'_, 's, 'a>> {
         let mut rest = &self.points[..];
         std::iter::from_fn(move || {
             let first = rest.first()?;
-            rest.split_off(..rest.iter().take_while(|point| point.goes_with(first, self.rules)).count())
+            rest.split_off(..rest.iter().take_while(|point| self.go_together(first, point)).count())
         })
+    }
+
+    /// Whether two are of the same instant, or are the halves of one reading, as systolic and diastolic are.
+    fn go_together(&self, earlier: &Point, later: &Point) -> bool {
+        let is_near =
+            self.term.paired && later.from.duration_since(earlier.from).as_secs() < self.rules.policy.pair_seconds;
+        earlier.order() == later.order()
+            || (is_near && earlier.analyte().zip(later.analyte()).is_some_and(|(a, b)| a != b))
     }
 }
 
@@ -145,6 +174,9 @@ impl<'s, 'a> Timeline<'s, 'a> {
 /// result since the period began still stands.
 fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
     let (mut running, mut ends) = (Vec::<Point>::new(), Vec::new());
+    if points.iter().all(|point| point.report().is_none()) {
+        return ends;
+    }
     let mut latest_single: Option<Point> = None;
     for instant in points.chunk_by(|a, b| a.from == b.from).map(Some).chain([None]) {
         let now = instant.map_or(Timestamp::MAX, |points| points[0].from);
@@ -167,7 +199,7 @@ fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
         let is_period =
             |point: &&Point| point.grades().grade > Grade::NONE && (point.runs_on() || point.end().is_some());
         if points.iter().all(|point| point.grades().grade == Grade::NONE) {
-            running.clear();
+            running.retain(|period| !points.iter().any(|point| point.replaces(period)));
         }
         running.extend(points.iter().filter(is_period));
         latest_single = points.iter().find(|point| !is_period(point)).copied().or(latest_single);

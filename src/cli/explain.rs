@@ -57,8 +57,7 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
 
 fn of_chart(site: &Site, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
     let assessment = site.assessor().assess(chart, jiff::Timestamp::now());
-    let (episodes, periods) = (assessment.episodes(), assessment.flag_periods());
-    let plan = site.author(&Destination::new(Release::R4)).plan(&assessment.patient, &episodes, &periods, held)?;
+    let plan = site.author(&Destination::new(Release::R4)).plan(&assessment, &assessment.flags(), held)?;
     // What the store holds goes before what would be written.
     let known: Vec<_> = held.iter().chain(plan.changes.iter().map(|change| &change.resource)).cloned().collect();
     Ok(explain(site.wording(), &assessment, &plan, &known, reference))

@@ -155,7 +155,7 @@ impl Run<'_> {
         let author = self.site.author(&destination);
         write!(out, r#"{{"resourceType":"Bundle","type":"transaction","entry":[{}"#, author.device()?.entry())?;
         let entries = |text: &mut String, assessment: &Assessment| {
-            let plan = author.plan(&assessment.patient, &assessment.episodes(), &assessment.flag_periods(), &[])?;
+            let plan = author.plan(assessment, &assessment.flags(), &[])?;
             text.extend(author.transaction(&plan.changes, now)?.iter().map(|write| format!(",{}", write.entry())));
             Ok(())
         };

@@ -8,7 +8,7 @@ use secrecy::SecretString;
 use url::Url;
 
 use super::terminal;
-use crate::ctcae::Version;
+use crate::ctcae::{Policy, Version};
 use crate::service::{Cohort, Config};
 use crate::site::Site;
 use crate::store::Location;
@@ -24,6 +24,9 @@ pub struct Grading {
     /// The version of CTCAE [default: 5.0]
     #[arg(long, global = true, env = "TOXGRADE_CTCAE", value_name = "VERSION")]
     ctcae: Option<Version>,
+    /// How much is recorded, and how often people are paged [default: trial]
+    #[arg(long, global = true, env = "TOXGRADE_POLICY")]
+    policy: Option<Policy>,
     /// The patients and their start of treatment: patient,start[,end,sex,birth_date,study]
     #[arg(long, global = true, env = "TOXGRADE_ROSTER", value_name = "FILE")]
     roster: Option<PathBuf>,
@@ -60,6 +63,7 @@ impl Grading {
         let (grading, given) =
             (&mut config.grading, |files: Vec<PathBuf>| Some(files).filter(|files| !files.is_empty()));
         set(&mut grading.ctcae, self.ctcae);
+        set(&mut grading.policy, self.policy);
         set(&mut grading.roster, self.roster);
         set(&mut grading.ranges, given(self.ranges));
         set(&mut grading.codes, given(self.codes));

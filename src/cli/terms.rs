@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 
 use super::options::load_site;
-use crate::ctcae::{Rules, Target, Term, Version};
+use crate::ctcae::{Policy, Rules, Target, Term, Version};
 use crate::report::{self, Format};
 use crate::service::Config;
 use crate::text::fold;
@@ -38,7 +38,7 @@ pub fn named<'r>(rules: &'r Rules, name: &str) -> Vec<&'r Term> {
 pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     if arguments.markdown {
-        let versions = Version::value_variants().iter().map(|version| Rules::load(*version, &[], &[]));
+        let versions = Version::value_variants().iter().map(|version| Rules::load(*version, Policy::Trial, &[], &[]));
         out.write_all(report::terms_markdown(&versions.collect::<Result<Vec<_>, _>>()?).as_bytes())?;
         return Ok(out.flush()?);
     }

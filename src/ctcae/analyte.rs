@@ -20,6 +20,8 @@ pub struct Analyte {
     pub correction: Option<Correction>,
     /// The analyte of which it is a part.
     pub at_most: Option<usize>,
+    /// The analytes whose results its own take the place of.
+    pub outranks: Vec<usize>,
     /// The analytes of which it is the mean, each with its weight.
     pub mean_of: Vec<(usize, Decimal)>,
 }

@@ -144,6 +144,20 @@ impl Criterion {
         self.clauses.iter().any(|clause| matches!(clause, Clause::Severity(_)))
     }
 
+    /// How many hours before a result it may look. A run of readings may begin a whole gap before its span.
+    pub(super) fn hours_back(&self, gap_hours: i64) -> i64 {
+        let hours = self.clauses.iter().map(|clause| match clause {
+            Clause::Lasting(_, hours) => 2 * hours + gap_hours,
+            Clause::Partner(partner) => partner.hours,
+            _ => 0,
+        });
+        hours.max().unwrap_or_default()
+    }
+
+    pub(super) fn hours_ahead(&self) -> i64 {
+        self.partner_clause().filter(|partner| partner.window == Window::EitherSide).map_or(0, |partner| partner.hours)
+    }
+
     pub fn is_for_children(&self) -> bool {
         matches!(self.guard, Some(Guard::Child(true)))
     }

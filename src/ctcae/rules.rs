@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Finding, Noticed, Remarks, Term, Watch};
+use super::{Analyte, Criterion, Finding, Grade, Noticed, Remarks, Term, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -129,9 +129,25 @@ pub enum Target {
     Removed,
 }
 
-/// What applies to every term.
+/// How much is recorded, and how often people are paged.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum, strum::Display, EnumString,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+#[non_exhaustive]
+pub enum Policy {
+    /// Every episode from grade 1 is an event, and each return to grade 3 alerts
+    #[default]
+    Trial,
+    /// Events from grade 2, joined across a week; a return to grade 3 within a week sends no alert
+    Care,
+}
+
+/// What applies to every term. `mappings/policy.toml` says what each is for.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Policy {
+pub struct PolicySettings {
+    pub name: Policy,
     pub partner_hours: i64,
     pub gap_hours: i64,
     pub pair_seconds: i64,
@@ -139,6 +155,10 @@ pub struct Policy {
     pub baseline_age: SignedDuration,
     pub future_slack: SignedDuration,
     pub alive_after: SignedDuration,
+    pub watch_memory: SignedDuration,
+    pub rejoin_within: SignedDuration,
+    pub quiet_within: SignedDuration,
+    pub quiet_up_to: Grade,
 }
 
 /// What marks a medication or a procedure as anticancer treatment.
@@ -155,7 +175,7 @@ pub struct Rules {
     pub version: Version,
     /// Changes with any of the mappings.
     pub digest: String,
-    pub policy: Policy,
+    pub policy: PolicySettings,
     pub analytes: Vec<Arc<Analyte>>,
     pub findings: Vec<Arc<Finding>>,
     pub terms: Vec<Term>,
@@ -224,6 +244,28 @@ impl Rules {
 
     pub fn terms_of(&self, analyte: &Analyte) -> impl Iterator<Item = &Term> + use<'_> {
         self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
+    }
+
+    /// How far before a result another can lie and still bear on its grade or its watches, baselines aside.
+    pub fn reach(&self) -> SignedDuration {
+        let criteria = self
+            .terms
+            .iter()
+            .flat_map(|term| &term.criteria)
+            .chain(self.watches.iter().flat_map(|watch| &watch.criteria));
+        let hours = criteria.map(|criterion| criterion.hours_back(self.policy.gap_hours)).max().unwrap_or_default();
+        SignedDuration::from_hours(hours) + self.reach_ahead()
+    }
+
+    /// How far after it. A report goes by a measurement, and that by a second one.
+    pub fn reach_ahead(&self) -> SignedDuration {
+        let criteria = self
+            .terms
+            .iter()
+            .flat_map(|term| &term.criteria)
+            .chain(self.watches.iter().flat_map(|watch| &watch.criteria));
+        let hours = criteria.map(Criterion::hours_ahead).max().unwrap_or_default();
+        SignedDuration::from_hours(hours.max(self.policy.partner_hours) + self.policy.partner_hours)
     }
 
     pub fn watches_of(&self, analyte: &Analyte) -> &[usize] {

@@ -26,12 +26,25 @@ pub struct Term {
     pub wording: BTreeMap<Grade, String>,
     /// A child's measurements are not graded.
     pub adults_only: bool,
-    /// Its analytes are halves of one reading, so neither can ease what the other showed.
+    /// Its analytes are halves of one reading, even where they come seconds apart.
     pub paired: bool,
+    pub nature: Nature,
     /// Each is none where it never happens.
     pub write_from: Option<Grade>,
     pub flag_from: Option<Grade>,
     pub review_from: Option<Grade>,
+}
+
+/// How a term runs its course.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Nature {
+    /// It lasts, so the patient may have had it before treatment.
+    #[default]
+    Lasting,
+    /// It lasts, but is new each time, as a fever is.
+    Acute,
+    /// It is over as soon as it has happened.
+    Single,
 }
 
 impl Term {

@@ -16,6 +16,12 @@ pub struct Watch {
     pub review: bool,
 }
 
+impl PartialEq for Watch {
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index
+    }
+}
+
 impl Watch {
     /// Whether a result of this analyte can set it off by its value.
     pub fn looks_at(&self, analyte: &Analyte) -> bool {

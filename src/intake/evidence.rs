@@ -63,12 +63,20 @@ pub(super) enum Kind {
 
 impl<'r> Evidence<'r> {
     pub fn reference(&self) -> String {
-        let prefix = match self.kind {
+        [self.prefix(), &self.id].concat()
+    }
+
+    /// Whether this is its reference.
+    pub fn is(&self, reference: &str) -> bool {
+        reference.strip_prefix(self.prefix()) == Some(&self.id)
+    }
+
+    fn prefix(&self) -> &'static str {
+        match self.kind {
             Kind::Observation => "Observation/",
             Kind::Response => "QuestionnaireResponse/",
             Kind::Unnamed => "",
-        };
-        [prefix, &self.id].concat()
+        }
     }
 
     pub fn versioned_reference(&self) -> String {
@@ -107,14 +115,6 @@ impl<'r> Evidence<'r> {
 
     pub fn is_superseded(&self) -> bool {
         matches!(&self.items[..], [Item::Ungradable(first), ..] if first.reason == Reason::Superseded)
-    }
-
-    /// When what it reports of a term came to an end.
-    pub fn period_end(&self, term: Option<&Term>) -> Option<Moment> {
-        self.items.iter().find_map(|item| match item {
-            Item::Report(report) if Some(report.term) == term => report.until,
-            _ => None,
-        })
     }
 
     /// Orders copies that differ, so that the order in which they came does not matter.
@@ -230,8 +230,8 @@ pub struct Remains<'r> {
     pub findings: Findings,
     /// Each way in which its number could be read.
     pub values: Vec<(&'r Analyte, &'r Unit, Interval)>,
-    /// The code of a term that we lack.
-    pub code: String,
+    /// Its value as it came, or the code of a term that we lack.
+    pub found: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -80,6 +80,11 @@ impl Moment {
         if limit.whole_day { self.day() <= limit.day() } else { self.microsecond <= limit.microsecond }
     }
 
+    /// Whether it is surely before a limit. Where either is a date, one day is not before itself.
+    pub fn is_before(self, limit: Self) -> bool {
+        if self.whole_day || limit.whole_day { self.day() < limit.day() } else { self.microsecond < limit.microsecond }
+    }
+
     pub fn microsecond(self) -> i64 {
         self.microsecond
     }

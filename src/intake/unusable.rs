@@ -5,6 +5,7 @@ use super::statement::Statement;
 use super::value::Number;
 use super::{Intake, Item, Remains};
 use crate::ctcae::{Analyte, Answer, Findings, Grade, Interval, Noticed, System, Unit};
+use crate::text::excerpt;
 
 impl<'r> Intake<'r> {
     pub(super) fn remains_of_measurement(
@@ -26,7 +27,10 @@ impl<'r> Intake<'r> {
                 None => values.extend(analytes.iter().flat_map(|analyte| in_each_unit(number, analyte))),
             }
         }
-        Remains { findings, values, code: String::new() }
+        let found = element.value_string.as_deref().map(excerpt).filter(|_| numbers.len() != 1);
+        let found =
+            found.or(numbers.first().map(ToString::to_string)).or(element.words().last().map(|word| excerpt(&word)));
+        Remains { findings, values, found: found.unwrap_or_default() }
     }
 
     /// `item` says why the concept is not understood. It keeps the grade that the element or its parts give.
@@ -56,7 +60,7 @@ impl<'r> Intake<'r> {
         self.notice(&mut findings, Noticed::UnknownTermGrade, Answer::Number(Interval::point(grade.number().into())));
         let code = codings().filter_map(|coding| coding.code.as_deref()).min();
         let code = code.or(concept.and_then(|concept| concept.text.as_deref())).or(element.value_string.as_deref());
-        item.leaving(Remains { findings, values: Vec::new(), code: crate::text::excerpt(code.unwrap_or_default()) })
+        item.leaving(Remains { findings, values: Vec::new(), found: excerpt(code.unwrap_or_default()) })
     }
 }
 

@@ -38,8 +38,9 @@ pub fn explain(
             lines.push(format!("{}: {}", held.tag(Tag::Term).unwrap_or_default(), held.state()));
             lines.extend(held.note().or(held.0["code"]["text"].as_str()).map(str::to_owned));
             let is_linked = |row: &&Row| {
-                row.term.is_none_or(|term| Some(&*term.key) == held.tag(Tag::Term))
-                    && held.links().contains(&&*row.evidence.reference())
+                let is_own =
+                    |key: &str| assessment.rules.term(key).is_none_or(|term| row.term.is_none_or(|own| own == term));
+                held.tag(Tag::Term).is_none_or(is_own) && held.links().contains(&&*row.evidence.reference())
             };
             assessment.rows.iter().filter(is_linked).collect()
         }

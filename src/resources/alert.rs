@@ -1,11 +1,11 @@
 //! Whom to wake: the alerts that a patient's Flags call for, given those already raised.
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::assess::{FlagPeriod, Level, Point};
-use crate::ctcae::{Grade, Term};
+use crate::assess::{Assessor, Chart, Concern, Flag, Level, News, Row, Sign, Told, news};
+use crate::ctcae::Grade;
 use crate::text::digest;
 use crate::wording::Wording;
 
@@ -18,9 +18,12 @@ pub struct Alert {
     pub patient: String,
     pub term: String,
     pub meddra: Option<String>,
+    /// The key of a watch that the result set off.
+    #[serde(default)]
+    pub watch: Option<String>,
     pub grade: Grade,
     pub ceiling: Grade,
-    /// It is under the threshold, but its ceiling needs a person's review.
+    /// Nothing is proven, but what is possible needs a person's review.
     pub review: bool,
     pub observation: String,
     pub time: String,
@@ -31,105 +34,152 @@ pub struct Alert {
     pub text: String,
 }
 
-/// An alert whose evidence still stands.
+/// An alert whose evidence still stands, for one of the concerns that it told of.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Raised {
     key: String,
     level: Level,
     at: Timestamp,
     alert: Alert,
+    /// The fingerprint of what it rests on, where that is not the alert's id.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    evidence: Option<String>,
 }
 
 impl Raised {
-    fn rests_on(&self, term: &Term, (level, point): &(Level, Point)) -> bool {
-        self.key == term.key
-            && *level >= self.level
-            && (point.at.instant() == self.at || point.row.evidence.reference() == self.alert.observation)
+    fn told(&self) -> Told<'_> {
+        Told { key: &self.key, level: self.level, at: self.at, observation: &self.alert.observation }
     }
 }
 
-/// Brings `raised` up to date, and returns what to send. A result from before `since` alerts nobody.
-pub fn alerts(
-    wording: Wording,
-    patient: &str,
-    periods: &[FlagPeriod],
-    plan: &Plan,
-    raised: &mut Vec<Raised>,
-    since: Timestamp,
-) -> Vec<Alert> {
-    let stands = |one: &Raised| {
-        periods.iter().any(|period| period.stages().flatten().any(|result| one.rests_on(period.term, result)))
-    };
-    let mut due: Vec<Alert> =
-        raised.extract_if(.., |one| !stands(one)).map(|one| withdrawal(wording, one.alert)).collect();
-    for period in periods {
-        // The level of the stage before, and the highest of which people have been told.
-        let (mut before, mut told) = (None, None);
-        let stages: Vec<_> = period.stages().collect();
-        for (at, stage) in stages.iter().enumerate() {
-            let level = stage[0].0;
-            // The highest alert that stands on these stages.
-            let alerted = |stages: &[&[(Level, Point)]]| {
-                let stands =
-                    |one: &&Raised| stages.iter().copied().flatten().any(|result| one.rests_on(period.term, result));
-                raised.iter().filter(stands).map(|one| one.level).max()
-            };
-            // A late result is no news where a later one, as bad, has alerted. And a stage that began too long ago
-            // to alert must not silence a new result in it.
-            let is_news = alerted(&stages[at..]) < Some(level) && (Some(level) > before || Some(level) > told);
-            let is_current = period.cleared.is_none() && at + 1 == stages.len();
-            let worsened = [before, alerted(&stages)].into_iter().flatten().any(|other| other < level);
-            told = told.max(alerted(&stages[at..=at]));
-            if let Some(result) = stage.iter().find(|(_, point)| is_news && point.is_recent(since, is_current)) {
-                let alert = alert(wording, patient, period.term, result, worsened, plan);
-                raised.push(Raised {
-                    key: period.term.key.clone(),
-                    level,
-                    at: result.1.at.instant(),
-                    alert: alert.clone(),
-                });
-                due.push(alert);
-                told = told.max(Some(level));
+/// Decides one patient's alerts.
+#[derive(Clone, Copy)]
+pub struct Alerter<'x> {
+    pub wording: Wording<'x>,
+    pub patient: &'x str,
+    /// For the references of the events and Flags.
+    pub plan: &'x Plan,
+    /// A result that is older than this alerts nobody.
+    pub max_age: SignedDuration,
+}
+
+impl Alerter<'_> {
+    /// Brings `raised` up to date, and returns what to send.
+    pub fn alerts(&self, flags: &[Flag], raised: &mut Vec<Raised>, now: Timestamp) -> Vec<Alert> {
+        self.alerts_since(Timestamp::MIN, flags, raised, now)
+    }
+
+    /// All that would have been sent, had each result of a chart arrived at its own time.
+    pub fn replay<'r>(&self, assessor: Assessor<'r>, chart: &Chart<'r>, now: Timestamp) -> Vec<Alert> {
+        let (mut raised, mut sent) = (Vec::new(), Vec::new());
+        assessor.replay(chart, now, |arrival| {
+            sent.extend(self.alerts_since(arrival.settled_before, &arrival.flags, &mut raised, arrival.at))
+        });
+        sent
+    }
+
+    /// The Flags need not tell of alerts from before `unsettled`, which stand as they are.
+    fn alerts_since(
+        &self,
+        unsettled: Timestamp,
+        flags: &[Flag],
+        raised: &mut Vec<Raised>,
+        now: Timestamp,
+    ) -> Vec<Alert> {
+        let mut due = Vec::new();
+        while let Some(fallen) =
+            raised.iter().find(|one| one.at >= unsettled && !one.told().stands(flags)).map(|one| one.alert.clone())
+        {
+            raised.retain(|one| one.alert.id != fallen.id);
+            due.push(withdrawal(self.wording, fallen));
+        }
+        for news in self.news(flags, raised, now) {
+            let alert = self.alert(&news);
+            raised.extend(self.raise(&news, &alert));
+            due.push(alert);
+        }
+        due
+    }
+
+    /// After a change of rules, settles without a word what only the rules changed: an alert that they no longer
+    /// call for, and a watch or a doubt on a result of which people have been told.
+    pub fn carry_over(&self, rows: &[Row], flags: &[Flag], raised: &mut Vec<Raised>, now: Timestamp) {
+        let is_unchanged = |one: &Raised| {
+            let mut own = rows.iter().flat_map(Row::parts).filter(|row| row.evidence.is(&one.alert.observation));
+            own.any(|row| self.fingerprint(&one.key, one.level, row) == *one.evidence.as_ref().unwrap_or(&one.alert.id))
+        };
+        let told: Vec<Alert> = raised.iter().filter(|one| is_unchanged(one)).map(|one| one.alert.clone()).collect();
+        raised.retain(|one| one.told().stands(flags) || (one.at >= self.since(now) && !is_unchanged(one)));
+        for news in self.news(flags, raised, now) {
+            let is_graded = news.signs.iter().any(|(_, sign)| matches!(sign.level, Level::Grade(_)));
+            let earlier = told.iter().find(|alert| news.lead().1.point.row.evidence.is(&alert.observation));
+            if let Some(alert) = earlier.filter(|_| !is_graded) {
+                raised.extend(self.raise(&news, alert));
             }
-            before = Some(level);
         }
     }
-    due
-}
 
-fn alert(
-    wording: Wording,
-    patient: &str,
-    term: &Term,
-    (level, point): &(Level, Point),
-    worsened: bool,
-    plan: &Plan,
-) -> Alert {
-    let (evidence, danger) = (point.row.evidence, point.danger());
-    let observation = evidence.reference();
-    // With every version that it rests on, so that one raised again after a withdrawal is no repeat.
-    let sources: Vec<_> = point.row.sources().iter().map(|source| source.versioned_reference()).collect();
-    let id = digest([patient, &term.key, &sources.join(" "), &format!("{level:?}")]);
-    let prefix = if worsened { wording.lang.pick("Worse: ", "悪化: ") } else { "" };
-    Alert {
-        id: format!("msg_{id}"),
-        kind: if worsened { "worsened" } else { "flagged" }.to_owned(),
-        patient: patient.to_owned(),
-        term: term.label.get(wording.lang).to_owned(),
-        meddra: term.meddra.clone(),
-        grade: danger.grade,
-        ceiling: danger.ceiling,
-        review: matches!(level, Level::Review(_)),
-        text: format!(
-            "{prefix}{} - {patient}, {} ({observation})",
-            wording.flag(term, *level, point),
-            point.at.brief()
-        ),
-        observation,
-        time: point.at.to_string(),
-        adverse_event: plan.event_at(term, point).map(str::to_owned),
-        flag: plan.flags.get(&term.key).cloned(),
-        withdraws: None,
+    fn since(&self, now: Timestamp) -> Timestamp {
+        now.saturating_sub(self.max_age).unwrap_or(Timestamp::MIN)
+    }
+
+    fn news<'s, 'a>(&self, flags: &[Flag<'s, 'a>], raised: &[Raised], now: Timestamp) -> Vec<News<'s, 'a>> {
+        news(flags, &raised.iter().map(Raised::told).collect::<Vec<_>>(), self.since(now), now)
+    }
+
+    /// With every version that it rests on, so that one raised again after a withdrawal is no repeat.
+    fn fingerprint(&self, key: &str, level: Level, row: &Row) -> String {
+        let sources: Vec<_> = row.sources().iter().map(|source| source.versioned_reference()).collect();
+        format!("msg_{}", digest([self.patient, key, &sources.join(" "), &format!("{level:?}")]))
+    }
+
+    fn id(&self, news: &News) -> String {
+        let own = news.signs.iter().map(|(concern, sign)| self.fingerprint(&concern.key(), sign.level, sign.point.row));
+        let partners =
+            news.signs.iter().filter_map(|(_, sign)| Some(sign.hit?.partner.as_ref()?.evidence.versioned_reference()));
+        match &own.chain(partners).collect::<Vec<_>>()[..] {
+            [only] => only.clone(),
+            several => format!("msg_{}", digest(several)),
+        }
+    }
+
+    fn raise(&self, news: &News, alert: &Alert) -> Vec<Raised> {
+        let raise = |(concern, sign): &(Concern, Sign)| {
+            let (key, level) = (concern.key(), sign.level);
+            let evidence = Some(self.fingerprint(&key, level, sign.point.row)).filter(|own| *own != alert.id);
+            Raised { key, level, at: sign.point.at.instant(), alert: alert.clone(), evidence }
+        };
+        news.signs.iter().map(raise).collect()
+    }
+
+    fn alert(&self, news: &News) -> Alert {
+        let (wording, patient, (concern, sign)) = (self.wording, self.patient, news.lead());
+        let (point, term) = (sign.point, sign.term());
+        let (observation, danger) = (point.row.evidence.reference(), point.danger());
+        let at = point.row.evidence.at.filter(|_| point.is_misdated()).unwrap_or(point.at);
+        let prefix = if news.is_worse { wording.lang.pick("Worse: ", "悪化: ") } else { "" };
+        let lines: Vec<_> = news.signs.iter().map(|(concern, sign)| wording.sign(*concern, sign)).collect();
+        Alert {
+            id: self.id(news),
+            kind: if news.is_worse { "worsened" } else { "flagged" }.to_owned(),
+            patient: patient.to_owned(),
+            term: term.map_or_else(|| wording.topic(point.row), |term| term.label.get(wording.lang)).to_owned(),
+            meddra: term.and_then(|term| term.meddra.clone()),
+            watch: news.signs.iter().find_map(|(concern, _)| concern.watch()).map(|watch| watch.key.clone()),
+            grade: danger.grade,
+            ceiling: danger.ceiling,
+            review: news.signs.iter().all(|(_, sign)| sign.level.is_review()),
+            text: format!(
+                "{prefix}{} - {patient}, {} ({observation})",
+                lines.join(wording.lang.pick(". ", "。")),
+                at.brief()
+            ),
+            observation,
+            time: at.to_string(),
+            adverse_event: term.and_then(|term| self.plan.event_at(term, &point)).map(str::to_owned),
+            flag: self.plan.flags.get(&concern.key()).cloned(),
+            withdraws: None,
+        }
     }
 }
 

@@ -35,6 +35,7 @@ pub type Built<T> = Result<T, Invalid>;
 #[derive(Clone, Copy)]
 pub enum Tag {
     Patient,
+    /// The key of a term, or on a Flag of a watch.
     Term,
     /// The id that we derived, whether or not the server took it.
     Id,
@@ -103,8 +104,8 @@ pub fn instant(at: jiff::Timestamp) -> Built<fhir_sdk::Instant> {
     format!("{at:.3}").parse().map_err(|_| Invalid(format!("{at} is not an instant")))
 }
 
-pub fn tags(id: &str, patient: &str, term: &Term) -> Built<Meta> {
-    let tags = [(Tag::Id, id), (Tag::Patient, &Tag::code_of_patient(patient)), (Tag::Term, &term.key)];
+pub fn tags(id: &str, patient: &str, key: &str) -> Built<Meta> {
+    let tags = [(Tag::Id, id), (Tag::Patient, &Tag::code_of_patient(patient)), (Tag::Term, key)];
     let tags = tags.into_iter().map(|(tag, code)| coding(tag.system(), code));
     Ok(Meta::builder().tag(listed(tags.collect::<Built<Vec<_>>>()?)).build()?)
 }

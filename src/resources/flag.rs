@@ -1,4 +1,4 @@
-//! A period of being flagged as a Flag.
+//! A concern's latest period of being flagged, as FHIR's Flag.
 
 use fhir_sdk::r4b::codes::FlagStatus;
 use fhir_sdk::r4b::resources::Flag;
@@ -9,41 +9,43 @@ use super::Author;
 use super::elements::{
     Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
 };
-use crate::assess::FlagPeriod;
+use crate::assess::{self, Concern};
 
 const DETAIL: &str = "http://hl7.org/fhir/StructureDefinition/flag-detail";
+const WATCH: &str = "urn:toxgrade:watch";
 
 impl Author<'_> {
-    pub(super) fn flag(&self, id: &str, period: &FlagPeriod, patient: &str, event: Option<&str>) -> Built<Value> {
-        let (level, point) = period.latest();
-        let mut details = vec![self.evidence(point.row.evidence, false)?];
+    pub(super) fn flag(&self, id: &str, flag: &assess::Flag, patient: &str, event: Option<&str>) -> Built<Value> {
+        let sign = flag.shown();
+        let partner = sign.hit.and_then(|hit| hit.partner.as_ref()).map(|partner| partner.evidence);
+        let evidence = [sign.point.row.evidence].into_iter().chain(partner);
+        let mut details = evidence.map(|evidence| self.evidence(evidence, false)).collect::<Built<Vec<_>>>()?;
         if let Some(event) = event {
             let mut link = literal(event)?;
             link.display = Some(format!("{SIGNATURE}: {event}"));
             details.push(link);
         }
         let details = details.into_iter().map(|link| extension(DETAIL, ExtensionValue::Reference(link)));
-        let mut span = Period::builder().start(date_time(period.raised().at)?).build()?;
-        span.end = period.cleared.map(|cleared| date_time(cleared.at)).transpose()?;
-        let text = format!(
-            "{} ({}, {})",
-            self.wording.flag(period.term, *level, point),
-            self.wording.evidence(point.row),
-            point.at.brief()
-        );
+        let mut period = Period::builder().start(date_time(flag.raised().point.at)?).build()?;
+        period.end = flag.cleared.map(date_time).transpose()?;
+        let text = self.wording.flag(flag.concern, sign);
+        let code = match flag.concern {
+            Concern::Term(term) => self.term(term, text)?,
+            Concern::Watch(watch, _) => concept([coding(WATCH, &watch.key)?], Some(text))?,
+        };
         let flag = Flag::builder()
             .id(id.to_owned())
-            .meta(tags(id, patient, period.term)?)
+            .meta(tags(id, patient, &flag.concern.key())?)
             .extension(details.collect::<Built<_>>()?)
             .identifier(listed([identifier(Tag::Id.system(), id)?]))
-            .status(if period.cleared.is_some() { FlagStatus::Inactive } else { FlagStatus::Active })
+            .status(if flag.cleared.is_some() { FlagStatus::Inactive } else { FlagStatus::Active })
             .category(listed([concept(
                 [coding("http://terminology.hl7.org/CodeSystem/flag-category", "clinical")?],
                 None,
             )?]))
-            .code(self.term(period.term, text)?)
+            .code(code)
             .subject(self.link(patient)?)
-            .period(span)
+            .period(period)
             .author(literal(&self.destination.device)?)
             .build()?;
         Ok(serde_json::to_value(flag)?)

@@ -12,7 +12,7 @@ mod questionnaire;
 mod r5;
 mod subscription;
 
-pub use alert::{Alert, Raised, alerts};
+pub use alert::{Alert, Alerter, Raised};
 pub use elements::{Invalid, Tag};
 pub use held::{Held, Mark};
 pub use plan::{Change, Plan};

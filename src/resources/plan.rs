@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::elements::{Built, Tag};
 use super::merge::{differs, merge, retract};
 use super::{Author, Held, Mark};
-use crate::assess::{Episode, FlagPeriod, Patient, Point};
+use crate::assess::{Assessment, Episode, Flag, Patient, Point};
 use crate::ctcae::{Grade, Term};
 use crate::text::digest;
 
@@ -45,7 +45,7 @@ pub struct Plan {
     pub disagreements: Vec<Disagreement>,
     /// Each event that stands and has a known reference: its term's key, and its span.
     events: Vec<(String, std::ops::Range<Timestamp>, String)>,
-    /// The reference of each term's Flag, where that is known.
+    /// The reference of each concern's Flag, where that is known.
     pub(super) flags: BTreeMap<String, String>,
 }
 
@@ -66,8 +66,10 @@ fn derived_id(parts: &[&str]) -> String {
 }
 
 impl Author<'_> {
-    pub fn plan(&self, patient: &Patient, episodes: &[Episode], periods: &[FlagPeriod], held: &[Held]) -> Built<Plan> {
-        let (events, flags): (Vec<&Held>, Vec<&Held>) = held.iter().partition(|held| held.kind() == "AdverseEvent");
+    pub fn plan(&self, assessment: &Assessment, flags: &[Flag], held: &[Held]) -> Built<Plan> {
+        let (patient, episodes) = (&assessment.patient, &assessment.episodes());
+        let (events, held_flags): (Vec<&Held>, Vec<&Held>) =
+            held.iter().partition(|held| held.kind() == "AdverseEvent");
         let mut plan = Plan::default();
         let matches = adopt(episodes, &events);
         for (episode, prior) in episodes.iter().zip(&matches) {
@@ -76,7 +78,7 @@ impl Author<'_> {
         for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
             self.plan_retraction(&mut plan, orphan);
         }
-        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), periods, &flags)?;
+        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), flags, &held_flags)?;
         Ok(plan)
     }
 
@@ -160,21 +162,20 @@ impl Author<'_> {
         });
     }
 
-    /// A patient has one Flag for each term, which shows its latest period.
-    fn plan_flags(&self, plan: &mut Plan, patient: &str, periods: &[FlagPeriod], held: &[&Held]) -> Built<()> {
-        let latest: BTreeMap<&str, &FlagPeriod> =
-            periods.iter().map(|period| (period.term.key.as_str(), period)).collect();
-        for (key, period) in &latest {
+    /// A patient has one Flag for each concern, which shows its latest period.
+    fn plan_flags(&self, plan: &mut Plan, patient: &str, flags: &[Flag], held: &[&Held]) -> Built<()> {
+        let latest: BTreeMap<String, &Flag> = flags.iter().map(|flag| (flag.concern.key(), flag)).collect();
+        for (key, flag) in &latest {
             let prior = held.iter().copied().find(|held| held.tag(Tag::Term) == Some(key));
-            // A period that was over before we saw it needs no Flag.
-            if period.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
+            // What was over before we saw it needs no Flag.
+            if flag.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
                 continue;
             }
-            let event = plan.event_at(period.term, &period.latest().1);
-            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), period, patient, event)?);
+            let event = flag.shown().term().and_then(|term| plan.event_at(term, &flag.shown().point));
+            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), flag, patient, event)?);
             let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, false));
             if prior.is_some() || self.destination.client_ids {
-                plan.flags.insert((*key).to_owned(), resource.reference());
+                plan.flags.insert(key.clone(), resource.reference());
             }
             if prior.is_none_or(|prior| differs(prior, &resource)) {
                 plan.changes.push(Change { resource, prior: prior.cloned(), grounds: None });

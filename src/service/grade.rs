@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Cohort, Error, Result, Service, from_now};
-use crate::assess::{Assessment, FlagPeriod, Row};
+use crate::assess::{Assessment, Flag, Row};
 use crate::audit;
 use crate::ctcae::Reasons;
-use crate::resources::{Alert, Held, Plan, Raised, alerts};
+use crate::resources::{Alert, Alerter, Held, Plan, Raised};
 use crate::store::{Job, Kind, Request};
 
 /// What is kept of a patient from one grading to the next.
@@ -25,6 +25,8 @@ struct Memory {
     /// Eight bytes for each decision in the audit log that still holds, in Base64.
     audited: String,
     raised: Vec<Raised>,
+    /// The digest of the rules by which those stand.
+    rules: String,
 }
 
 /// An audit line that is due.
@@ -67,12 +69,18 @@ impl Service {
         let memory: Memory = serde_json::from_str(&case.memory).unwrap_or_default();
         let audited_before = memory.audited.clone();
         let graded = self
-            .with_plan(&job.name, case.held, |service, assessment, periods, plan| {
-                service.conclude(assessment, periods, &plan, memory)
+            .with_plan(&job.name, case.held, |service, assessment, flags, plan| {
+                service.conclude(assessment, flags, &plan, memory)
             })
             .await?;
-        let remembered =
-            |audited: &str| json!(Memory { audited: audited.to_owned(), raised: graded.raised.clone() }).to_string();
+        let remembered = |audited: &str| {
+            json!(Memory {
+                audited: audited.to_owned(),
+                raised: graded.raised.clone(),
+                rules: self.site.digest.clone()
+            })
+            .to_string()
+        };
         if !graded.alerts.is_empty() && !self.dry_run {
             let payloads: Vec<_> = graded.alerts.iter().map(|alert| (&alert.id, json!(alert).to_string())).collect();
             let requests: Vec<_> = payloads
@@ -104,7 +112,7 @@ impl Service {
         self: &Arc<Self>,
         patient: &str,
         held: Vec<Held>,
-        then: impl FnOnce(&Self, &Assessment, &[FlagPeriod], Plan) -> T + Send + 'static,
+        then: impl FnOnce(&Self, &Assessment, &[Flag], Plan) -> T + Send + 'static,
     ) -> Result<T> {
         let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
         let work = tokio::task::spawn_blocking(move || {
@@ -113,30 +121,27 @@ impl Service {
             if let Some(Cohort::Study(study)) = &service.settings.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }
-            let periods = assessment.flag_periods();
-            let mut plan = service.site.author(&service.destination).plan(
-                &assessment.patient,
-                &assessment.episodes(),
-                &periods,
-                &held,
-            )?;
+            let flags = assessment.flags();
+            let mut plan = service.site.author(&service.destination).plan(&assessment, &flags, &held)?;
             plan.changes.retain(|change| service.writable.contains(&change.resource.kind()));
-            Ok(then(&service, &assessment, &periods, plan))
+            Ok(then(&service, &assessment, &flags, plan))
         });
         work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
     }
 
-    fn conclude(&self, assessment: &Assessment, periods: &[FlagPeriod], plan: &Plan, mut memory: Memory) -> Graded {
+    fn conclude(&self, assessment: &Assessment, flags: &[Flag], plan: &Plan, mut memory: Memory) -> Graded {
         let (site, patient) = (&self.site, &assessment.patient);
-        let since = from_now(-self.webhook.settings.max_age);
-        let alerts = alerts(
-            site.wording(),
-            patient.reference.as_deref().unwrap_or_default(),
-            periods,
+        let (now, max_age) = (Timestamp::now(), self.webhook.settings.max_age);
+        let alerter = Alerter {
+            wording: site.wording(),
+            patient: patient.reference.as_deref().unwrap_or_default(),
             plan,
-            &mut memory.raised,
-            since,
-        );
+            max_age,
+        };
+        if memory.rules != site.digest {
+            alerter.carry_over(&assessment.rows, flags, &mut memory.raised, now);
+        }
+        let alerts = alerter.alerts(flags, &mut memory.raised, now);
 
         let known = STANDARD.decode(&memory.audited).unwrap_or_default();
         let known: HashSet<&[u8]> = known.chunks(8).collect();
@@ -168,7 +173,7 @@ impl Service {
                 result: None,
             });
         }
-        let waits_until = periods.iter().filter_map(|period| period.waits_until).min();
+        let waits_until = flags.iter().filter_map(|flag| flag.waits_until).min();
         Graded {
             has_changes: !plan.changes.is_empty(),
             alerts,
@@ -192,7 +197,7 @@ impl Service {
             row.term.map(|term| &term.key),
             row.grades,
             row.reasons,
-            row.decided_by(),
+            (row.decided_by(), row.watches()),
             reading,
             &self.site.digest,
         ))

@@ -2,7 +2,7 @@
 
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
-use crate::ctcae::{CatalogEntry, Grade, Rules, System, Target, Version};
+use crate::ctcae::{CatalogEntry, Grade, Policy, Rules, System, Target, Version};
 use crate::text::{Label, Mistake, excerpt, fold};
 
 const JAPANESE: &str = "日本語";
@@ -78,7 +78,7 @@ fn plain(cell: &str) -> String {
 /// A table does not always say its version, but several terms with other codes or grades than ours give it away.
 pub fn check_catalog_version(name: &str, catalog: &[CatalogEntry], version: Version) -> Result<(), Mistake> {
     const SLIPS: usize = 2;
-    let rules = Rules::load(version, &[], &[])?;
+    let rules = Rules::load(version, Policy::Trial, &[], &[])?;
     let differs = |entry: &&CatalogEntry| match rules.code(System::Meddra, &entry.meddra) {
         Some(Target::Term(index)) => {
             let term = &rules.terms[*index];

@@ -61,7 +61,7 @@ fn values_come_in_many_types() {
     assert_eq!(v5("INR", &[coded(concept(LOINC, "6301-6")).with("valueInteger", 3)]), "3/3");
     let text = platelets("0")
         .without("valueQuantity")
-        .with("valueString", "<10*.  Clumped.")
+        .with("valueString", "<10*.  Verified by smear.")
         .with("referenceRange", json!([{"low": quantity("150", "K/uL")}]));
     assert_eq!(v5("Platelet", &[text]), "4/4 unit-from-range");
 }

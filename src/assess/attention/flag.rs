@@ -1,92 +1,152 @@
-//! When each term was flagged.
+//! How one concern has been flagged over time.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
-use crate::assess::grading::Row;
-use crate::assess::timeline::{Instant, Point, Timeline, together, worst};
-use crate::ctcae::{Grade, Reason, Rules, Term};
+use super::concern::Concern;
+use super::level::Level;
+use crate::assess::grading::Hit;
+use crate::assess::timeline::Point;
+use crate::ctcae::{Grade, Term};
+use crate::intake::{About, Moment};
 
-/// Why a term is flagged. A proven grade outranks a possible one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    /// Under the threshold, but it could be this grade.
-    Review(Grade),
-    Grade(Grade),
+/// A result that calls for attention.
+#[derive(Clone, Copy, Debug)]
+pub struct Sign<'s, 'a> {
+    pub level: Level,
+    pub point: Point<'s, 'a>,
+    /// For a watch.
+    pub hit: Option<&'s Hit<'a>>,
+    /// The earlier sign of which it only says the same again, by its place.
+    pub repeats: Option<usize>,
+    /// How often the Flag had been cleared before it.
+    pub period: usize,
 }
 
-/// An unbroken time in which a term is flagged.
+impl<'s, 'a> Sign<'s, 'a> {
+    pub(super) fn new(level: Level, point: Point<'s, 'a>, hit: Option<&'s Hit<'a>>) -> Self {
+        Self { level, point, hit, repeats: None, period: 0 }
+    }
+
+    /// The term that it shows. A pressure of 70 is no hypertension, though that is the term of its row.
+    pub fn term(&self) -> Option<&'a Term> {
+        let row = self.point.row;
+        let is_reported = matches!(row.item.about(), About::Term(_));
+        row.term.filter(|_| is_reported || row.danger().ceiling > Grade::NONE)
+    }
+
+    /// Whether word of it can stand for another's. What is in doubt silences nothing.
+    pub(super) fn speaks_for(&self, other: &Self) -> bool {
+        let is_for_review = self.hit.is_some_and(|hit| hit.watch.review);
+        self.level.covers(other.level) && self.point.row.is_sound() && !is_for_review && !other.point.is_misdated()
+    }
+}
+
 #[derive(Debug)]
-pub struct FlagPeriod<'s, 'a> {
-    pub term: &'a Term,
-    /// Each result that kept it flagged. Never empty.
-    results: Vec<(Level, Point<'s, 'a>)>,
-    pub cleared: Option<Point<'s, 'a>>,
+pub struct Flag<'s, 'a> {
+    pub concern: Concern<'a>,
+    /// In order of time.
+    pub signs: Vec<Sign<'s, 'a>>,
+    /// The signs that nothing has eased, by their place.
+    standing: Vec<usize>,
+    /// The first sign of its latest period.
+    raised: usize,
+    /// The sign that brought it to its present level, and the latest at that level.
+    reached: usize,
+    latest: usize,
+    pub cleared: Option<Moment>,
     /// When a result that is dated in the future will come to ease or clear it.
     pub waits_until: Option<Timestamp>,
 }
 
-impl<'s, 'a> FlagPeriod<'s, 'a> {
-    /// Its results, in runs of one level.
-    pub fn stages(&self) -> impl DoubleEndedIterator<Item = &[(Level, Point<'s, 'a>)]> {
-        self.results.chunk_by(|a, b| a.0 == b.0)
+impl<'s, 'a> Flag<'s, 'a> {
+    pub fn raised(&self) -> &Sign<'s, 'a> {
+        &self.signs[self.raised]
     }
 
-    pub fn raised(&self) -> &Point<'s, 'a> {
-        &self.results[0].1
+    pub fn latest(&self) -> &Sign<'s, 'a> {
+        &self.signs[self.latest]
     }
 
-    /// Its present level, and the result that brought it there.
-    pub fn latest(&self) -> &(Level, Point<'s, 'a>) {
-        self.stages().next_back().map_or(&self.results[0], |stage| &stage[0])
+    /// The sign that its text gives. A term's changes with its grade, and a watch's, having none, with each value.
+    pub fn shown(&self) -> &Sign<'s, 'a> {
+        if self.concern.watch().is_some() { self.latest() } else { &self.signs[self.reached] }
+    }
+
+    pub(super) fn is_standing(&self, sign: usize) -> bool {
+        self.standing.contains(&sign)
     }
 }
 
-/// Whether it falls short only for want of another reading, as a fever does without a new neutrophil count.
-fn is_unsettled(instant: Instant, threshold: Grade) -> bool {
-    let wants_a_reading =
-        [Reason::NoPartner, Reason::UnprovenDuration].map(|why| worst(instant).row.reasons.contains(why));
-    let reported = instant.iter().any(|point| point.measured().is_none() && point.grades().ceiling >= threshold);
-    reported || (together(instant, Point::danger).ceiling >= threshold && wants_a_reading.contains(&true))
+/// Builds a Flag, an instant at a time.
+pub(super) struct Tracker<'s, 'a> {
+    flag: Flag<'s, 'a>,
+    now: Timestamp,
+    period: usize,
 }
 
-fn level(instant: Instant, threshold: Grade, review: Option<Grade>) -> Option<Level> {
-    let grade = together(instant, Point::danger).grade;
-    if grade >= threshold {
-        return Some(Level::Grade(grade));
+impl<'s, 'a> Tracker<'s, 'a> {
+    pub fn new(concern: Concern<'a>, now: Timestamp) -> Self {
+        let (signs, standing) = Default::default();
+        let flag =
+            Flag { concern, signs, standing, raised: 0, reached: 0, latest: 0, cleared: None, waits_until: None };
+        Self { flag, now, period: 0 }
     }
-    let ceiling = instant.iter().filter_map(Point::measured).map(|measured| measured.danger.ceiling).max()?;
-    review.filter(|review| ceiling >= *review).map(|_| Level::Review(ceiling))
-}
 
-/// Past and present, by term and in order of time.
-pub fn flag_periods<'s, 'a>(rules: &'a Rules, rows: &'s [Row<'a>], now: Timestamp) -> Vec<FlagPeriod<'s, 'a>> {
-    Timeline::all(rules, rows).flat_map(|timeline| of_term(&timeline, now)).collect()
-}
+    /// Each sign so far with its place, the newest first.
+    pub fn signs(&self) -> impl Iterator<Item = (usize, &Sign<'s, 'a>)> {
+        self.flag.signs.iter().enumerate().rev()
+    }
 
-fn of_term<'s, 'a>(timeline: &Timeline<'s, 'a>, now: Timestamp) -> Vec<FlagPeriod<'s, 'a>> {
-    let (term, mut periods) = (timeline.term, Vec::<FlagPeriod>::new());
-    let Some(threshold) = term.flag_from else { return periods };
-    for instant in timeline.instants() {
-        let (point, level) = (worst(instant), level(instant, threshold, term.review_from));
-        let Some(period) = periods.last_mut().filter(|period| period.cleared.is_none()) else {
-            periods.extend(level.map(|level| FlagPeriod {
-                term,
-                results: vec![(level, point)],
-                cleared: None,
-                waits_until: None,
-            }));
-            continue;
-        };
-        let eases = level < period.results.last().map(|(level, _)| *level);
-        if eases && point.from > now && period.raised().from <= now {
-            period.waits_until.get_or_insert(point.from);
-        } else if let Some(level) = level {
-            period.results.push((level, point));
-        } else if !is_unsettled(instant, threshold) {
-            period.cleared = Some(point);
+    pub fn standing(&self) -> impl Iterator<Item = (usize, &Sign<'s, 'a>)> {
+        self.flag.standing.iter().rev().map(|at| (*at, &self.flag.signs[*at]))
+    }
+
+    /// Takes in one instant: its new signs, the worst first, and which standing ones it eases. `repeats` finds the
+    /// earlier sign that a new one repeats.
+    pub fn take(
+        &mut self,
+        at: &Point,
+        new: impl Iterator<Item = Sign<'s, 'a>>,
+        eases: impl Fn(&Sign) -> bool,
+        repeats: impl Fn(&Self, &Sign) -> Option<usize>,
+    ) {
+        let (first_new, level_before) = (self.flag.signs.len(), self.standing().map(|(_, sign)| sign.level).max());
+        for sign in new {
+            let sign = Sign { repeats: repeats(self, &sign), period: self.period, ..sign };
+            self.flag.standing.push(self.flag.signs.len());
+            self.flag.signs.push(sign);
+        }
+        let Flag { signs, standing, waits_until, .. } = &mut self.flag;
+        // What is still to come eases nothing that is here now.
+        let must_wait = |old: &Sign| at.from > self.now && old.point.from <= self.now;
+        standing.retain(|place| {
+            let (old, is_eased) = (&signs[*place], *place < first_new && eases(&signs[*place]));
+            if is_eased && must_wait(old) {
+                waits_until.get_or_insert(at.from);
+            }
+            !is_eased || must_wait(old)
+        });
+        self.show(at, first_new, level_before);
+    }
+
+    fn show(&mut self, at: &Point, first_new: usize, level_before: Option<Level>) {
+        let worst =
+            self.standing().min_by_key(|(place, sign)| (std::cmp::Reverse((sign.level, sign.point.from)), *place));
+        let worst = worst.map(|(place, sign)| (place, sign.level));
+        let flag = &mut self.flag;
+        match (level_before, worst) {
+            (None, None) => {}
+            (Some(_), None) => (flag.cleared, self.period) = (Some(at.at), self.period + 1),
+            (None, Some((place, _))) => {
+                (flag.raised, flag.reached, flag.latest, flag.cleared) = (first_new, place, place, None)
+            }
+            (Some(before), Some((place, level))) if before == level => flag.latest = place,
+            (Some(_), Some((place, _))) => (flag.reached, flag.latest) = (place, place),
         }
     }
-    periods
+
+    /// None if nothing was ever flagged.
+    pub fn finish(self) -> Option<Flag<'s, 'a>> {
+        Some(self.flag).filter(|flag| !flag.signs.is_empty())
+    }
 }

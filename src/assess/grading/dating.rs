@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 
 use crate::assess::roster::Patient;
-use crate::ctcae::Policy;
+use crate::ctcae::PolicySettings;
 use crate::intake::{Evidence, Moment};
 
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ pub struct Dating {
 
 impl Dating {
     /// The evidence is the patient's whole chart, in order of time.
-    pub fn new(policy: &Policy, patient: &Patient, evidence: &[Evidence], now: Timestamp) -> Self {
+    pub fn new(policy: &PolicySettings, patient: &Patient, evidence: &[Evidence], now: Timestamp) -> Self {
         Self {
             now,
             slack: policy.future_slack,

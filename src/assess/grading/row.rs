@@ -130,6 +130,14 @@ impl<'a> Row<'a> {
         [self].into_iter().chain(&self.milder)
     }
 
+    /// The keys of the watches that it sets off, each once.
+    pub fn watches(&self) -> Vec<&'a str> {
+        let mut keys: Vec<_> = self.parts().flat_map(|row| &row.hits).map(|hit| hit.watch.key.as_str()).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
     /// The grades that a Flag goes by, which no baseline lowers.
     pub fn danger(&self) -> Grades {
         self.measured().map_or(self.grades.unwrap_or_default(), |measured| measured.danger)

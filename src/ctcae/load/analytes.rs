@@ -68,6 +68,7 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
         gives: gives.transpose()?,
         correction,
         at_most: entry.at_most.as_ref().map(other).transpose()?,
+        outranks: entry.outranks.iter().flatten().map(other).collect::<Result<_, _>>()?,
         mean_of: parts.collect::<Result<_, String>>()?,
     })
 }

@@ -63,6 +63,7 @@ layered!(AnalyteEntry {
     uln: Interval,
     gives: GivesEntry,
     at_most: String,
+    outranks: Vec<String>,
     mean_of: IndexMap<String, std::num::NonZeroU8>,
 } {
     correction: CorrectionEntry,
@@ -88,7 +89,20 @@ layered!(PolicyEntry {
     baseline_days: u16,
     future_hours: u16,
     alive_hours: u16,
+    watch_days: u16,
+    rejoin_days: u16,
+    quiet_days: u16,
+    quiet_up_to: Grade,
+} {
+    terms: TermLists,
 });
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TermLists {
+    pub single: Vec<String>,
+    pub no_baseline: Vec<String>,
+}
 
 layered!(GroupEntry { name: String, ja: String, write_from: Threshold, flag_from: Threshold, review_from: Threshold });
 
@@ -311,6 +325,8 @@ impl Mappings {
         append_all(&mut self.specimens, file.specimen);
         self.answers.push(file.answers);
         self.policy.take_from(&mut file.policy);
+        self.policy.terms.single.append(&mut file.policy.terms.single);
+        self.policy.terms.no_baseline.append(&mut file.policy.terms.no_baseline);
         self.treatment.codes.append(&mut file.treatment.codes);
         self.treatment.profiles.append(&mut file.treatment.profiles);
         self.classes.append(&mut file.class);

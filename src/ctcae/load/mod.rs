@@ -11,8 +11,7 @@ use std::collections::BTreeMap;
 use format::{Mappings, PolicyEntry};
 use jiff::SignedDuration;
 
-use super::rules::Policy;
-use super::{Grade, Rules, System, Target, Version};
+use super::{Grade, Policy, PolicySettings, Rules, System, Target, Version};
 use crate::text::{Label, Mistake, digest};
 
 /// A mapping file.
@@ -60,10 +59,19 @@ impl Version {
     }
 }
 
+impl Policy {
+    fn differences(self) -> &'static [Source<'static>] {
+        match self {
+            Self::Trial => &[],
+            Self::Care => built_in!("care.toml"),
+        }
+    }
+}
+
 impl Rules {
-    /// The built-in mappings of a version, with a site's files laid over them in order.
-    pub fn load(version: Version, site: &[Source], catalog: &[CatalogEntry]) -> Result<Self, Mistake> {
-        let built_in = CTCAE_5.iter().chain(version.differences());
+    /// The built-in mappings of a version and a policy, with a site's files laid over them in order.
+    pub fn load(version: Version, policy: Policy, site: &[Source], catalog: &[CatalogEntry]) -> Result<Self, Mistake> {
+        let built_in = CTCAE_5.iter().chain(version.differences()).chain(policy.differences());
         let mut mappings = Mappings::default();
         for source in built_in.clone() {
             mappings.overlay(source, false)?;
@@ -75,7 +83,7 @@ impl Rules {
         let mut rules = Self {
             version,
             digest: digest(texts.chain(catalog.iter().map(|entry| format!("{entry:?}")))),
-            policy: policy(&mappings.policy),
+            policy: settings(policy, &mappings.policy),
             has_catalog: !catalog.is_empty(),
             vocabulary: findings::vocabulary(&mappings),
             treatment: std::mem::take(&mut mappings.treatment),
@@ -102,10 +110,11 @@ impl Rules {
     }
 }
 
-fn policy(entry: &PolicyEntry) -> Policy {
+fn settings(name: Policy, entry: &PolicyEntry) -> PolicySettings {
     let hours = |hours: Option<u16>| SignedDuration::from_hours(hours.unwrap_or_default().into());
     let days = |days| hours(days) * 24;
-    Policy {
+    PolicySettings {
+        name,
         partner_hours: entry.partner_hours.unwrap_or_default().into(),
         pair_seconds: entry.pair_seconds.unwrap_or_default().into(),
         gap_hours: entry.gap_hours.unwrap_or_default().into(),
@@ -113,5 +122,9 @@ fn policy(entry: &PolicyEntry) -> Policy {
         baseline_age: days(entry.baseline_days),
         future_slack: hours(entry.future_hours),
         alive_after: hours(entry.alive_hours),
+        watch_memory: days(entry.watch_days),
+        rejoin_within: days(entry.rejoin_days),
+        quiet_within: days(entry.quiet_days),
+        quiet_up_to: entry.quiet_up_to.unwrap_or_default(),
     }
 }

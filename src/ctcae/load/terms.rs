@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
 use crate::ctcae::parse::Names;
-use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Rules, System, Target, Term};
+use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Nature, Rules, System, Target, Term};
 use crate::text::{Label, Mistake, fold, is_key, slug};
 
 impl Rules {
@@ -40,6 +40,24 @@ impl Rules {
         self.graded_by =
             self.analytes.iter().map(|analyte| graded_by(analyte).map(|term| term.index).collect()).collect();
         self.mark_unrivalled_criteria();
+        self.set_natures(&mappings.policy.terms.no_baseline, Nature::Acute)?;
+        self.set_natures(&mappings.policy.terms.single, Nature::Single)
+    }
+
+    /// A MedDRA code that names no term here may do so with a catalog.
+    fn set_natures(&mut self, names: &[String], nature: Nature) -> Result<(), Mistake> {
+        for name in names {
+            match self.code(System::Term, name).or(self.code(System::Meddra, name)).cloned() {
+                Some(Target::Term(index)) => self.terms[index].nature = nature,
+                None if name.parse::<u32>().is_err() => {
+                    return Err(Mistake::new(
+                        "policy.terms",
+                        format!("`{name}` is neither a term's key nor a MedDRA code"),
+                    ));
+                }
+                _ => {}
+            }
+        }
         Ok(())
     }
 
@@ -106,6 +124,7 @@ impl Rules {
             scale: entry.scale.clone().or_else(|| entry.local.then(|| "local".to_owned())),
             wording: BTreeMap::new(),
             paired: entry.paired.unwrap_or_default(),
+            nature: Nature::Lasting,
             adults_only: entry.adults_only.unwrap_or_default(),
             write_from: threshold(entry.write_from, |group| group.write_from, mappings.policy.write_from),
             flag_from: threshold(entry.flag_from, |group| group.flag_from, mappings.policy.flag_from),

@@ -13,8 +13,8 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::Summary;
-use crate::assess::{Assessment, Level, Outcome, Row};
-use crate::ctcae::{Grade, Term};
+use crate::assess::{Assessment, Concern, Flag, Outcome, Row};
+use crate::ctcae::{Grade, Reason, Term};
 use crate::wording::Wording;
 
 const STYLE: &str = include_str!("page.css");
@@ -30,6 +30,9 @@ struct Line {
     grade: Grade,
     ceiling: Grade,
     review: bool,
+    is_watch: bool,
+    /// The grade by which it is sorted and filtered. A watch stands with grade 4.
+    urgency: Grade,
     evidence: String,
     when: String,
     since: String,
@@ -91,15 +94,17 @@ impl<'r> Page<'r> {
         term.scale.as_ref().map_or_else(|| name.to_owned(), |_| format!("{name} [{}]", self.wording.scale(term)))
     }
 
-    fn line(&self, assessment: &Assessment, row: &Row, term: &Term) -> Line {
+    fn line(&self, assessment: &Assessment, row: &Row, name: String) -> Line {
         let (grades, patient) = (row.grades.unwrap_or_default(), assessment.patient.reference.clone());
         Line {
             anchor: patient.as_ref().map(|_| self.patients.len()),
             patient,
-            term: self.name(term),
+            term: name,
             grade: grades.grade,
             ceiling: grades.ceiling,
             review: false,
+            is_watch: false,
+            urgency: grades.ceiling,
             evidence: self.wording.evidence(row),
             when: row.evidence.at.map(|at| at.brief()).unwrap_or_default(),
             since: String::new(),
@@ -108,23 +113,34 @@ impl<'r> Page<'r> {
         }
     }
 
+    fn flag_line(&self, assessment: &Assessment, flag: &Flag) -> Line {
+        let sign = flag.latest();
+        let (row, danger) = (sign.point.row, sign.point.danger());
+        let name = match flag.concern {
+            Concern::Term(term) => self.name(term),
+            Concern::Watch(watch, _) => watch.label.get(self.wording.lang).to_owned(),
+        };
+        let values = sign.hit.map_or_else(|| self.wording.evidence(row), |hit| self.wording.values(row, hit));
+        Line {
+            grade: danger.grade,
+            ceiling: danger.ceiling,
+            review: sign.level.is_review(),
+            is_watch: sign.hit.is_some(),
+            urgency: if sign.hit.is_some() { Grade::LIFE_THREATENING } else { sign.level.grade() },
+            evidence: values + &self.wording.cautions(row),
+            since: flag.raised().point.at.brief(),
+            ..self.line(assessment, row, name)
+        }
+    }
+
     pub fn add(&mut self, assessment: &Assessment) {
         self.summary.add(assessment);
         self.add_reviews(assessment);
         let Some(reference) = assessment.patient.reference.clone() else { return };
-        let (episodes, periods) = (assessment.episodes(), assessment.flag_periods());
+        let (episodes, flags) = (assessment.episodes(), assessment.flags());
         let flags_before = self.flags.len();
-        for period in periods.iter().filter(|period| period.cleared.is_none()) {
-            let Some((level, point)) = period.stages().next_back().and_then(<[_]>::last) else { continue };
-            let (danger, review) = (point.danger(), matches!(level, Level::Review(_)));
-            let line = self.line(assessment, point.row, period.term);
-            self.flags.push(Line {
-                grade: danger.grade,
-                ceiling: danger.ceiling,
-                review,
-                since: period.raised().at.brief(),
-                ..line
-            });
+        for flag in flags.iter().filter(|flag| flag.cleared.is_none()) {
+            self.flags.push(self.flag_line(assessment, flag));
         }
         let mut worst = BTreeMap::<usize, Grade>::new();
         for episode in &episodes {
@@ -134,8 +150,8 @@ impl<'r> Page<'r> {
         for (term, grade) in &worst {
             self.incidence.entry(*term).or_default()[usize::from(grade.number().saturating_sub(1))] += 1;
         }
-        for period in &periods {
-            worst.entry(period.term.index).or_insert_with(|| period.latest().1.danger().grade);
+        for (term, sign) in flags.iter().filter_map(|flag| Some((flag.shown().term()?, flag.shown()))) {
+            worst.entry(term.index).or_insert_with(|| sign.point.danger().grade);
         }
         let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
         terms.sort_by_key(|(_, grade)| Reverse(*grade));
@@ -154,7 +170,7 @@ impl<'r> Page<'r> {
         });
     }
 
-    /// For each term, the latest of the results with the highest open ceiling.
+    /// For each term, the latest of the results with the highest open ceiling; and each result with a wrong date.
     fn add_reviews(&mut self, assessment: &Assessment) {
         let mut open = BTreeMap::<usize, (&Term, &Row, usize)>::new();
         for (row, term, grades) in assessment.rows.iter().filter_map(|row| Some((row, row.term?, row.grades?))) {
@@ -166,9 +182,22 @@ impl<'r> Page<'r> {
                 }
             }
         }
-        let lines: Vec<_> =
-            open.into_values().map(|(term, row, count)| Line { count, ..self.line(assessment, row, term) }).collect();
+        let lines: Vec<_> = open
+            .into_values()
+            .map(|(term, row, count)| Line { count, ..self.line(assessment, row, self.name(term)) })
+            .collect();
         self.reviews.extend(lines);
+        let misdated =
+            assessment.rows.iter().filter(|row| row.reasons.contains(Reason::FutureDated)).collect::<Vec<_>>();
+        for rows in misdated.chunk_by(|a, b| std::ptr::eq(a.item, b.item)) {
+            let Some(row) = rows.iter().min_by_key(|row| Reverse(row.grades)) else { continue };
+            let question = self.wording.lang.pick(
+                "When was it taken? Its date is in the future.",
+                "採取日はいつですか? 日付が未来になっています。",
+            );
+            let line = self.line(assessment, row, self.wording.topic(row).to_owned());
+            self.reviews.push(Line { question: question.to_owned(), ..line });
+        }
     }
 
     /// The terms of each organ class, commonest first.
@@ -195,8 +224,7 @@ impl<'r> Page<'r> {
 
     /// The page, and the summary of what went into it.
     pub fn render(mut self) -> Result<(String, Summary), minijinja::Error> {
-        let urgency = |line: &Line| (if line.review { line.ceiling } else { line.grade }, !line.review);
-        self.flags.sort_by(|a, b| (urgency(b), &b.when).cmp(&(urgency(a), &a.when)));
+        self.flags.sort_by(|a, b| (b.urgency, !b.review, &b.when).cmp(&(a.urgency, !a.review, &a.when)));
         self.reviews.sort_by(|a, b| (b.ceiling, &b.when).cmp(&(a.ceiling, &a.when)));
         let mut patients: Vec<_> = self.patients.iter().enumerate().collect();
         patients.sort_by_key(|(_, patient)| Reverse((patient.flags > 0, patient.worst)));

@@ -142,7 +142,7 @@ async fn a_new_result_alerts_although_old_ones_had_flagged_the_term() {
     assert_eq!(rig.after(platelets("eased", 40, 30)).await, "active [flagged 3/3]");
     assert_eq!(rig.after(platelets("repeat", 45, 20)).await, "active []");
     assert_eq!(rig.after(of("b", platelets("old-b", 10, 99))).await, "active active []");
-    assert_eq!(rig.after(of("b", platelets("new-b", 5, 1))).await, "active active [flagged 4/4]");
+    assert_eq!(rig.after(of("b", platelets("new-b", 12, 1))).await, "active active [flagged 4/4]");
 }
 
 #[tokio::test]
@@ -168,7 +168,7 @@ async fn an_alert_raised_again_has_a_new_id_and_a_fever_without_a_count_clears_n
     let alerts = rig.received.lock().unwrap().0.clone();
     let febrile = alerts.iter().map(|body| &body["data"]).filter(|alert| alert["term"] == "Febrile neutropenia");
     assert_eq!(febrile.map(|alert| alert["id"].to_string()).collect::<std::collections::BTreeSet<_>>().len(), 3);
-    assert!(rig.after(result("later", "a", "8310-5", 39, "Cel", 1)).await.starts_with("active active ["));
+    assert!(rig.after(result("later", "a", "8310-5", 39, "Cel", 1)).await.starts_with("active active active ["));
 }
 
 #[tokio::test]

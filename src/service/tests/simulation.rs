@@ -9,7 +9,7 @@ use fastrand::Rng;
 use futures_util::StreamExt;
 
 use super::*;
-use crate::assess::Level;
+use crate::assess::{Concern, Level};
 use crate::resources::{Destination, Release};
 use crate::sandbox::Faults;
 
@@ -33,13 +33,13 @@ fn random_result(random: &mut Rng, id: &str) -> Value {
     let mut result = match random.u8(0..8) {
         0 => result(id, patient, "8310-5", random.choice([37, 39]).unwrap(), "Cel", hours),
         1 | 2 => result(id, patient, "751-8", random.choice([300, 800, 3000]).unwrap(), "/uL", hours),
-        _ => result(id, patient, "777-3", random.choice([10, 40, 60, 100, 250, 250]).unwrap(), "10*9/L", hours),
+        _ => result(id, patient, "777-3", random.choice([5, 10, 40, 60, 100, 250, 250]).unwrap(), "10*9/L", hours),
     };
     result["status"] = json!(if random.u8(0..8) == 0 { "entered-in-error" } else { "final" });
     result
 }
 
-/// A patient, a term, the level reached and the results from then on.
+/// A patient, the name of a term or a watch, the level reached and the results from then on.
 type Due = (String, String, Level, Vec<String>);
 
 /// Each event and active Flag without its id, and the results that must have alerted.
@@ -49,19 +49,21 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
     for patient in ["Patient/a", "Patient/b"] {
         let chart = rig.site.chart(patient, &resources);
         let assessment = rig.site.assessor().assess(&chart, Timestamp::now());
-        let periods = assessment.flag_periods();
-        let plan =
-            rig.site.author(&destination).plan(&assessment.patient, &assessment.episodes(), &periods, &[]).unwrap();
+        let flags = assessment.flags();
+        let plan = rig.site.author(&destination).plan(&assessment, &flags, &[]).unwrap();
         wanted.extend(plan.changes.iter().map(|change| content(&change.resource)));
-        for period in &periods {
-            let levels = [None].into_iter().chain(period.stages().map(|stage| Some(stage[0].0)));
-            for (at, (stage, before)) in period.stages().zip(levels).enumerate() {
-                let (level, first) = &stage[0];
-                if Some(*level) > before && first.at.to_string() > hours_ago(72) {
+        for flag in &flags {
+            for (at, sign) in flag.signs.iter().enumerate() {
+                if sign.repeats.is_none() && sign.point.at.to_string() > hours_ago(72) {
                     // A result that comes late needs no alert where a later one, as bad, has had its own.
-                    let since = period.stages().skip(at).flatten();
-                    let results = since.flat_map(|(_, point)| [point.at.to_string(), point.row.evidence.reference()]);
-                    due.push((patient.to_owned(), period.term.label.name.clone(), *level, results.collect()));
+                    let since = flag.signs[at..].iter().filter(|later| later.period == sign.period);
+                    let results =
+                        since.flat_map(|later| [later.point.at.to_string(), later.point.row.evidence.reference()]);
+                    let name = match flag.concern {
+                        Concern::Term(term) => format!("{}: grade", term.label.name),
+                        Concern::Watch(watch, _) => watch.label.name.clone(),
+                    };
+                    due.push((patient.to_owned(), name, sign.level, results.collect()));
                 }
             }
         }
@@ -105,9 +107,13 @@ fn fault(rig: &Rig) -> Option<String> {
     let was_sent = |(patient, term, level, results): &&Due| {
         received
             .iter()
-            .filter(|alert| alert["kind"] != "withdrawn" && alert["patient"] == *patient && alert["term"] == *term)
+            .filter(|alert| {
+                alert["kind"] != "withdrawn"
+                    && alert["patient"] == *patient
+                    && alert["text"].as_str().unwrap().contains(term)
+            })
             .any(|alert| {
-                matches!(level, Level::Grade(grade) if alert["grade"].as_u64() >= Some(grade.number().into()))
+                alert["grade"].as_u64() >= Some(level.grade().number().into())
                     && results.iter().any(|result| alert["time"] == *result || alert["observation"] == *result)
             })
     };

@@ -1,127 +1,10 @@
-//! Results in plain words, for the AdverseEvent's note, `explain` and the report.
+//! The working behind one result's grade, and the question that would settle it.
 
-use crate::assess::{Episode, GradedFrom, Level, Measured, Outcome, Point, Row, Step};
-use crate::ctcae::{Criterion, Grade, Limit, Reason, Rules, Term, Unit};
-use crate::text::Lang;
-
-/// `10*9/L` as people write it, and as Markdown leaves it alone.
-fn prose(text: &str) -> String {
-    text.replace("10*", "x10^").replace(" Cel", " °C").replace(" degF", " °F")
-}
-
-pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
-    prose(&format!("{value}{}", unit.suffix()))
-}
-
-#[derive(Clone, Copy)]
-pub struct Wording<'r> {
-    pub rules: &'r Rules,
-    pub lang: Lang,
-}
+use super::{Wording, quantity};
+use crate::assess::{GradedFrom, Row};
+use crate::ctcae::{Criterion, Limit, Reason};
 
 impl Wording<'_> {
-    /// What a term is graded by.
-    pub fn scale(&self, term: &Term) -> String {
-        match &term.scale {
-            None => format!("CTCAE {}", self.rules.version),
-            Some(scale) => self.lang.pick(
-                format!("the {scale} scale (the site's own, not CTCAE)"),
-                format!("{scale}(施設基準。CTCAEではありません)"),
-            ),
-        }
-    }
-
-    pub fn grade(&self, grade: Grade) -> String {
-        format!("{} {grade}", self.lang.pick("grade", "Grade"))
-    }
-
-    /// The grade, with the ceiling where that is higher.
-    pub fn grades(&self, grade: Grade, ceiling: Grade) -> String {
-        let open = (ceiling > grade)
-            .then(|| self.lang.pick(format!(", could be {ceiling}"), format!("(最大 {ceiling} の可能性)")));
-        self.grade(grade) + &open.unwrap_or_default()
-    }
-
-    pub fn outcome(&self, outcome: Outcome) -> &'static str {
-        let ja = match outcome {
-            Outcome::Ongoing => "未回復",
-            Outcome::Recovering => "軽快",
-            Outcome::Resolved => "回復",
-            Outcome::Fatal => "死亡",
-        };
-        self.lang.pick(outcome.into(), ja)
-    }
-
-    /// The value that was graded, or the kind of report.
-    pub fn evidence(&self, row: &Row) -> String {
-        match &row.graded_from {
-            GradedFrom::Measured(Measured { sample, .. }) => {
-                format!(
-                    "{} {}",
-                    sample.reading.analyte.label.get(self.lang),
-                    quantity(sample.value(), sample.reading.unit)
-                )
-            }
-            GradedFrom::Reported(report, _) => row.kind_of(report, self.lang).to_owned(),
-            GradedFrom::Ungraded(detail, _) => detail.to_string(),
-        }
-    }
-
-    /// A criterion as the mappings have it; one that is a single finding, in that finding's words.
-    pub fn criterion(&self, criterion: &Criterion) -> String {
-        match criterion.findings().find(|finding| finding.key == criterion.text) {
-            Some(finding) => finding.question.get(self.lang).to_owned(),
-            None => prose(&criterion.text),
-        }
-    }
-
-    fn step(&self, Step { point, grades }: &Step) -> String {
-        let (when, row) = (point.at.brief(), point.row);
-        if !point.is_result() {
-            return format!("{when} {}", self.lang.pick("the reported period ended", "報告された期間の終了"));
-        }
-        let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
-        format!(
-            "{when} {} ({}{})",
-            self.grades(grades.grade, grades.ceiling),
-            self.evidence(row),
-            rule.unwrap_or_default()
-        )
-    }
-
-    /// An episode's course, which changes only when its grade or outcome does.
-    pub fn course(&self, episode: &Episode) -> String {
-        let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
-        let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
-        let steps: Vec<_> = episode.steps().map(|step| self.step(step)).collect();
-        match self.lang {
-            Lang::En => format!(
-                "{term}, worst {worst} by {scale}, {outcome}. {}. Proposed by software, for a clinician to confirm.",
-                steps.join(". ")
-            ),
-            Lang::Ja => format!(
-                "{term}: {scale}で最悪値 {worst}、{outcome}。{}。ソフトウェアによる判定です。医療者が確認してください。",
-                steps.join("。")
-            ),
-        }
-    }
-
-    /// Why a term is flagged, in a line.
-    pub fn flag(&self, term: &Term, level: Level, point: &Point) -> String {
-        let name = term.label.get(self.lang);
-        let local = term.scale.as_ref().map(|_| format!(" [{}]", self.scale(term))).unwrap_or_default();
-        match level {
-            Level::Grade(grade) => format!("{name}: {}{local}", self.grade(grade)),
-            Level::Review(ceiling) => {
-                format!(
-                    "{}{name}: {}{local}",
-                    self.lang.pick("To review: ", "要確認: "),
-                    self.grades(point.danger().grade, ceiling)
-                )
-            }
-        }
-    }
-
     /// The question whose answer would close the gap between a row's grade and its ceiling.
     pub fn question(&self, row: &Row) -> Option<String> {
         let (term, grades) = row.term.zip(row.grades).filter(|(_, grades)| grades.ceiling > grades.grade)?;
@@ -139,6 +22,10 @@ impl Wording<'_> {
                 Reason::NeedsClinicalFinding if !findings.is_empty() => return Some(findings.join(" ")),
                 Reason::NeedsClinicalFinding | Reason::NoSeverity | Reason::FromSeverity => {
                     ("What grade is it?", "Gradeはいくつですか?")
+                }
+                Reason::DoubtfulSpecimen => ("What does a new specimen show?", "再採血の結果はいくつですか?"),
+                Reason::DoubtfulDeath => {
+                    ("Was the 5 a score, and what is the grade?", "5はスコアですか? Gradeはいくつですか?")
                 }
                 Reason::NoReferenceRange => ("What is the reference range?", "基準範囲はいくつですか?"),
                 Reason::CensoredValue => ("What is the exact value?", "正確な値はいくつですか?"),
@@ -233,6 +120,14 @@ impl Wording<'_> {
         row.reasons
             .iter()
             .for_each(|reason| line("Note", "注記", format!("{} ({})", reason.meaning(self.lang), reason.code())));
+        line("Specimen", "検体", self.doubt(row).unwrap_or_default().to_owned());
+        for part in row.parts() {
+            for hit in
+                part.hits.chunk_by(|a, b| a.watch == b.watch).filter_map(|hits| hits.iter().max_by_key(|hit| hit.truth))
+            {
+                line("Watch", "注意", format!("{} [{}]", self.hit(part, hit), super::prose(&hit.criterion.text)));
+            }
+        }
         line("To settle it", "確認事項", self.question(row).unwrap_or_default());
         lines
     }
@@ -251,13 +146,5 @@ impl Wording<'_> {
             .severity
             .map(|severity| format!("{}: {}", self.lang.pick("Severity", "重症度"), self.severity(severity.grade)));
         answers.chain(severity).collect::<Vec<_>>().join("; ")
-    }
-
-    pub fn severity(&self, level: Grade) -> &'static str {
-        let words = self.lang.pick(
-            ["none", "mild", "moderate", "severe", "life-threatening"],
-            ["なし", "軽度", "中等度", "高度", "生命を脅かす"],
-        );
-        words[usize::from(level.min(Grade::LIFE_THREATENING).number())]
     }
 }

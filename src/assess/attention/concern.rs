@@ -1,0 +1,54 @@
+use crate::assess::grading::{Hit, Row};
+use crate::ctcae::{Analyte, Term, Watch};
+use crate::intake::{About, Item};
+use crate::text::digest;
+
+/// What a Flag is about.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Concern<'a> {
+    Term(&'a Term),
+    /// A watch that names no analyte has a Flag for each topic on which it goes off.
+    Watch(&'a Watch, Option<Topic<'a>>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Topic<'a> {
+    Analyte(&'a Analyte),
+    Term(&'a Term),
+    /// The code of a term that we lack.
+    Code(&'a str),
+}
+
+impl<'a> Topic<'a> {
+    pub fn of(row: &Row<'a>) -> Option<Self> {
+        match (row.item.about(), row.item) {
+            (About::Analyte(analyte), _) => Some(Self::Analyte(analyte)),
+            (About::Term(term), _) => Some(Self::Term(term)),
+            (About::Unknown, Item::Ungradable(ungradable)) => Some(Self::Code(&ungradable.remains.found)),
+            (About::Unknown, _) => None,
+        }
+    }
+}
+
+impl<'a> Concern<'a> {
+    pub fn of_hit(hit: &Hit<'a>, row: &Row<'a>) -> Self {
+        Self::Watch(hit.watch, Topic::of(row).filter(|_| hit.criterion.analyte.is_none()))
+    }
+
+    /// It names the Flag in tags and in the store. No term's key has a colon.
+    pub fn key(&self) -> String {
+        match self {
+            Self::Term(term) => term.key.clone(),
+            Self::Watch(watch, None) => format!("watch:{}", watch.key),
+            Self::Watch(watch, Some(Topic::Analyte(analyte))) => format!("watch:{}:{}", watch.key, analyte.key()),
+            Self::Watch(watch, Some(Topic::Term(term))) => format!("watch:{}:term:{}", watch.key, term.key),
+            Self::Watch(watch, Some(Topic::Code(code))) => {
+                format!("watch:{}:code:{}", watch.key, &digest([code])[..12])
+            }
+        }
+    }
+
+    pub fn watch(&self) -> Option<&'a Watch> {
+        if let Self::Watch(watch, _) = self { Some(watch) } else { None }
+    }
+}

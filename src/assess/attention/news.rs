@@ -1,0 +1,118 @@
+//! What in a patient's Flags nobody has been told yet.
+
+use std::cmp::Reverse;
+
+use jiff::Timestamp;
+
+use super::concern::Concern;
+use super::flag::{Flag, Sign};
+use super::level::Level;
+use crate::ctcae::Nature;
+
+/// That people were told of a sign.
+#[derive(Clone, Copy, Debug)]
+pub struct Told<'t> {
+    /// Its concern's.
+    pub key: &'t str,
+    pub level: Level,
+    pub at: Timestamp,
+    pub observation: &'t str,
+}
+
+impl Told<'_> {
+    /// Whether a sign is the one that was told, or a copy or a correction of it that is no milder.
+    fn rests_on(&self, flag: &Flag, sign: &Sign) -> bool {
+        // Two happenings, or two results that nobody could grade, are two even on one date.
+        let is_one_of_a_kind = !sign.speaks_for(sign) || is_single(flag);
+        let is_same_instant = sign.point.at.instant() == self.at && !is_one_of_a_kind;
+        sign.level >= self.level && (is_same_instant || sign.point.row.evidence.is(self.observation))
+    }
+
+    pub fn stands(&self, flags: &[Flag]) -> bool {
+        let own = flags.iter().filter(|flag| flag.concern.key() == self.key);
+        own.into_iter().any(|flag| flag.signs.iter().rev().any(|sign| self.rests_on(flag, sign)))
+    }
+}
+
+/// One alert's worth: all that is new about one result.
+pub struct News<'s, 'a> {
+    /// Never empty. Grades come before watches, and the worst first.
+    pub signs: Vec<(Concern<'a>, Sign<'s, 'a>)>,
+    /// The first of them is of something that was flagged already.
+    pub is_worse: bool,
+}
+
+impl<'s, 'a> News<'s, 'a> {
+    pub fn lead(&self) -> &(Concern<'a>, Sign<'s, 'a>) {
+        &self.signs[0]
+    }
+}
+
+/// In order of time. A result from before `since` is news to nobody.
+pub fn news<'s, 'a>(flags: &[Flag<'s, 'a>], told: &[Told], since: Timestamp, now: Timestamp) -> Vec<News<'s, 'a>> {
+    let mut untold: Vec<_> = flags.iter().flat_map(|flag| untold(flag, told, since, now)).collect();
+    untold.sort_by_key(|news| {
+        let (concern, sign) = news.lead();
+        let has_partner = sign.point.measured().is_some_and(|measured| measured.partner.is_some());
+        (sign.point.from, concern.watch().map(|watch| watch.index), Reverse((sign.level, has_partner)))
+    });
+    let mut merged: Vec<News> = Vec::new();
+    for one in untold {
+        let of_the_instant =
+            merged.iter_mut().rev().take_while(|other| other.lead().1.point.from == one.lead().1.point.from);
+        match of_the_instant.into_iter().find(|other| is_one_result(&other.lead().1, &one.lead().1)) {
+            Some(other) => other.signs.extend(one.signs),
+            None => merged.push(one),
+        }
+    }
+    merged
+}
+
+/// One item of one resource, or the two halves of a reading.
+fn is_one_result(a: &Sign, b: &Sign) -> bool {
+    let (a, b) = (a.point.row, b.point.row);
+    std::ptr::eq(a.item, b.item) || (std::ptr::eq(a.evidence, b.evidence) && a.term.is_some() && a.term == b.term)
+}
+
+fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[Told], since: Timestamp, now: Timestamp) -> Vec<News<'s, 'a>> {
+    let key = flag.concern.key();
+    let told: Vec<_> = told.iter().filter(|told| told.key == key).collect();
+    let alerted = |sign: &Sign| told.iter().filter(|told| told.rests_on(flag, sign)).map(|told| told.level).max();
+    let Some(first) = (0..flag.signs.len()).find(|at| flag.signs[*at].point.is_recent(since, flag.is_standing(*at)))
+    else {
+        return Vec::new();
+    };
+    let mut sent: Vec<Option<Level>> = flag.signs.iter().map(alerted).collect();
+    let (mut is_known, mut news) = (Vec::<bool>::new(), Vec::new());
+    for (at, sign) in flag.signs.iter().enumerate() {
+        let mut known = sent[at].is_some_and(|level| level.covers(sign.level))
+            || sign.repeats.is_some_and(|earlier| is_known[earlier]);
+        if !known && at >= first && sign.point.is_recent(since, flag.is_standing(at)) {
+            let of_the_period =
+                || flag.signs.iter().zip(&sent).enumerate().filter(|(_, (other, _))| other.period == sign.period);
+            // A result that comes late is no news where a later one, as bad, has alerted.
+            let is_overtaken = of_the_period().skip_while(|(place, _)| *place <= at).any(|(_, (later, sent))| {
+                let has_come = later.point.from <= now || sign.point.from > now;
+                sent.is_some_and(|level| level.covers(sign.level))
+                    && later.speaks_for(sign)
+                    && !is_single(flag)
+                    && has_come
+            });
+            if !is_overtaken {
+                let is_lower = |level: Level| level < sign.level;
+                let was_lower = of_the_period().any(|(place, (other, sent))| {
+                    sent.is_some_and(is_lower) || (place + 1 == at && is_lower(other.level))
+                });
+                news.push(News { signs: vec![(flag.concern, *sign)], is_worse: was_lower });
+                sent[at] = Some(sign.level);
+            }
+            known = true;
+        }
+        is_known.push(known);
+    }
+    news
+}
+
+fn is_single(flag: &Flag) -> bool {
+    matches!(flag.concern, Concern::Term(term) if term.nature == Nature::Single)
+}

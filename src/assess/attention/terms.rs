@@ -1,0 +1,65 @@
+//! A term's Flag, which goes by its grades.
+
+use std::cmp::Reverse;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::concern::Concern;
+use super::flag::{Flag, Sign, Tracker};
+use super::level::Level;
+use crate::assess::grading::Row;
+use crate::assess::timeline::{Happening, Point, Timeline};
+use crate::ctcae::{Grade, Nature, Reason, Rules, Term};
+
+pub fn flag<'s, 'a>(rules: &'a Rules, term: &'a Term, rows: &'s [Row<'a>], now: Timestamp) -> Option<Flag<'s, 'a>> {
+    let threshold = term.flag_from?;
+    let timeline = Timeline::new(rules, term, rows.iter().filter(|row| row.term == Some(term)));
+    let mut tracker = Tracker::new(Concern::Term(term), now);
+    for instant in timeline.instants() {
+        let mut signs: Vec<_> =
+            instant.iter().filter_map(|point| Some(Sign::new(level(point)?, *point, None))).collect();
+        signs.sort_by_key(|sign| Reverse(sign.level));
+        let eases = |old: &Sign| {
+            let mut newer = instant.iter().filter(|point| point.follows(&old.point));
+            let is_outdone = newer
+                .clone()
+                .any(|point| level(point).is_some_and(|level| level.covers(old.level)) && !old.point.row.is_sound());
+            is_outdone
+                || (newer.clone().any(|point| point.replaces(&old.point))
+                    && !newer.any(|point| leaves_open(point, old, threshold)))
+        };
+        tracker.take(&instant[0], signs.into_iter(), eases, |tracker, sign| repeats(rules, term, tracker, sign));
+    }
+    tracker.finish()
+}
+
+fn level(point: &Point) -> Option<Level> {
+    Level::of_row(point.row).filter(|_| point.happening != Happening::PeriodEnds)
+}
+
+/// Whether a result is milder than a sign only because it says less: a symptom that is "still there", or a fever
+/// without a new neutrophil count.
+fn leaves_open(point: &Point, old: &Sign, threshold: Grade) -> bool {
+    let wants_a_reading = [Reason::NoPartner, Reason::UnprovenDuration, Reason::CensoredValue]
+        .iter()
+        .any(|why| point.row.reasons.contains(*why));
+    match level(point) {
+        None => point.danger().ceiling >= threshold && (wants_a_reading || point.measured().is_none()),
+        Some(level) => level < old.level && point.row.reasons.contains(Reason::NoSeverity),
+    }
+}
+
+fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<usize> {
+    let (policy, age) = (&rules.policy, |old: &Sign| new.point.from.duration_since(old.point.from));
+    if term.nature == Nature::Single {
+        let is_same = |old: &Sign| std::ptr::eq(old.point.row, new.point.row) && old.speaks_for(new);
+        return tracker.signs().find(|(_, old)| !new.point.is_result() && is_same(old)).map(|(place, _)| place);
+    }
+    // A result of another kind may have stood for months, for want of a repeat.
+    let is_alike =
+        |old: &Sign| new.point.follows(&old.point) || age(old) <= SignedDuration::from_hours(policy.partner_hours);
+    let standing = tracker.standing().find(|(_, old)| old.speaks_for(new) && is_alike(old));
+    let may_be_quiet = policy.quiet_within.is_positive() && new.level.grade() <= policy.quiet_up_to;
+    let mut lately = tracker.signs().take_while(|(_, old)| may_be_quiet && age(old) <= policy.quiet_within);
+    standing.or_else(|| lately.find(|(_, old)| old.speaks_for(new))).map(|(place, _)| place)
+}

@@ -1,0 +1,58 @@
+//! A course as it would have unfolded, had each result arrived at its own time.
+//!
+//! A new result can change only the rows of the last few days, so those alone are graded again, from the evidence
+//! that is near enough to bear on them.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::attention::{self, Flag};
+use super::grading::{Course, Dating, Row, SiteRanges};
+use super::roster::Patient;
+use crate::ctcae::{Grade, Rules};
+use crate::intake::{Evidence, Item, Moment};
+
+/// How things stood just after the results of one instant had come.
+pub struct Arrival<'s, 'a> {
+    pub at: Timestamp,
+    /// Those that it could have changed.
+    pub flags: Vec<Flag<'s, 'a>>,
+    /// It changed nothing about the results from before then.
+    pub settled_before: Timestamp,
+}
+
+pub(super) fn replay<'a>(
+    (rules, ranges, patient, dating): (&'a Rules, &'a SiteRanges, &Patient, Dating),
+    evidence: &'a [Evidence<'a>],
+    mut each: impl FnMut(Arrival<'_, 'a>),
+) {
+    let matters = |one: &&Evidence| one.at.is_some() && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)));
+    let evidence: Vec<_> = evidence.iter().filter(matters).collect();
+    let time = |one: &Evidence| one.at.map_or(Timestamp::MIN, Moment::instant);
+    let first_from = |from: Timestamp| evidence.partition_point(|one| time(one) < from);
+    let earlier = |at: Timestamp, by: SignedDuration| at.saturating_sub(by).unwrap_or(Timestamp::MIN);
+    let (reach, reach_ahead) = (rules.reach(), rules.reach_ahead());
+    let baselines = patient.start.map_or(0..0, |start| {
+        first_from(earlier(start.instant(), rules.policy.baseline_age + reach))
+            ..first_from(earlier(start.latest_instant(), -reach_ahead))
+    });
+
+    let (mut rows, mut arrived) = (Vec::<Row>::new(), 0);
+    // Any later result may show that a bare 5 was no death.
+    let mut fatal_since = Timestamp::MAX;
+    for instant in evidence.chunk_by(|a, b| time(a) == time(b)) {
+        let at = time(instant[0]);
+        arrived += instant.len();
+        let settled_before = earlier(at, reach_ahead).min(fatal_since);
+        let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));
+        let known = [&evidence[baselines.start.min(near)..baselines.end.min(near)], &evidence[near..arrived]].concat();
+        let fresh = Course::new(rules, ranges, patient, dating, &known).rows(known.len() - (arrived - unsettled));
+
+        let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
+        let mut concerns = attention::concerns(&rows[settled..]);
+        concerns.append(&mut attention::concerns(&fresh));
+        let fatal = fresh.iter().find(|row| row.grades.is_some_and(|grades| grades.grade == Grade::FATAL));
+        fatal_since = fatal.map_or(Timestamp::MAX, |row| time(row.evidence));
+        rows.splice(settled.., fresh);
+        each(Arrival { at, flags: attention::flags(rules, &concerns, &rows, at), settled_before });
+    }
+}

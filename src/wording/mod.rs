@@ -1,0 +1,125 @@
+//! Results in plain words, for the AdverseEvent's note, `explain` and the report.
+
+mod attention;
+mod explain;
+
+use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Row, Sample, Step};
+use crate::ctcae::{Criterion, Grade, Rules, Term, Unit};
+use crate::text::Lang;
+
+/// `10*9/L` as people write it, and as Markdown leaves it alone.
+fn prose(text: &str) -> String {
+    text.replace("10*", "x10^").replace(" Cel", " °C").replace(" degF", " °F")
+}
+
+pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
+    prose(&format!("{value}{}", unit.suffix()))
+}
+
+#[derive(Clone, Copy)]
+pub struct Wording<'r> {
+    pub rules: &'r Rules,
+    pub lang: Lang,
+}
+
+impl Wording<'_> {
+    /// What a term is graded by.
+    pub fn scale(&self, term: &Term) -> String {
+        match &term.scale {
+            None => format!("CTCAE {}", self.rules.version),
+            Some(scale) => self.lang.pick(
+                format!("the {scale} scale (the site's own, not CTCAE)"),
+                format!("{scale}(施設基準。CTCAEではありません)"),
+            ),
+        }
+    }
+
+    pub fn grade(&self, grade: Grade) -> String {
+        format!("{} {grade}", self.lang.pick("grade", "Grade"))
+    }
+
+    /// The grade, with the ceiling where that is higher.
+    pub fn grades(&self, grade: Grade, ceiling: Grade) -> String {
+        let open = (ceiling > grade)
+            .then(|| self.lang.pick(format!(", could be {ceiling}"), format!("(最大 {ceiling} の可能性)")));
+        self.grade(grade) + &open.unwrap_or_default()
+    }
+
+    pub fn outcome(&self, outcome: Outcome) -> &'static str {
+        let ja = match outcome {
+            Outcome::Ongoing => "未回復",
+            Outcome::Recovering => "軽快",
+            Outcome::Resolved => "回復",
+            Outcome::Fatal => "死亡",
+        };
+        self.lang.pick(outcome.into(), ja)
+    }
+
+    /// The value that was graded, or the kind of report.
+    pub fn evidence(&self, row: &Row) -> String {
+        match &row.graded_from {
+            GradedFrom::Measured(Measured { sample, .. }) => self.value(sample),
+            GradedFrom::Reported(report, _) => row.kind_of(report, self.lang).to_owned(),
+            GradedFrom::Ungraded(detail, _) => detail.to_string(),
+        }
+    }
+
+    fn value(&self, sample: &Sample) -> String {
+        format!("{} {}", sample.reading.analyte.label.get(self.lang), quantity(sample.value(), sample.reading.unit))
+    }
+
+    /// A criterion as the mappings have it; one that is a single finding, in that finding's words.
+    pub fn criterion(&self, criterion: &Criterion) -> String {
+        match criterion.findings().find(|finding| finding.key == criterion.text) {
+            Some(finding) => finding.question.get(self.lang).to_owned(),
+            None => prose(&criterion.text),
+        }
+    }
+
+    fn step(&self, Step { point, grades }: &Step) -> String {
+        let (when, row) = (point.at.brief(), point.row);
+        if point.happening == Happening::PeriodEnds {
+            return format!("{when} {}", self.lang.pick("the reported period ended", "報告された期間の終了"));
+        }
+        if point.happening == Happening::FallsBack {
+            let since = row.evidence.at.map(|at| at.brief()).unwrap_or_default();
+            let (grades, evidence) = (self.grades(grades.grade, grades.ceiling), self.evidence(row));
+            return self.lang.pick(
+                format!("{when} {grades} (what still stands: {evidence}, {since})"),
+                format!("{when} {grades} ({since} の{evidence}が残っています)"),
+            );
+        }
+        let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
+        format!(
+            "{when} {} ({}{})",
+            self.grades(grades.grade, grades.ceiling),
+            self.evidence(row),
+            rule.unwrap_or_default()
+        )
+    }
+
+    /// An episode's course, which changes only when its grade or outcome does.
+    pub fn course(&self, episode: &Episode) -> String {
+        let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
+        let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
+        let steps: Vec<_> = episode.steps().map(|step| self.step(step)).collect();
+        match self.lang {
+            Lang::En => format!(
+                "{term}, worst {worst} by {scale}, {outcome}. {}. Proposed by software, for a clinician to confirm.",
+                steps.join(". ")
+            ),
+            Lang::Ja => format!(
+                "{term}: {scale}で最悪値 {worst}、{outcome}。{}。ソフトウェアによる判定です。医療者が確認してください。",
+                steps.join("。")
+            ),
+        }
+    }
+
+    pub fn severity(&self, level: Grade) -> &'static str {
+        let words = self.lang.pick(
+            ["none", "mild", "moderate", "severe", "life-threatening"],
+            ["なし", "軽度", "中等度", "高度", "生命を脅かす"],
+        );
+        words[usize::from(level.min(Grade::LIFE_THREATENING).number())]
+    }
+}
