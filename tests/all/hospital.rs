@@ -53,7 +53,7 @@ const REPORTED: &[(&str, &str, &str)] = &[
         "!regular-laxatives / regular-laxatives, limits-instrumental-adl / manual-evacuation, limits-self-care-adl / life-threatening / death",
     ),
     ("倦怠感", "10025482", "!limits-instrumental-adl / limits-instrumental-adl / limits-self-care-adl"),
-    ("疲労", "10016256", "!at-rest / at-rest, limits-instrumental-adl / limits-self-care-adl"),
+    ("疲労", "10016256", "!at-rest / at-rest, limits-instrumental-adl / at-rest limits-self-care-adl"),
     (
         "流涙",
         "10047848",
