@@ -6,6 +6,7 @@
 
 mod support;
 
+mod clauses;
 mod commands;
 mod docs;
 mod durability;

@@ -10,7 +10,7 @@ use crate::support::*;
 
 type Row = BTreeMap<String, String>;
 
-fn text(path: &str) -> String {
+pub fn text(path: &str) -> String {
     let (file, mut text) = (std::fs::File::open(reference(path)).unwrap(), String::new());
     if path.ends_with(".gz") {
         flate2::read::GzDecoder::new(file).read_to_string(&mut text)
@@ -31,7 +31,7 @@ fn table(path: &str) -> Vec<Row> {
         .collect()
 }
 
-fn version(name: &str) -> Version {
+pub fn version(name: &str) -> Version {
     VERSIONS.into_iter().find(|version| version.to_string() == name).unwrap()
 }
 
@@ -174,7 +174,7 @@ fn hl7s_symptoms_grade_as_a_clinician_reads_them() {
     assert_eq!(episodes.iter().filter(|episode| episode["term"] == "Fever").count(), 1);
 }
 
-fn mapping(file: &str) -> toml::Table {
+pub fn mapping(file: &str) -> toml::Table {
     std::fs::read_to_string(repository(&format!("mappings/{file}"))).unwrap().parse().unwrap()
 }
 
@@ -210,6 +210,9 @@ fn every_loinc_code_exists_and_fits_its_analyte() {
     let fits: BTreeMap<_, _> = FITS.split([';', '\n']).map(|fit| fit.trim().split_once(": ").unwrap()).collect();
     let (mut absent, mut misfits) = (Vec::new(), Vec::new());
     for (analyte, entry) in mapping("analytes.toml")["analyte"].as_table().unwrap() {
+        if entry.get("mean_of").is_some() {
+            continue;
+        }
         for code in entry["loinc"].as_array().unwrap().iter().map(|code| code.as_str().unwrap()) {
             let Some(row) = loinc.get(code) else {
                 absent.push(code.to_owned());
@@ -279,7 +282,7 @@ fn jp_clins_codes_map_to_their_analytes_in_their_units() {
     }
 }
 
-fn nci(version: &str) -> BTreeMap<String, Row> {
+pub fn nci(version: &str) -> BTreeMap<String, Row> {
     table(&format!("terminology/ctcae_v{}.tsv", &version[..3]))
         .into_iter()
         .map(|row| (row["meddra_code"].clone(), row))
