@@ -55,6 +55,8 @@ pub(super) enum Window {
 #[derive(Debug)]
 pub(super) enum Guard {
     NoBaseline,
+    /// A report that came without a measurement.
+    NoValue,
     Baseline(Direction, bool),
     Child(bool),
     Reported(Arc<Finding>),

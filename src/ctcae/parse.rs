@@ -6,7 +6,7 @@
 //! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
 //! amount     = NUMBER unit { "|" NUMBER unit }
 //! span       = ( "for >" | "within" | "in the last" ) NUMBER ( "h" | "d" )
-//! guard      = "no baseline" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
+//! guard      = "no baseline" | "no value" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
 //! pairs      = "two of (" sign { ";" sign } ") within" NUMBER ( "h" | "d" )
 //! sign       = criterion { "or" criterion }
 //! ```
@@ -93,6 +93,7 @@ fn split_guard(text: &str) -> (&str, Option<&str>) {
 fn parse_guard(text: &str, names: &Names) -> Result<Guard, String> {
     Ok(match text.split_whitespace().collect::<Vec<_>>()[..] {
         ["no", "baseline"] => Guard::NoBaseline,
+        ["no", "value"] => Guard::NoValue,
         ["baseline", "high"] => Guard::Baseline(Direction::High, true),
         ["baseline", "low"] => Guard::Baseline(Direction::Low, true),
         ["baseline", "not", "high"] => Guard::Baseline(Direction::High, false),

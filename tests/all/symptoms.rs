@@ -65,7 +65,7 @@ fn a_grade_that_the_term_lacks_becomes_the_nearest_below_else_its_lowest() {
 
 #[test]
 fn what_is_no_grade_is_not_taken_for_one_nor_for_presence() {
-    assert_eq!(diarrhea("valueInteger", 7), "- implausible-value");
+    assert_eq!(diarrhea("valueInteger", 11), "- implausible-value");
     assert_eq!(diarrhea("valueString", "better than yesterday"), "- unreadable-value");
     assert_eq!(diarrhea("valueCodeableConcept", concept("urn:local", "2")), "- unreadable-value");
     assert_eq!(diarrhea("dataAbsentReason", concept("urn:x", "not-asked")), "- no-value");

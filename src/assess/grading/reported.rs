@@ -19,7 +19,7 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
     let mut verdict = match (report.assigned, severity) {
         _ if alive.is_some() => survived(term, proven),
         (Some(grade), _) => assigned(term, grade, proven),
-        (None, _) if findings_decide(term, findings, child) => proven,
+        (None, _) if findings_decide(term, findings, severity, child) => proven,
         (None, Some(severity)) => from_severity(term, severity, proven),
         (None, None) => presence(term, &case),
     };
@@ -47,14 +47,12 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
 }
 
 /// Whether the findings prove as much as the severity says or more than it implies, or give a number that the criteria judge.
-fn findings_decide(term: &Term, findings: &Findings, child: bool) -> bool {
+fn findings_decide(term: &Term, findings: &Findings, severity: Option<Grades>, child: bool) -> bool {
     let grade = |findings: &Findings| Case::reported(findings, child).verdict(term).grades.grade;
     let gives_a_number = |finding: &&Arc<Finding>| matches!(findings.get(finding), Some(Answer::Number(_)));
     let alone = grade(&findings.without_severity());
-    let matches_severity = alone > Grade::NONE && grade(findings) >= findings.severity.unwrap_or_default().grade;
-    alone > grade(&Findings::of_severity(findings.severity))
-        || matches_severity
-        || term.findings().iter().any(gives_a_number)
+    let matches_severity = alone > Grade::NONE && grade(findings) >= severity.unwrap_or_default().grade;
+    alone > grade(&Findings::of_severity(severity)) || matches_severity || term.findings().iter().any(gives_a_number)
 }
 
 fn assigned<'a>(term: &Term, grade: Grade, proven: Verdict<'a>) -> Verdict<'a> {

@@ -224,6 +224,7 @@ impl<'a, 'r> Case<'a, 'r> {
     fn applies(&self, criterion: &Criterion, standing: Option<Direction>) -> bool {
         match &criterion.guard {
             None => true,
+            Some(Guard::NoValue) => self.reading.is_none(),
             Some(Guard::NoBaseline) => self.baseline.is_none(),
             Some(Guard::Baseline(direction, wanted)) => (standing == Some(*direction)) == *wanted,
             Some(Guard::Child(wanted)) => self.child == *wanted,
