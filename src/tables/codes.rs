@@ -2,9 +2,9 @@ use serde_json::Value;
 
 use super::sheet::{self, Column};
 use super::{File, Remarks};
-use crate::ctcae::{Rules, System};
+use crate::ctcae::{Rules, System, Target};
 use crate::intake::SiteCodes;
-use crate::text::{Mistake, excerpt};
+use crate::text::{Mistake, excerpt, nfkc};
 
 #[rustfmt::skip]
 const COLUMNS: &[Column] = &[
@@ -17,7 +17,7 @@ const COLUMNS: &[Column] = &[
 pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Remarks) {
     let mut add = |system: &str, code: &str, target_system: &str, name: &str| {
         let by_system = System::of(target_system).and_then(|system| rules.code(system, name)).cloned();
-        let target = by_system.or_else(|| rules.target(name)).ok_or_else(|| {
+        let target = by_system.or_else(|| rules.target(name)).or_else(|| score(rules, name)).ok_or_else(|| {
             let hint =
                 if name.len() == 8 && name.starts_with("100") { "; other MedDRA terms need --catalog" } else { "" };
             format!(
@@ -69,5 +69,15 @@ pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Rem
                 remarks.mistakes.extend(result.err().map(|cause| Mistake::new(place, cause)));
             }
         }
+    }
+}
+
+/// `diarrhea score` or `score:diarrhea`: the code's numbers are scores from 0 to 10, and never grades.
+fn score(rules: &Rules, name: &str) -> Option<Target> {
+    let name = nfkc(name).to_lowercase();
+    let term = ["score", "スコア"].iter().find_map(|word| name.strip_suffix(word).or(name.strip_prefix(word)))?;
+    match rules.target(term.trim_matches([' ', ':', '-']))? {
+        Target::Term(index) | Target::Score(index) => Some(Target::Score(index)),
+        _ => None,
     }
 }
