@@ -3,15 +3,16 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use rayon::prelude::*;
 
 use super::options::load_site;
 use super::{input, terminal};
 use crate::assess::{Assessment, Chart};
 use crate::audit::{self, Audit};
-use crate::report::{Format, Listing, Summary};
-use crate::resources::{Destination, Release};
+use crate::report::rows::{self, Listing};
+use crate::report::{Format, Summary, Table};
+use crate::resources::{Alerter, Destination, Plan, Release};
 use crate::service::Config;
 use crate::site::Site;
 
@@ -22,6 +23,7 @@ const BATCH: usize = 30_000;
 #[command(after_help = "Examples:
   toxgrade grade results.ndjson.gz
   toxgrade grade export/ --roster roster.xlsx --ctcae 5.0-jcog --ranges jccls --emit episodes --format csv
+  toxgrade grade last-year/ --roster roster.csv --policy care --emit alerts
   toxgrade grade bundle.json --emit fhir > transaction.json")]
 pub struct Arguments {
     /// A resource, Bundle, JSON array or NDJSON, gzipped or not; a folder of these; or - for standard input
@@ -47,6 +49,8 @@ enum Emit {
     Results,
     /// A row for each episode
     Episodes,
+    /// A row for each alert that the service would have sent, had each result arrived at its own time
+    Alerts,
     /// Episodes under CDISC SDTM's AE column names
     Sdtm,
     /// A transaction Bundle of AdverseEvents and Flags
@@ -57,6 +61,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     let listing = match arguments.emit {
         Emit::Results => Some(Listing::Results),
         Emit::Episodes => Some(Listing::Episodes),
+        Emit::Alerts => Some(Listing::Alerts),
         Emit::Sdtm => Some(Listing::Sdtm),
         Emit::Fhir if arguments.format.is_some_and(|format| format != Format::Ndjson) => {
             bail!("--emit fhir writes one line of JSON, and not a table or CSV")
@@ -66,7 +71,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     let site = load_site(config)?;
     let charts = input::read(site.intake(), &arguments.files)?;
     let audit = arguments.audit_log.as_deref().map(Audit::new);
-    let run = Run { site: &site, charts: &charts, audit, now: Timestamp::now() };
+    let run = Run { site: &site, charts: &charts, audit, now: Timestamp::now(), max_age: config.alerts.max_age };
     let mut out = BufWriter::new(io::stdout().lock());
     let summary = match listing {
         Some(listing) => {
@@ -74,7 +79,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
             let mut table = listing.table(format).with_header()?;
             let summary = run.each(
                 || listing.table(format),
-                |rows, assessment| Ok(listing.add(rows, assessment, site.lang)?),
+                |rows, chart, assessment| Ok(run.list(listing, rows, chart, assessment)?),
                 |rows| table.append(rows, &mut out),
             )?;
             table.finish(&mut out)?;
@@ -104,14 +109,28 @@ struct Run<'a> {
     charts: &'a [Chart<'a>],
     audit: Option<Audit>,
     now: Timestamp,
+    max_age: SignedDuration,
 }
 
 impl Run<'_> {
+    fn list(&self, listing: Listing, table: &mut Table, chart: &Chart, assessment: &Assessment) -> io::Result<()> {
+        match listing {
+            Listing::Results => rows::results(table, assessment, self.site.lang),
+            Listing::Episodes => rows::episodes(table, assessment, self.site.lang),
+            Listing::Sdtm => rows::sdtm(table, assessment),
+            Listing::Alerts => {
+                let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());
+                let alerter = Alerter { wording, patient, plan: &Plan::default(), max_age: self.max_age };
+                rows::alerts(table, &alerter.replay(self.site.assessor(), chart, self.now))
+            }
+        }
+    }
+
     /// Assesses the charts side by side into parts, and hands the parts over in the charts' order.
     fn each<T: Send>(
         &self,
         new: impl Fn() -> T + Sync + Send,
-        add: impl Fn(&mut T, &Assessment) -> Result<()> + Sync + Send,
+        add: impl Fn(&mut T, &Chart, &Assessment) -> Result<()> + Sync + Send,
         mut write: impl FnMut(T) -> io::Result<()>,
     ) -> Result<Summary> {
         let (mut summary, mut rest) = (Summary::default(), self.charts);
@@ -137,7 +156,7 @@ impl Run<'_> {
                         )?;
                     }
                     summary.add(&assessment);
-                    add(&mut part, &assessment).map(|()| (part, summary))
+                    add(&mut part, chart, &assessment).map(|()| (part, summary))
                 },
             );
             for (part, counts) in parts.collect::<Result<Vec<_>>>()? {
@@ -154,7 +173,7 @@ impl Run<'_> {
         let (destination, now) = (Destination::new(release), self.now);
         let author = self.site.author(&destination);
         write!(out, r#"{{"resourceType":"Bundle","type":"transaction","entry":[{}"#, author.device()?.entry())?;
-        let entries = |text: &mut String, assessment: &Assessment| {
+        let entries = |text: &mut String, _: &Chart, assessment: &Assessment| {
             let plan = author.plan(assessment, &assessment.flags(), &[])?;
             text.extend(author.transaction(&plan.changes, now)?.iter().map(|write| format!(",{}", write.entry())));
             Ok(())

@@ -2,14 +2,13 @@
 
 mod explain;
 mod page;
-mod rows;
+pub mod rows;
 mod summary;
 mod table;
 mod terms;
 
 pub use explain::explain;
 pub use page::Page;
-pub use rows::Listing;
 pub use summary::Summary;
-pub use table::Format;
+pub use table::{Format, Table};
 pub use terms::{terms, terms_in_full, terms_markdown};

@@ -6,6 +6,7 @@ use super::table::{Cell, Format, Table};
 use crate::assess::{Assessment, Episode, Outcome};
 use crate::ctcae::Grade;
 use crate::intake::Moment;
+use crate::resources::Alert;
 use crate::text::Lang;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,7 @@ pub enum Listing {
     Results,
     Episodes,
     Sdtm,
+    Alerts,
 }
 
 fn grade<'a>(grade: Option<Grade>) -> Cell<'a> {
@@ -26,22 +28,38 @@ impl Listing {
             Self::Results => &["patient", "observation", "time", "meddra", "term", "grade", "ceiling", "reasons", "value", "unit", "rule"],
             Self::Episodes => &["patient", "meddra", "term", "onset", "end", "worst_grade", "current_grade", "outcome"],
             Self::Sdtm => &["STUDYID", "DOMAIN", "USUBJID", "AESEQ", "AETERM", "AELLT", "AELLTCD", "AECAT", "AESOC", "AEOUT", "AETOXGR", "AESTDTC", "AEENDTC", "AESTDY", "AEENDY"],
+            Self::Alerts => &["patient", "time", "kind", "term", "meddra", "watch", "grade", "ceiling", "review", "observation"],
         };
         Table::new(columns, format)
     }
-
-    pub fn add(self, table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
-        match self {
-            Self::Results => results(table, assessment, lang),
-            Self::Episodes => assessment.episodes().iter().try_for_each(|one| episode(table, assessment, one, lang)),
-            Self::Sdtm => {
-                (1..).zip(&assessment.episodes()).try_for_each(|(sequence, one)| sdtm(table, assessment, one, sequence))
-            }
-        }
-    }
 }
 
-fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
+pub fn episodes(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
+    assessment.episodes().iter().try_for_each(|one| episode(table, assessment, one, lang))
+}
+
+pub fn sdtm(table: &mut Table, assessment: &Assessment) -> io::Result<()> {
+    (1..).zip(&assessment.episodes()).try_for_each(|(sequence, one)| sdtm_event(table, assessment, one, sequence))
+}
+
+pub fn alerts(table: &mut Table, alerts: &[Alert]) -> io::Result<()> {
+    alerts.iter().try_for_each(|alert| {
+        table.push(&[
+            Cell::Text(&alert.patient),
+            Cell::Text(&alert.time),
+            Cell::Text(&alert.kind),
+            Cell::Text(&alert.term),
+            Cell::text(alert.meddra.as_deref()),
+            Cell::text(alert.watch.as_deref()),
+            grade(Some(alert.grade)),
+            grade(Some(alert.ceiling)),
+            Cell::Boolean(alert.review),
+            Cell::Text(&alert.observation),
+        ])
+    })
+}
+
+pub fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
     // The results of one specimen share their time, and writing a time out is slow.
     let mut time = (None, String::new());
     for row in &assessment.rows {
@@ -80,7 +98,7 @@ fn episode(table: &mut Table, assessment: &Assessment, episode: &Episode, lang: 
 }
 
 /// CTCAE's terms are MedDRA's lowest-level terms, so they go in AELLT and not in AEDECOD.
-fn sdtm(table: &mut Table, assessment: &Assessment, episode: &Episode, sequence: i32) -> io::Result<()> {
+fn sdtm_event(table: &mut Table, assessment: &Assessment, episode: &Episode, sequence: i32) -> io::Result<()> {
     let (patient, term) = (&assessment.patient, episode.term);
     let id = |reference: &'_ Option<String>| {
         Cell::shown(reference.as_ref().map(|reference| reference.split_once('/').map_or(&**reference, |(_, id)| id)))

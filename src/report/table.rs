@@ -23,6 +23,7 @@ pub enum Cell<'a> {
     Text(&'a str),
     Owned(CompactString),
     Number(i32),
+    Boolean(bool),
     Reasons(Reasons),
 }
 
@@ -45,6 +46,7 @@ impl<'a> Cell<'a> {
             Self::Text(text) => then(text),
             Self::Owned(text) => then(text),
             Self::Number(number) => then(&number.to_compact_string()),
+            Self::Boolean(holds) => then(if *holds { "true" } else { "false" }),
             Self::Reasons(reasons) => {
                 then(&compact_str::CompactStringExt::join_compact(reasons.iter().map(Reason::code), ";"))
             }
