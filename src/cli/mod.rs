@@ -59,7 +59,7 @@ enum Command {
     Explain(explain::Arguments),
     /// Check the config, mappings and site tables; with --fhir, the server too
     Check(check::Arguments),
-    /// Show terms and their criteria
+    /// Show terms and watches, with their criteria
     Terms(terms::Arguments),
     /// Write a FHIR Questionnaire that collects some terms' findings
     Questionnaire(questionnaire::Arguments),

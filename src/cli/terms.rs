@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 
 use super::options::load_site;
-use crate::ctcae::{Policy, Rules, Target, Term, Version};
+use crate::ctcae::{Policy, Rules, Target, Term, Version, Watch};
 use crate::report::{self, Format};
 use crate::service::Config;
 use crate::text::fold;
@@ -12,10 +12,11 @@ use crate::text::fold;
 #[derive(Args)]
 #[command(after_help = "Examples:
   toxgrade terms
+  toxgrade terms watches
   toxgrade terms platelet --ctcae 6.0
   toxgrade terms 下痢 --catalog CTCAE_v5.0.xlsx")]
 pub struct Arguments {
-    /// Part of a name in either language, a group, an analyte, or a MedDRA or LOINC code
+    /// Part of a name in either language, a group, an analyte, a MedDRA or LOINC code, or `watches`
     query: Vec<String>,
     #[arg(long, default_value = "table")]
     format: Format,
@@ -33,6 +34,16 @@ pub fn named<'r>(rules: &'r Rules, name: &str) -> Vec<&'r Term> {
         }
         _ => rules.terms.iter().filter(|term| term.groups.contains(&fold(name))).collect(),
     }
+}
+
+/// The watches with this in their key, name or criteria; for `watches`, all of them.
+fn watches<'r>(rules: &'r Rules, query: &str) -> Vec<&'r Watch> {
+    let part = fold(query);
+    let mentions = |watch: &&Watch| {
+        let mut texts = [&watch.key, &watch.label.name].into_iter().chain(&watch.label.ja).chain(&watch.texts);
+        matches!(&*part, "watch" | "watches") || texts.any(|text| fold(text).contains(&part))
+    };
+    rules.watches.iter().filter(mentions).collect()
 }
 
 pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
@@ -53,13 +64,21 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     };
     let mut terms: Vec<_> = site.rules.terms.iter().filter(|term| exact.contains(term) || mentions(term)).collect();
     terms.sort_by_key(|term| !exact.contains(term));
-    if terms.is_empty() {
+    let watches = watches(&site.rules, &query);
+    if terms.is_empty() && watches.is_empty() {
         let hint =
             if site.rules.has_catalog { "" } else { "; --catalog adds the terms that have no built-in criteria" };
         bail!("no term of CTCAE {} matches `{query}`{hint}", site.rules.version);
     }
+    // The machine formats hold one table, so they have watches only where no term matches.
     match (arguments.format, query.is_empty()) {
+        (format, _) if terms.is_empty() => report::watches(&watches, site.lang, format, &mut out)?,
         (Format::Table, false) => report::terms_in_full(&terms, site.wording(), &mut out)?,
+        (Format::Table, true) => {
+            report::terms(&terms, site.lang, Format::Table, &mut out)?;
+            writeln!(out)?;
+            report::watches(&watches, site.lang, Format::Table, &mut out)?;
+        }
         (format, _) => report::terms(&terms, site.lang, format, &mut out)?,
     }
     Ok(out.flush()?)

@@ -11,4 +11,4 @@ pub use explain::explain;
 pub use page::Page;
 pub use summary::Summary;
 pub use table::{Format, Table};
-pub use terms::{terms, terms_in_full, terms_markdown};
+pub use terms::{terms, terms_in_full, terms_markdown, watches};

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::table::{Cell, Format, Table};
-use crate::ctcae::{Criterion, Grade, Rules, Term};
+use crate::ctcae::{Criterion, Grade, Rules, Term, Watch};
 use crate::text::{Lang, printable};
 use crate::wording::Wording;
 
@@ -94,13 +94,29 @@ pub fn terms_in_full(terms: &[&Term], wording: Wording, out: &mut impl Write) ->
                 term.wording.get(grade).filter(|text| !text.is_empty()).map(|text| format!("    catalog {text}")),
             );
         }
+        for watch in
+            wording.rules.watches.iter().filter(|watch| term.analytes().iter().any(|analyte| watch.looks_at(analyte)))
+        {
+            lines.push(format!("  watch     {} [{}]: {}", watch.label.get(lang), watch.key, watch.texts.join("; ")));
+        }
         lines.iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
         writeln!(out)?;
     }
     Ok(())
 }
 
-/// The page of the docs that lists the built-in terms of each version, the analytes and the findings.
+/// A line for each criterion of each watch.
+pub fn watches(watches: &[&Watch], lang: Lang, format: Format, out: &mut impl Write) -> io::Result<()> {
+    let mut table = Table::new(&["watch", "name", "when"], format).with_header()?;
+    for watch in watches {
+        for text in &watch.texts {
+            table.push(&[Cell::Text(&watch.key), Cell::Text(watch.label.get(lang)), Cell::Text(text)])?;
+        }
+    }
+    table.finish(out)
+}
+
+/// The page of the docs that lists the built-in terms of each version, the watches, the analytes and the findings.
 pub fn terms_markdown(versions: &[Rules]) -> String {
     let mut keys = indexmap::IndexSet::new();
     keys.extend(versions.iter().flat_map(|rules| &rules.terms).map(|term| term.key.as_str()));
@@ -126,6 +142,15 @@ pub fn terms_markdown(versions: &[Rules]) -> String {
         ));
     }
     for rules in versions.iter().take(1) {
+        page.push("\n## Watches\n\nThey hold in every version. [Attention](attention.md#watches) gives their sources.\n\n| watch | text | when |\n|---|---|---|".to_owned());
+        page.extend(rules.watches.iter().map(|watch| {
+            format!(
+                "| `{}` | {} | {} |",
+                watch.key,
+                watch.label.name,
+                joined(watch.texts.iter().map(|text| format!("`{text}`")), "<br>")
+            )
+        }));
         page.push("\n## Analytes\n\nThese names serve in ranges, code tables and criteria.\n\n| analyte | 日本語 | units |\n|---|---|---|".to_owned());
         let units = |analyte: &crate::ctcae::Analyte| {
             joined(analyte.units().iter().map(|unit| format!("`{}`", unit.symbol)), " ")
