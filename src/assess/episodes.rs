@@ -12,7 +12,7 @@ use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term};
 use crate::intake::Moment;
 
 /// How an episode stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::IntoStaticStr, strum::EnumString)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 #[non_exhaustive]

@@ -113,6 +113,12 @@ impl<'r> Evidence<'r> {
         self.items = self.items.iter().map(aside).collect();
     }
 
+    /// Whether it says that it has been changed since it was first issued.
+    pub fn is_revised(&self) -> bool {
+        const CORRECTED: u8 = 4;
+        self.maturity >= CORRECTED || self.revision.as_ref().is_some_and(|revision| revision.number > Some(1))
+    }
+
     pub fn is_superseded(&self) -> bool {
         matches!(&self.items[..], [Item::Ungradable(first), ..] if first.reason == Reason::Superseded)
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::adverse_event::{grade_of, severity_of};
 use super::elements::{SIGNATURE, Tag};
-use crate::ctcae::Grade;
+use crate::ctcae::{Grade, Policy};
 
 pub(super) const RETRACTED: &str = "entered-in-error";
 
@@ -15,6 +15,7 @@ pub(super) const RETRACTED: &str = "entered-in-error";
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mark {
     pub ctcae: String,
+    pub policy: Policy,
     pub grade: Grade,
     /// A person has set the grade, which stands even if ours comes to agree and then moves on.
     pub overruled: bool,
@@ -24,6 +25,9 @@ pub struct Mark {
 impl fmt::Display for Mark {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "[{SIGNATURE} ctcae={} computed-grade={}", self.ctcae, self.grade)?;
+        if self.policy != Policy::default() {
+            write!(f, " policy={}", self.policy)?;
+        }
         let states = [(self.overruled, " overruled"), (self.retracted, " retracted")];
         states.into_iter().filter(|(holds, _)| *holds).try_for_each(|(_, word)| f.write_str(word))?;
         f.write_str("]")
@@ -38,6 +42,7 @@ impl Mark {
         let value = |key: &str| mark.split(' ').find_map(|word| word.strip_prefix(key));
         let mark = Self {
             ctcae: value("ctcae=")?.to_owned(),
+            policy: value("policy=").and_then(|name| name.parse().ok()).unwrap_or_default(),
             grade: value("computed-grade=")?.parse().ok()?,
             overruled: value("overruled").is_some(),
             retracted: value("retracted").is_some(),

@@ -4,6 +4,8 @@ use serde_json::{Value, json};
 
 use super::held::{RETRACTED, is_named, items, our_link, our_note};
 use super::{Held, Mark, Release};
+use crate::assess::Patient;
+use crate::wording::is_course_of;
 
 /// Elements that are ours alone, in an AdverseEvent of any version or in a Flag.
 const OURS: [&str; 9] =
@@ -13,18 +15,41 @@ const SHARED: [&str; 4] = ["extension", "modifierExtension", "note", "supporting
 /// Outcomes, in HL7's and NCIt's codes, that only a person can know.
 const SEQUELAE: [&str; 2] = ["resolvedWithSequelae", "C49495"];
 
+/// Elements that we or a server write once, and never merge.
+const FIXED: [&str; 8] =
+    ["resourceType", "id", "meta", "text", "identifier", "actuality", "contributor", "participant"];
+
+fn is_grade(item: &Value) -> bool {
+    is_named(item, "ae-grade") || is_named(item, "ae-severity")
+}
+
+fn is_our_item(item: &Value) -> bool {
+    is_grade(item)
+        || our_note(item).is_some()
+        || our_link(item).is_some()
+        || is_named(item, "resolve-date")
+        || is_named(item, "status")
+}
+
+/// Whether a person has added to an event, or changed its grade, its outcome or our note.
+pub fn is_edited(held: &Held, patient: &Patient) -> bool {
+    let Some((course, mark, typed)) = held.note().and_then(Mark::split) else { return true };
+    let is_theirs = |key: &str| match key {
+        "study" => patient.study.is_none() || items(&held.0, key).count() > 1,
+        _ if SHARED.contains(&key) => !items(&held.0, key).all(is_our_item),
+        _ if FIXED.contains(&key) => items(&held.0, key).count() > 1,
+        _ => !OURS.contains(&key),
+    };
+    let name = [&held.0["event"], &held.0["code"]].into_iter().find_map(|concept| concept["text"].as_str());
+    held.is_overruled(mark.grade)
+        || !typed.trim().is_empty()
+        || !is_course_of(course, name.unwrap_or_default(), held.state())
+        || held.0.as_object().into_iter().flatten().any(|(key, _)| is_theirs(key))
+}
+
 /// `overruled` keeps the grade and the severity as they are.
 pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
-    let is_grade = |item: &Value| is_named(item, "ae-grade") || is_named(item, "ae-severity");
-    let is_ours = |item: &Value| match is_grade(item) {
-        true => !overruled,
-        false => {
-            our_note(item).is_some()
-                || our_link(item).is_some()
-                || is_named(item, "resolve-date")
-                || is_named(item, "status")
-        }
-    };
+    let is_ours = |item: &Value| is_our_item(item) && !(overruled && is_grade(item));
     let has_sequelae = SEQUELAE.iter().any(|code| held.0["outcome"].to_string().contains(code));
     let died = held.state() == "fatal" && held.mark().is_some_and(|mark| mark.grade != crate::ctcae::Grade::FATAL);
     let keeps_outcome = died || (has_sequelae && wanted.state() == "resolved");

@@ -6,10 +6,10 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::elements::{Built, Tag};
-use super::merge::{differs, merge, retract};
+use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark};
-use crate::assess::{Assessment, Episode, Flag, Patient, Point};
-use crate::ctcae::{Grade, Term};
+use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
+use crate::ctcae::{Grade, Reason, Term};
 use crate::text::digest;
 
 /// One resource to write.
@@ -61,6 +61,22 @@ fn span(episode: &Episode) -> std::ops::Range<Timestamp> {
     episode.onset.point.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.point.from)
 }
 
+/// Whether the result that began an event has been deleted, withdrawn, or corrected so that it shows nothing. If not,
+/// the event is gone only by a change of rules or of its course, which does not overrule a person's work on it.
+fn has_lost_its_onset(held: &Held, assessment: &Assessment) -> bool {
+    let Some(onset) = held.links().first().copied() else { return false };
+    let shows_nothing = |row: &Row| {
+        let is_its_term = row.term.is_some_and(|term| Some(&*term.key) == held.tag(Tag::Term));
+        let is_corrected = row.evidence.is_revised()
+            && (!is_its_term
+                || row.grades.is_none_or(|grades| {
+                    grades.ceiling == Grade::NONE || (row.is_sound() && grades.grade == Grade::NONE)
+                }));
+        is_corrected || row.reasons.contains(Reason::NotFinal)
+    };
+    assessment.rows.iter().filter(|row| row.evidence.is(onset)).all(shows_nothing)
+}
+
 fn derived_id(parts: &[&str]) -> String {
     format!("tg-{}", digest(parts))
 }
@@ -76,7 +92,7 @@ impl Author<'_> {
             self.plan_event(&mut plan, patient, episode, prior.map(|at| events[at]), &events)?;
         }
         for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
-            self.plan_retraction(&mut plan, orphan);
+            self.plan_retraction(&mut plan, assessment, orphan);
         }
         self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), flags, &held_flags)?;
         Ok(plan)
@@ -105,8 +121,14 @@ impl Author<'_> {
         let id = ids.find(|id| all.iter().all(|held| held.tag(Tag::Id) != Some(id))).unwrap_or_default();
 
         let overruled = prior.is_some_and(|prior| prior.is_overruled(episode.worst));
-        let mark =
-            Mark { ctcae: self.wording.rules.version.to_string(), grade: episode.worst, overruled, retracted: false };
+        let rules = self.wording.rules;
+        let mark = Mark {
+            ctcae: rules.version.to_string(),
+            policy: rules.policy.name,
+            grade: episode.worst,
+            overruled,
+            retracted: false,
+        };
         let wanted = Held(self.adverse_event(&id, episode, patient, &mark)?);
         let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, overruled));
         plan.disagreements
@@ -143,11 +165,12 @@ impl Author<'_> {
         Ok(grounds)
     }
 
-    fn plan_retraction(&self, plan: &mut Plan, held: &Held) {
+    fn plan_retraction(&self, plan: &mut Plan, assessment: &Assessment, held: &Held) {
         if held.is_retracted() {
             return;
         }
-        if held.is_retracted_by_us() {
+        if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !has_lost_its_onset(held, assessment))
+        {
             return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
         }
         let why = self.wording.lang.pick(

@@ -16,6 +16,29 @@ pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
     prose(&format!("{value}{}", unit.suffix()))
 }
 
+/// What ends each course, in English and in Japanese.
+const CAUTION: [&str; 2] =
+    ["Proposed by software, for a clinician to confirm.", "ソフトウェアによる判定です。医療者が確認してください。"];
+
+fn outcome_in(lang: Lang, outcome: Outcome) -> &'static str {
+    let ja = match outcome {
+        Outcome::Ongoing => "未回復",
+        Outcome::Recovering => "軽快",
+        Outcome::Resolved => "回復",
+        Outcome::Fatal => "死亡",
+    };
+    lang.pick(outcome.into(), ja)
+}
+
+/// Whether a text begins and ends as our course of this term would, in either language, and has this outcome.
+pub fn is_course_of(text: &str, term: &str, outcome: &str) -> bool {
+    let has_outcome = outcome.parse().is_ok_and(|outcome| {
+        text.contains(&format!(", {}. ", outcome_in(Lang::En, outcome)))
+            || text.contains(&format!("、{}。", outcome_in(Lang::Ja, outcome)))
+    });
+    has_outcome && text.starts_with(term) && CAUTION.iter().any(|caution| text.ends_with(caution))
+}
+
 #[derive(Clone, Copy)]
 pub struct Wording<'r> {
     pub rules: &'r Rules,
@@ -46,13 +69,7 @@ impl Wording<'_> {
     }
 
     pub fn outcome(&self, outcome: Outcome) -> &'static str {
-        let ja = match outcome {
-            Outcome::Ongoing => "未回復",
-            Outcome::Recovering => "軽快",
-            Outcome::Resolved => "回復",
-            Outcome::Fatal => "死亡",
-        };
-        self.lang.pick(outcome.into(), ja)
+        outcome_in(self.lang, outcome)
     }
 
     /// The value that was graded, or the kind of report.
@@ -104,14 +121,8 @@ impl Wording<'_> {
         let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
         let steps: Vec<_> = episode.steps().map(|step| self.step(step)).collect();
         match self.lang {
-            Lang::En => format!(
-                "{term}, worst {worst} by {scale}, {outcome}. {}. Proposed by software, for a clinician to confirm.",
-                steps.join(". ")
-            ),
-            Lang::Ja => format!(
-                "{term}: {scale}で最悪値 {worst}、{outcome}。{}。ソフトウェアによる判定です。医療者が確認してください。",
-                steps.join("。")
-            ),
+            Lang::En => format!("{term}, worst {worst} by {scale}, {outcome}. {}. {}", steps.join(". "), CAUTION[0]),
+            Lang::Ja => format!("{term}: {scale}で最悪値 {worst}、{outcome}。{}。{}", steps.join("。"), CAUTION[1]),
         }
     }
 
