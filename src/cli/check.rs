@@ -24,9 +24,11 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     arguments.server.apply(&mut config)?;
     let (site, grading) = (load_site(&config)?, &config.grading);
     let mut findings = vec![Finding::Works(format!(
-        "CTCAE {}: {} terms, digest {}",
+        "CTCAE {}: {} terms, {} watches, policy {}, digest {}",
         site.rules.version,
         site.rules.terms.len(),
+        site.rules.watches.len(),
+        site.rules.policy.name,
         site.digest
     ))];
     let tables = [

@@ -25,7 +25,7 @@ pub struct Sync {
     /// Print what would be written; change nothing on the server or in the store, and alert nobody
     #[arg(long, env = "TOXGRADE_DRY_RUN", value_parser = clap::builder::BoolishValueParser::new())]
     dry_run: bool,
-    /// Rewrite the events that were graded by another version of CTCAE
+    /// Rewrite the events that were graded by another version of CTCAE, or under another policy
     #[arg(long)]
     regrade: bool,
     /// Read every monitored patient's history again now

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use super::webhook::Webhook;
 use super::{Cohort, Config, Error, Result, Server, Service, new_correlation};
 use crate::audit::Audit;
+use crate::ctcae::Policy;
 use crate::fhir::{self, Client};
 use crate::resources::Destination;
 use crate::site::Site;
@@ -18,6 +19,9 @@ use crate::text::digest;
 /// The setting that holds the site's settings, so that `explain` and `report` can grade as the service did.
 pub const STORED_SITE: &str = "site";
 pub const STORED_DIGEST: &str = "site digest";
+/// The settings that hold the version and the policy of the last `--regrade`.
+pub(super) const REGRADED_TO: &str = "regrade to";
+pub(super) const REGRADED_TO_POLICY: &str = "regrade to policy";
 /// How often `sync` tries a job before it gives up.
 const TRIES: u32 = 4;
 
@@ -79,6 +83,7 @@ impl Service {
         let fields = json!({
             "software": env!("CARGO_PKG_VERSION"),
             "ctcae": service.site.rules.version,
+            "policy": service.site.rules.policy.name,
             "rules_digest": service.site.digest,
             "dry_run": options.dry_run,
             "regrade": options.regrade,
@@ -96,7 +101,7 @@ impl Service {
         Ok(Arc::new(service))
     }
 
-    /// A store belongs to one pair of servers and one version of CTCAE.
+    /// A store belongs to one pair of servers, one version of CTCAE and one policy.
     async fn check_store(&self, regrade: bool) -> Result<()> {
         for (name, server) in [("source", &self.source), ("target", &self.target)] {
             let known = self.store.setting_or(name, &server.client.name()).await?;
@@ -107,20 +112,35 @@ impl Service {
                 )));
             }
         }
-        let version = self.site.rules.version.to_string();
+        let (version, policy) = (self.site.rules.version.to_string(), self.site.rules.policy.name.to_string());
         if regrade {
-            self.store.set("regrade to", &version).await?;
-            self.store.set("ctcae", &version).await?;
+            for (name, value) in
+                [(REGRADED_TO, &version), ("ctcae", &version), (REGRADED_TO_POLICY, &policy), ("policy", &policy)]
+            {
+                self.store.set(name, value).await?;
+            }
         }
-        let known = self.store.setting_or("ctcae", &version).await?;
-        if known == version { Ok(()) } else { Err(self.other_version(&known)) }
+        // A store that has a version and no policy is from before there were two.
+        let is_new = self.store.setting("ctcae").await?.is_none();
+        let first_policy = if is_new { policy.clone() } else { Policy::Trial.to_string() };
+        let known_policy = self.store.setting_or("policy", &first_policy).await?;
+        let known_version = self.store.setting_or("ctcae", &version).await?;
+        self.other_rules(&known_version, &known_policy).map_or(Ok(()), Err)
     }
 
-    pub(super) fn other_version(&self, known: &str) -> Error {
-        let version = self.site.rules.version;
-        Error::Other(format!(
-            "this site's events were graded by CTCAE {known}; keep `--ctcae {known}`, or pass --regrade to rewrite them all by {version}"
-        ))
+    /// The refusal to go on from events that were graded by another version or policy, if these are such.
+    pub(super) fn other_rules(&self, version: &str, policy: &str) -> Option<Error> {
+        let (own_version, own_policy) = (self.site.rules.version.to_string(), self.site.rules.policy.name.to_string());
+        let (was, keep, own) = match version == own_version {
+            false => (format!("by CTCAE {version}"), format!("--ctcae {version}"), own_version),
+            true if policy != own_policy => {
+                (format!("under the policy {policy}"), format!("--policy {policy}"), own_policy)
+            }
+            true => return None,
+        };
+        Some(Error::Other(format!(
+            "this site's events were graded {was}; keep `{keep}`, or pass --regrade to rewrite them all by {own}"
+        )))
     }
 
     async fn queue_first_jobs(&self, config: &Config, options: Options, correlation: &str) -> Result<()> {

@@ -8,7 +8,9 @@ use std::sync::atomic::Ordering;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
+use super::start::{REGRADED_TO, REGRADED_TO_POLICY};
 use super::{Error, Result, Service};
+use crate::ctcae::Policy;
 use crate::fhir::{self, Written};
 use crate::resources::{Change, Held, Tag, Write};
 use crate::store::{self, Case, Job, Kind, Request};
@@ -29,8 +31,11 @@ impl Service {
                 self.adopt(job, &mut case).await?;
                 looked = true;
             }
-            self.refuse_other_version(&case.held).await?;
             let plan = self.with_plan(&job.name, case.held.clone(), |_, _, _, plan| plan).await?;
+            // An edited event that a regrading left alone keeps its old mark for good.
+            let is_left_alone =
+                |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
+            self.refuse_other_rules(case.held.iter().filter(|held| !is_left_alone(held))).await?;
             let learns_ids = !self.destination.client_ids && plan.changes.iter().any(|change| change.prior.is_none());
             // Servers report a stale version in many ways, so any refusal first has us look again. If it then
             // recurs, each change goes alone, and one that is refused holds up no other.
@@ -85,16 +90,16 @@ impl Service {
         Ok(self.store.settle(job, case, held).await?)
     }
 
-    /// The store may be new, but the events say by which version they were graded.
-    async fn refuse_other_version(&self, held: &[Held]) -> Result<()> {
-        let version = self.site.rules.version.to_string();
-        match held.iter().filter(|held| !held.is_retracted()).filter_map(Held::mark).find(|mark| mark.ctcae != version)
-        {
-            Some(mark) if self.store.setting("regrade to").await? != Some(version) => {
-                Err(self.other_version(&mark.ctcae))
-            }
-            _ => Ok(()),
-        }
+    /// The store may be new, but the events say by which version and policy they were graded.
+    async fn refuse_other_rules(&self, held: impl Iterator<Item = &Held>) -> Result<()> {
+        let marks: Vec<_> = held.filter(|held| !held.is_retracted()).filter_map(Held::mark).collect();
+        let Some(refusal) = marks.iter().find_map(|mark| self.other_rules(&mark.ctcae, &mark.policy.to_string()))
+        else {
+            return Ok(());
+        };
+        let (version, policy) = (self.store.setting(REGRADED_TO).await?, self.store.setting(REGRADED_TO_POLICY).await?);
+        let policy = policy.unwrap_or_else(|| Policy::Trial.to_string());
+        if version.is_some_and(|version| self.other_rules(&version, &policy).is_none()) { Ok(()) } else { Err(refusal) }
     }
 
     async fn write_all(&self, job: &Job, case: &mut Case, changes: &[Change], batch: usize) -> Result<()> {
