@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::run::stop_on_signal;
 use super::{report, terminal};
+use crate::ctcae::Policy;
 use crate::fhir::Client;
 use crate::resources::{Held, Tag, Write as Put};
 use crate::sandbox::{Dialect, Sandbox};
@@ -45,10 +46,11 @@ pub struct Arguments {
     out: PathBuf,
 }
 
-pub async fn run(arguments: Arguments, given: &Config) -> Result<()> {
+pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -> Result<()> {
     let sandbox = Sandbox::start(Dialect::default(), 0).await?;
     let mut config = Config::default();
     (config.grading.ctcae, config.grading.lang) = (given.grading.ctcae, given.grading.lang);
+    config.grading.policy = policy.unwrap_or(Policy::Care);
     (config.grading.roster, config.grading.ranges) = (Some("fixtures/demo/roster.csv".into()), vec!["jccls".into()]);
     (config.fhir.url, config.fhir.max_per_second) = (Some(sandbox.url.clone()), std::num::NonZeroU32::MAX);
     (config.service.state, config.service.audit_log) =
@@ -124,7 +126,9 @@ impl Demo<'_> {
     /// How a resource on the server differs from when it was last shown.
     fn news(&self, now: Held, shown: &mut BTreeMap<String, Held>) -> Option<String> {
         let (before, lang) = (shown.insert(now.reference(), now.clone()), self.site.lang);
-        let name = self.site.rules.term(now.tag(Tag::Term)?)?.label.get(lang);
+        let (rules, key) = (&self.site.rules, now.tag(Tag::Term)?);
+        let watch = || rules.watches.iter().find(|watch| now.0["code"]["coding"][0]["code"] == *watch.key);
+        let name = rules.term(key).map(|term| &term.label).or_else(|| Some(&watch()?.label))?.get(lang);
         let essence = |held: &Held| (held.grade(), held.state().to_owned(), held.0["code"]["text"].clone());
         if before.as_ref().map(essence) == Some(essence(&now)) {
             return None;

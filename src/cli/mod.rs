@@ -5,6 +5,7 @@ mod demo;
 mod explain;
 mod forget;
 mod grade;
+mod init;
 mod input;
 mod options;
 mod questionnaire;
@@ -32,6 +33,7 @@ use crate::text::printable;
     version,
     after_help = "Examples:
   toxgrade demo
+  toxgrade init
   toxgrade grade results.ndjson --roster roster.csv --emit episodes
   toxgrade check --fhir https://fhir.example.org/r4 --client-id toxgrade --key key.pem
   toxgrade serve --config toxgrade.toml"
@@ -47,6 +49,8 @@ struct Cli {
 enum Command {
     /// Run the whole service on a built-in sandbox server, with sample patients
     Demo(demo::Arguments),
+    /// Write a short toxgrade.toml and a roster to fill in; nothing is overwritten
+    Init(init::Arguments),
     /// Subscribe, poll and write until stopped
     Serve(run::Serve),
     /// Catch up once, then exit; non-zero if anything is left unwritten
@@ -91,9 +95,12 @@ pub fn main() -> ExitCode {
 }
 
 fn run(Cli { command, grading }: Cli) -> Result<()> {
+    // `demo` and `init` take `care` unless they are told otherwise.
+    let policy = grading.policy;
     let mut config = grading.config()?;
     match command {
-        Command::Demo(arguments) => block_on(demo::run(arguments, &config)),
+        Command::Demo(arguments) => block_on(demo::run(arguments, &config, policy)),
+        Command::Init(arguments) => init::run(arguments, &config, policy),
         Command::Serve(arguments) => block_on(run::serve(arguments, config)),
         Command::Sync(arguments) => block_on(run::sync(arguments, config)),
         Command::Grade(arguments) => grade::run(arguments, &config),

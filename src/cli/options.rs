@@ -26,7 +26,7 @@ pub struct Grading {
     ctcae: Option<Version>,
     /// How much is recorded, and how often people are paged [default: trial]
     #[arg(long, global = true, env = "TOXGRADE_POLICY")]
-    policy: Option<Policy>,
+    pub policy: Option<Policy>,
     /// The patients and their start of treatment: patient,start[,end,sex,birth_date,study]
     #[arg(long, global = true, env = "TOXGRADE_ROSTER", value_name = "FILE")]
     roster: Option<PathBuf>,
