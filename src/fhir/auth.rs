@@ -22,6 +22,8 @@ const SCOPE: &str = "system/Observation.rs system/QuestionnaireResponse.rs syste
     system/ResearchSubject.rs system/MedicationAdministration.rs system/Medication.rs system/Procedure.rs \
     system/AdverseEvent.crus system/Flag.crus system/Provenance.crus system/Device.crus system/Subscription.crus \
     system/SubscriptionTopic.crs system/Basic.crs system/ResearchStudy.r";
+/// Asked for as well, unless the server refuses a whole request for a scope that the client was not registered with.
+const OPTIONAL_SCOPE: &str = "system/Specimen.rs";
 
 pub(super) enum Credentials {
     Fixed(Option<HeaderValue>),
@@ -173,7 +175,18 @@ impl Client {
 
     async fn request_token(&self, url: Url, client_id: &str, proof: &Proof) -> Result<Token, Error> {
         require_tls(&url, self.settings.allow_http)?;
-        let scope = self.settings.auth.scope.as_deref().unwrap_or(SCOPE);
+        if let Some(scope) = &self.settings.auth.scope {
+            return self.request_scope(url, client_id, proof, scope).await;
+        }
+        match self.request_scope(url.clone(), client_id, proof, &format!("{SCOPE} {OPTIONAL_SCOPE}")).await {
+            Err(Error::Token(answer)) if answer.contains("invalid_scope") => {
+                self.request_scope(url, client_id, proof, SCOPE).await
+            }
+            answer => answer,
+        }
+    }
+
+    async fn request_scope(&self, url: Url, client_id: &str, proof: &Proof, scope: &str) -> Result<Token, Error> {
         let mut form = vec![("grant_type", "client_credentials".to_owned()), ("scope", scope.to_owned())];
         let mut request = self.http.post(url.clone());
         match proof {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::Server;
 use super::resources::Version;
 
-const READ: [&str; 8] = [
+const READ: [&str; 9] = [
     "Observation",
     "QuestionnaireResponse",
     "Patient",
@@ -15,6 +15,7 @@ const READ: [&str; 8] = [
     "MedicationAdministration",
     "Medication",
     "Procedure",
+    "Specimen",
 ];
 const WRITTEN: [&str; 5] = ["AdverseEvent", "Flag", "Provenance", "Device", "Subscription"];
 

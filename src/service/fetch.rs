@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
+use super::specimen::SPECIMEN;
 use super::{Cohort, Result, Service};
 use crate::fhir::{Found, Query};
 use crate::intake::{Origin, Record, Start, medication_of, relative};
@@ -20,7 +21,8 @@ impl Service {
             Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
             None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),
         };
-        let kinds = EVIDENCE.into_iter().chain(["Patient"]).chain(TREATMENT.into_iter().filter(|_| !has_start));
+        let kinds =
+            EVIDENCE.into_iter().chain(["Patient", SPECIMEN]).chain(TREATMENT.into_iter().filter(|_| !has_start));
         kinds.filter(|kind| *kind == "Observation" || self.source.capabilities.offers(kind, "search-type")).collect()
     }
 
@@ -47,9 +49,15 @@ impl Service {
     }
 
     pub(super) async fn take(&self, job: &Job, found: Vec<Found>, arrival: Arrival<'_>) -> Result<()> {
-        let mut updates = Vec::with_capacity(found.len());
+        let mut updates = self.specimens_of(&found, arrival).await?;
         let mut medications = foldhash::HashMap::default();
-        for Found { header, json } in found {
+        for found in found {
+            let specimen = if found.header.kind.as_deref() == Some(SPECIMEN) {
+                Some(self.specimen(&found, None).await?)
+            } else {
+                None
+            };
+            let Found { header, json } = found;
             let (kind, reference) = (header.kind.as_deref().unwrap_or_default(), header.reference());
             let (patient, body) = match kind {
                 // Of a Patient we keep no name or address.
@@ -59,7 +67,7 @@ impl Service {
                     (reference.clone(), kept.to_string())
                 }
                 _ if TREATMENT.contains(&kind) => self.treatment(json, &mut medications).await?,
-                _ => (header.patient.clone(), json),
+                _ => specimen.unwrap_or_else(|| (header.patient.clone(), json)),
             };
             let patient = patient.filter(|patient| relative(patient) == Some(patient));
             if (reference.is_none() || (patient.is_none() && EVIDENCE.contains(&kind))) && self.is_news(&body) {

@@ -12,6 +12,7 @@ mod notification;
 mod poll;
 mod probe;
 mod settings;
+mod specimen;
 mod start;
 mod subscription;
 #[cfg(test)]

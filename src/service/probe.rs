@@ -160,6 +160,7 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
     let others = [
         ("Patient", "give sex and birth_date in the roster"),
         ("QuestionnaireResponse", "record symptoms as Observations"),
+        ("Specimen", "hemolysis and clots are then known only from a result's own notes"),
         ("MedicationAdministration", "give the start of treatment in the roster"),
         ("Procedure", "give the start of treatment in the roster"),
     ];

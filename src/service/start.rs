@@ -144,9 +144,12 @@ impl Service {
     }
 
     async fn queue_first_jobs(&self, config: &Config, options: Options, correlation: &str) -> Result<()> {
-        let reread = options.reread || self.polls_each_patient();
+        // Histories that were read without their Specimens are read again before the new rules grade them.
+        let lacks_specimens = self.store.setting("has specimens").await?.is_none();
+        let reread = options.reread || self.polls_each_patient() || lacks_specimens;
         if reread {
             self.store.mark_stale().await?;
+            self.store.set("has specimens", "1").await?;
         }
         let grading = digest([
             &self.site.digest_with_roster(),

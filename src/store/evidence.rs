@@ -7,7 +7,7 @@ use sqlx::{AnyConnection, AssertSqlSafe};
 
 use super::queue::enqueue;
 use super::{Kind, Request, Result, Store};
-use crate::intake::Revision;
+use crate::intake::{Header, Revision};
 
 /// Rows in one statement, well under either database's limit on parameters.
 const BATCH: usize = 100;
@@ -171,6 +171,19 @@ impl Store {
         }
         transaction.commit().await?;
         Ok(news)
+    }
+
+    /// Whether a resource is of a monitored patient, and is not stored at this version already.
+    pub async fn is_news(&self, header: &Header, everyone: bool) -> Result<bool> {
+        let sql = "SELECT CAST(CASE WHEN ($1 = 1 OR EXISTS (SELECT 1 FROM patients WHERE patient = $2 AND monitored = 1))
+                   AND NOT EXISTS (SELECT 1 FROM evidence WHERE reference = $3 AND version = $4 AND body <> '') THEN 1 ELSE 0 END AS BIGINT)";
+        let query = sqlx::query_scalar::<_, i64>(sql)
+            .bind(i64::from(everyone))
+            .bind(header.patient.as_deref().unwrap_or_default());
+        let query = query
+            .bind(header.reference().unwrap_or_default())
+            .bind(header.revision.version.as_deref().unwrap_or_default());
+        Ok(query.fetch_one(&self.pool).await? == 1)
     }
 
     /// Of these references, those that we hold as deleted or gone.
