@@ -6,9 +6,9 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::attention::{self, Flag};
-use super::grading::{Course, Dating, Row, SiteRanges};
+use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges};
 use super::roster::Patient;
-use crate::ctcae::{Grade, Rules};
+use crate::ctcae::Rules;
 use crate::intake::{Evidence, Item, Moment};
 
 /// How things stood just after the results of one instant had come.
@@ -38,11 +38,11 @@ pub(super) fn replay<'a>(
 
     let (mut rows, mut arrived) = (Vec::<Row>::new(), 0);
     // Any later result may show that a bare 5 was no death.
-    let mut fatal_since = Timestamp::MAX;
+    let mut five_since = Timestamp::MAX;
     for instant in evidence.chunk_by(|a, b| time(a) == time(b)) {
         let at = time(instant[0]);
         arrived += instant.len();
-        let settled_before = earlier(at, reach_ahead).min(fatal_since);
+        let settled_before = earlier(at, reach_ahead).min(five_since);
         let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));
         let known = [&evidence[baselines.start.min(near)..baselines.end.min(near)], &evidence[near..arrived]].concat();
         let fresh = Course::new(rules, ranges, patient, dating, &known).rows(known.len() - (arrived - unsettled));
@@ -50,8 +50,9 @@ pub(super) fn replay<'a>(
         let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
         let mut concerns = attention::concerns(&rows[settled..]);
         concerns.append(&mut attention::concerns(&fresh));
-        let fatal = fresh.iter().find(|row| row.grades.is_some_and(|grades| grades.grade == Grade::FATAL));
-        fatal_since = fatal.map_or(Timestamp::MAX, |row| time(row.evidence));
+        let is_open =
+            |row: &&Row| matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five());
+        five_since = fresh.iter().find(is_open).map_or(Timestamp::MAX, |row| time(row.evidence));
         rows.splice(settled.., fresh);
         each(Arrival { at, flags: attention::flags(rules, &concerns, &rows, at), settled_before });
     }

@@ -116,7 +116,7 @@ impl<'s, 'a> Point<'s, 'a> {
         let lasted = self.lasts_until(since) && (is_current || !self.runs_on());
         let recorded = self.row.evidence.revision.as_ref().and_then(|revision| revision.updated);
         let shown_alive = if let GradedFrom::Reported(_, Some(alive)) = self.row.graded_from { alive.at } else { None };
-        let latest = shown_alive.unwrap_or(self.at);
+        let latest = shown_alive.or(self.row.evidence.at).map_or(self.at, |at| at.max(self.at));
         latest.latest_instant() >= since || (lasted && recorded >= Some(since))
     }
 

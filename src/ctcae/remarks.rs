@@ -120,14 +120,16 @@ impl Remarks {
     }
 
     /// `: none` or `は認めず`, but not `no result`.
-    fn begins_with_denial(&self, mut text: &str) -> bool {
+    fn begins_with_denial<'t>(&self, mut text: &'t str) -> bool {
         let mut in_list = false;
         for _ in 0..LONGEST_DENIAL {
             text = text.trim_start_matches([' ', ':', '=', '-']);
-            let ends_clause = |word: &String| {
-                text.strip_prefix(word.as_str()).is_some_and(|rest| !run_together(word, rest.trim_start()))
+            let denies = |word: &String| {
+                // A word that can deny what follows it counts only at the end of a clause.
+                let next = |rest: &'t str| if self.denials_before.contains(word) { rest.trim_start() } else { rest };
+                text.strip_prefix(word.as_str()).is_some_and(|rest| !run_together(word, next(rest)))
             };
-            if self.denials_after.iter().any(ends_clause) {
+            if self.denials_after.iter().any(denies) {
                 return true;
             }
             let listed = || self.doubts.iter().filter(|_| in_list).find_map(|doubt| after_word(text, &doubt.phrases));

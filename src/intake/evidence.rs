@@ -221,6 +221,13 @@ pub struct Report<'r> {
     pub reasons: Reasons,
 }
 
+impl Report<'_> {
+    /// Whether it says death only if its number is not a score.
+    pub fn is_bare_five(&self) -> bool {
+        self.is_bare_number && self.assigned == Some(Grade::FATAL)
+    }
+}
+
 #[derive(Debug, PartialEq)]
 pub struct Ungradable<'r> {
     pub reason: Reason,

@@ -6,14 +6,18 @@
 
 mod support;
 
+mod alerts;
 mod clauses;
 mod commands;
 mod docs;
+mod doubts;
 mod durability;
 mod episodes;
+mod evidence;
 mod helios;
 mod hospital;
 mod intake;
+mod invariants;
 mod page;
 mod properties;
 mod readings;
@@ -21,4 +25,6 @@ mod reference;
 mod sekmet;
 mod site_files;
 mod symptoms;
+mod upgrade;
 mod validator;
+mod watches;

@@ -137,22 +137,82 @@ fn diarrhea_is_one_event_and_a_response_to_our_questionnaire_makes_another() {
     becomes(|| server.events(), ["2 ongoing", "3 resolved"]);
 }
 
+const KEY: &str = "thirty-two bytes of test secret!";
+
+fn alert_to(command: &mut Command, port: u16) -> &mut Command {
+    command
+        .env("TOXGRADE_ALERT_URL", format!("http://127.0.0.1:{port}/hook"))
+        .env("TOXGRADE_ALERT_SECRET", format!("whsec_{}", STANDARD.encode(KEY)))
+}
+
+fn assert_signed(headers: &std::collections::BTreeMap<String, String>, body: &str) {
+    // Verified as Standard Webhooks describes it, by another implementation of HMAC.
+    let signed = format!("{}.{}.{body}", headers["webhook-id"], headers["webhook-timestamp"]);
+    let digest = finish(Command::new("openssl").args(["dgst", "-sha256", "-r", "-hmac", KEY]), signed.as_bytes())
+        .succeeded()
+        .out;
+    assert_eq!(headers["webhook-signature"], format!("v1,{}", STANDARD.encode(hex::decode(&digest[..64]).unwrap())));
+}
+
+fn hours_ago(hours: i64) -> String {
+    format!("{:.0}", jiff::Timestamp::now() - jiff::SignedDuration::from_hours(hours))
+}
+
+#[test]
+#[ignore = "needs sekmet and openssl"]
+fn dangers_that_a_grade_does_not_show_each_send_a_signed_alert_under_both_policies() {
+    for policy in ["trial", "care"] {
+        let ((server, folder), receiver) = (site(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+        let mut command = serve(&server, &folder, free_port());
+        let _service = start(
+            &server,
+            &folder,
+            alert_to(command.args(["--policy", policy]), receiver.local_addr().unwrap().port()),
+        );
+        let potassium = attention::potassium;
+        let steps = [
+            (attention::neutrophils("0.2", 0), 31, Some(json!([4, null]))),
+            (attention::fever("39.5", 0), 1, Some(json!([2, "neutropenic-fever"]))),
+            (lab("10839-9", "50", "ng/mL").range("", "0.04"), 1, Some(json!([1, "critical-troponin"]))),
+            (attention::hemoglobin("7.9"), 20, Some(json!([3, null]))),
+            (attention::hemoglobin("3.5"), 1, Some(json!([3, "critical-hemoglobin"]))),
+            (potassium("7.2"), -8760, Some(json!([4, null]))),
+            (potassium("4.1"), 3, None),
+            (potassium("7.8"), 1, Some(json!([4, null]))),
+        ];
+        for (step, (result, age, expected)) in steps.into_iter().enumerate() {
+            server.put(&result.id(&format!("r{step}")).at(&hours_ago(age)));
+            let Some(expected) = expected else { continue };
+            let (headers, body) = receive(&receiver);
+            assert_signed(&headers, &body);
+            let alert = body.parse::<Value>().unwrap()["data"].take();
+            assert_eq!(
+                (&alert["observation"], json!([alert["grade"], alert["watch"]])),
+                (&json!(format!("Observation/r{step}")), expected)
+            );
+        }
+        becomes(
+            || {
+                server
+                    .all("Flag")
+                    .iter()
+                    .filter(|flag| attention::key(flag).starts_with("watch:") && flag["status"] == "active")
+                    .count()
+            },
+            3,
+        );
+    }
+}
+
 #[test]
 #[ignore = "needs sekmet and openssl"]
 fn severe_neutropenia_is_flagged_and_its_alert_outlives_a_restart() {
     let ((server, folder), port, hook) = (site(), free_port(), free_port());
-    let key = b"thirty-two bytes of test secret!";
     let mut command = serve(&server, &folder, port);
-    command
-        .env("TOXGRADE_ALERT_URL", format!("http://127.0.0.1:{hook}/hook"))
-        .env("TOXGRADE_ALERT_SECRET", format!("whsec_{}", STANDARD.encode(key)));
+    alert_to(&mut command, hook);
     let mut service = start(&server, &folder, &mut command);
-    let neutrophils = |value, id, hours: i64| {
-        lab("751-8", value, "10*9/L")
-            .range("1.8", "7.7")
-            .id(id)
-            .at(&format!("{:.0}", jiff::Timestamp::now() - jiff::SignedDuration::from_hours(hours)))
-    };
+    let neutrophils =
+        |value, id, hours: i64| lab("751-8", value, "10*9/L").range("1.8", "7.7").id(id).at(&hours_ago(hours));
     let flags =
         || server.all("Flag").iter().map(|flag| flag["status"].as_str().unwrap().to_owned()).collect::<Vec<_>>();
     let deliveries =
@@ -166,15 +226,7 @@ fn severe_neutropenia_is_flagged_and_its_alert_outlives_a_restart() {
     let _restarted = folder.spawn(&mut command, "log");
     let (headers, body) = receive(&receiver);
 
-    // Verified as Standard Webhooks describes it, by another implementation of HMAC.
-    let signed = format!("{}.{}.{body}", headers["webhook-id"], headers["webhook-timestamp"]);
-    let digest = finish(
-        Command::new("openssl").args(["dgst", "-sha256", "-r", "-hmac", std::str::from_utf8(key).unwrap()]),
-        signed.as_bytes(),
-    )
-    .succeeded()
-    .out;
-    assert_eq!(headers["webhook-signature"], format!("v1,{}", STANDARD.encode(hex::decode(&digest[..64]).unwrap())));
+    assert_signed(&headers, &body);
     let (alert, event) = (
         body.parse::<Value>().unwrap(),
         format!("AdverseEvent/{}", server.all("AdverseEvent")[0]["id"].as_str().unwrap()),

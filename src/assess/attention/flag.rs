@@ -72,8 +72,8 @@ impl<'s, 'a> Flag<'s, 'a> {
         if self.concern.watch().is_some() { self.latest() } else { &self.signs[self.reached] }
     }
 
-    pub(super) fn is_standing(&self, sign: usize) -> bool {
-        self.standing.contains(&sign)
+    pub(super) fn standing(&self) -> impl Iterator<Item = &Sign<'s, 'a>> {
+        self.standing.iter().map(|at| &self.signs[*at])
     }
 }
 

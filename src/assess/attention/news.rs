@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use super::concern::Concern;
 use super::flag::{Flag, Sign};
 use super::level::Level;
+use crate::assess::grading::Row;
 use crate::ctcae::Nature;
 
 /// That people were told of a sign.
@@ -54,40 +55,46 @@ pub fn news<'s, 'a>(flags: &[Flag<'s, 'a>], told: &[Told], since: Timestamp, now
     untold.sort_by_key(|news| {
         let (concern, sign) = news.lead();
         let has_partner = sign.point.measured().is_some_and(|measured| measured.partner.is_some());
-        (sign.point.from, concern.watch().map(|watch| watch.index), Reverse((sign.level, has_partner)))
+        (concern.watch().map(|watch| watch.index), Reverse((sign.level, has_partner)))
     });
     let mut merged: Vec<News> = Vec::new();
     for one in untold {
-        let of_the_instant =
-            merged.iter_mut().rev().take_while(|other| other.lead().1.point.from == one.lead().1.point.from);
-        match of_the_instant.into_iter().find(|other| is_one_result(&other.lead().1, &one.lead().1)) {
+        match merged.iter_mut().find(|other| is_one_result(&other.lead().1, &one.lead().1)) {
             Some(other) => other.signs.extend(one.signs),
             None => merged.push(one),
         }
     }
+    merged.sort_by_key(|news| news.lead().1.point.from);
     merged
 }
 
-/// One item of one resource, or the two halves of a reading.
+/// One item of one resource, the two halves of a reading, or a measurement and a report that is graded by it.
 fn is_one_result(a: &Sign, b: &Sign) -> bool {
-    let (a, b) = (a.point.row, b.point.row);
-    std::ptr::eq(a.item, b.item) || (std::ptr::eq(a.evidence, b.evidence) && a.term.is_some() && a.term == b.term)
+    let sample = |row: &Row| {
+        row.measured().or(row.measurement()).map(|measured| std::ptr::from_ref(measured.sample.measurement).addr())
+    };
+    let (a, b, is_same_time) = (a.point.row, b.point.row, a.point.from == b.point.from);
+    let is_same_part =
+        std::ptr::eq(a.item, b.item) || (std::ptr::eq(a.evidence, b.evidence) && a.term.is_some() && a.term == b.term);
+    (is_same_part && is_same_time) || (sample(a).is_some() && sample(a) == sample(b))
 }
 
 fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[Told], since: Timestamp, now: Timestamp) -> Vec<News<'s, 'a>> {
     let key = flag.concern.key();
     let told: Vec<_> = told.iter().filter(|told| told.key == key).collect();
     let alerted = |sign: &Sign| told.iter().filter(|told| told.rests_on(flag, sign)).map(|told| told.level).max();
-    let Some(first) = (0..flag.signs.len()).find(|at| flag.signs[*at].point.is_recent(since, flag.is_standing(*at)))
-    else {
+    // A report that stands again, once a worse one has ended, was news when it was made.
+    let is_current = |sign: &Sign| flag.standing().any(|standing| std::ptr::eq(standing.point.row, sign.point.row));
+    let is_recent = |sign: &Sign| sign.point.is_result() && sign.point.is_recent(since, is_current(sign));
+    if !flag.signs.iter().rev().any(is_recent) {
         return Vec::new();
-    };
+    }
     let mut sent: Vec<Option<Level>> = flag.signs.iter().map(alerted).collect();
     let (mut is_known, mut news) = (Vec::<bool>::new(), Vec::new());
     for (at, sign) in flag.signs.iter().enumerate() {
         let mut known = sent[at].is_some_and(|level| level.covers(sign.level))
             || sign.repeats.is_some_and(|earlier| is_known[earlier]);
-        if !known && at >= first && sign.point.is_recent(since, flag.is_standing(at)) {
+        if !known && is_recent(sign) {
             let of_the_period =
                 || flag.signs.iter().zip(&sent).enumerate().filter(|(_, (other, _))| other.period == sign.period);
             // A result that comes late is no news where a later one, as bad, has alerted.

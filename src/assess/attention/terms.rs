@@ -51,9 +51,11 @@ fn leaves_open(point: &Point, old: &Sign, threshold: Grade) -> bool {
 
 fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<usize> {
     let (policy, age) = (&rules.policy, |old: &Sign| new.point.from.duration_since(old.point.from));
+    if !new.point.is_result() {
+        return tracker.signs().find(|(_, old)| std::ptr::eq(old.point.row, new.point.row)).map(|(place, _)| place);
+    }
     if term.nature == Nature::Single {
-        let is_same = |old: &Sign| std::ptr::eq(old.point.row, new.point.row) && old.speaks_for(new);
-        return tracker.signs().find(|(_, old)| !new.point.is_result() && is_same(old)).map(|(place, _)| place);
+        return None;
     }
     // A result of another kind may have stood for months, for want of a repeat.
     let is_alike =

@@ -29,6 +29,10 @@ pub fn parts<'a>(evidence: &[&'a Evidence<'a>]) -> impl Iterator<Item = Part<'a>
     evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (*evidence, item)))
 }
 
+fn is_sound(evidence: &Evidence, dating: Dating) -> bool {
+    !evidence.has_unknown_modifier && !dating.is_wrong(evidence)
+}
+
 impl<'c, 'a> Course<'c, 'a> {
     pub fn new(
         rules: &'a Rules,
@@ -55,12 +59,17 @@ impl<'c, 'a> Course<'c, 'a> {
             sampler,
             samples,
             history,
-            reports: Reports::new(rules, parts(evidence)),
+            reports: Reports::new(rules, parts(evidence).filter(|(evidence, _)| is_sound(evidence, dating))),
         }
     }
 
     pub fn is_child(&self, at: Option<Moment>) -> bool {
         self.patient.is_under(self.rules.policy.adult_age, at)
+    }
+
+    /// Whether a report can be read together with other results.
+    pub fn is_sound(&self, evidence: &Evidence) -> bool {
+        is_sound(evidence, self.dating)
     }
 
     pub fn sample_of(&self, reading: &Reading) -> Option<&Rc<Sample<'a>>> {
@@ -95,9 +104,6 @@ impl<'c, 'a> Course<'c, 'a> {
             }
             Item::Ungradable(_) | Item::Unmapped(_) => false,
         };
-        later
-            .iter()
-            .copied()
-            .find(|evidence| evidence.items.iter().any(is_of_the_living) && !self.dating.is_wrong(evidence))
+        later.iter().copied().find(|evidence| evidence.items.iter().any(is_of_the_living) && self.is_sound(evidence))
     }
 }

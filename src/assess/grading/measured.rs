@@ -104,7 +104,10 @@ impl<'a> Course<'_, 'a> {
     pub fn nearest_abnormal(&self, part: Part<'a>, term: &'a Term) -> Option<Row<'a>> {
         let time = |reading: &Reading| self.sample_of(reading)?.evidence.at;
         let near = term.analytes().into_iter().flat_map(|analyte| {
-            let near = || around(&self.history.series[analyte.index], time, part.0.at, self.rules);
+            let near = || {
+                around(&self.history.series[analyte.index], time, part.0.at, self.rules)
+                    .filter(|(reading, _)| reading.trust == Trust::Sound)
+            };
             let least = near().map(|(_, distance)| distance).min();
             near().filter(move |(_, distance)| Some(*distance) == least)
         });

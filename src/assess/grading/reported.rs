@@ -13,8 +13,7 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
     let case = Case::reported(findings, child);
     let proven = case.verdict(term);
     let severity = findings.worst_severity(&course.rules.findings);
-    let may_be_a_score =
-        report.is_bare_number && report.assigned == Some(Grade::FATAL) && proven.grades.grade != Grade::FATAL;
+    let may_be_a_score = report.is_bare_five() && proven.grades.grade != Grade::FATAL;
     let alive = part.0.at.filter(|_| may_be_a_score).and_then(|at| course.sign_of_life_after(at));
     let mut verdict = match (report.assigned, severity) {
         _ if alive.is_some() => survived(term, proven),
@@ -31,6 +30,7 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
         verdict.grades.grade
     };
     if report.assigned.is_none()
+        && course.is_sound(part.0)
         && let Some(row) = course.nearest_abnormal(part, term)
         && row.grades.is_some_and(|grades| grades.grade >= claimed)
     {

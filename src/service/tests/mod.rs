@@ -5,6 +5,8 @@ mod dialects;
 mod edits;
 mod listener;
 mod reconciling;
+mod replay;
+mod rules;
 mod simulation;
 
 use std::collections::BTreeMap;

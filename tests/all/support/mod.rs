@@ -1,3 +1,4 @@
+pub mod attention;
 pub mod program;
 pub mod server;
 

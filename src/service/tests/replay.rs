@@ -1,0 +1,134 @@
+//! `grade --emit alerts` says what the service sends. The seeds are fixed, so a failure repeats.
+
+use fastrand::Rng;
+
+use super::*;
+use crate::ctcae::Policy;
+use crate::resources::{Alert, Alerter, Plan};
+
+/// Each with its unit, its upper limit and values on both sides of its cuts.
+const ANALYTES: [(&str, &str, u32, &[u32]); 13] = [
+    ("777-3", "10*9/L", 400, &[5, 20, 40, 200, 8000]),
+    ("751-8", "/uL", 7000, &[200, 800, 3000]),
+    ("6690-2", "/uL", 9000, &[500, 5000]),
+    ("8310-5", "Cel", 38, &[37, 38, 39, 41]),
+    ("718-7", "g/dL", 16, &[4, 7, 13]),
+    ("2823-3", "mmol/L", 5, &[2, 4, 6, 8]),
+    ("3084-1", "mg/dL", 7, &[4, 9]),
+    ("17861-6", "mg/dL", 10, &[5, 6, 9]),
+    ("1751-7", "g/dL", 5, &[1, 4]),
+    ("1742-6", "U/L", 40, &[20, 150, 900]),
+    ("1975-2", "mg/dL", 1, &[1, 3]),
+    ("2160-0", "mg/dL", 1, &[1, 4]),
+    ("8480-6", "mmHg", 130, &[70, 120, 190]),
+];
+
+/// A patient's results in order of time, from before the start of treatment. Half are reports, of any term.
+fn course(site: &Site, patient: &str, random: &mut Rng, length: usize, periods: bool) -> Vec<Value> {
+    let first = random.usize(..ANALYTES.len());
+    let analytes: Vec<_> = ANALYTES.iter().cycle().skip(first).take(4).collect();
+    let mut terms = vec![&site.rules.terms[random.usize(..site.rules.terms.len())].key[..]];
+    terms.extend(random.choice(["syncope", "hypokalemia", "fever", "diarrhea", "anemia"]));
+    let mut hours = 1100;
+    let one = |number| {
+        hours -= random.choice([0, 1, 5, 20, 30, 70, 170]).unwrap().min(hours / 4);
+        let (loinc, unit, limit, values) = random.choice(&analytes).unwrap();
+        let mut one =
+            result(&format!("{patient}{number}"), patient, loinc, *random.choice(*values).unwrap(), unit, hours);
+        one["referenceRange"] = json!([{"high": {"value": limit}}]);
+        if random.u8(0..3) == 0 {
+            one["code"] = json!({"coding": [{"system": "urn:toxgrade:term", "code": random.choice(&terms)}]});
+            one["valueQuantity"] = if random.bool() { json!({"value": random.u8(0..6)}) } else { Value::Null };
+            if periods && random.u8(0..3) == 0 {
+                let end = random.bool().then(|| hours_ago(hours - random.i64(1..200)));
+                one["effectivePeriod"] = json!({"start": one["effectiveDateTime"].take(), "end": end});
+            }
+        }
+        match random.u8(0..12) {
+            0 => one["note"] = json!([{"text": "Hemolyzed, with clumps"}]),
+            1 => one["interpretation"] = json!([{"coding": [{"code": "HH"}]}]),
+            2 | 3 => {
+                let finding = random.choice(["symptomatic", "hospitalization", "life-threatening"]);
+                one["component"] = json!([{"code": {"coding": [{"system": "urn:toxgrade:finding", "code": finding}]}, "valueBoolean": true}]);
+            }
+            _ => {}
+        }
+        one
+    };
+    (0..length).map(one).collect()
+}
+
+fn site(policy: Policy) -> Arc<Site> {
+    let settings = crate::site::Settings { roster: Some("roster".into()), policy, ..Default::default() };
+    let roster: String = (0..30).map(|patient| format!("p{patient}-,{}\n", hours_ago(1050))).collect();
+    Arc::new(Site::load_with(&settings, |_| Ok(format!("patient,start\n{roster}").into())).unwrap())
+}
+
+fn texts(course: &[Value]) -> Vec<(String, String)> {
+    course.iter().map(|one| (String::new(), one.to_string())).collect()
+}
+
+fn replayed(site: &Site, patient: &str, course: &[Value], max_age: SignedDuration) -> Vec<Alert> {
+    let alerter = Alerter { wording: site.wording(), patient, plan: &Plan::default(), max_age };
+    alerter.replay(site.assessor(), &site.chart(patient, &texts(course)), Timestamp::now())
+}
+
+fn time(result: &Value) -> Timestamp {
+    result["effectiveDateTime"].as_str().or(result["effectivePeriod"]["start"].as_str()).unwrap().parse().unwrap()
+}
+
+#[test]
+fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
+    let (max_age, patient, mut compared) = (SignedDuration::from_hours(72), "Patient/p0-", 0);
+    for site in [Policy::Trial, Policy::Care].map(site) {
+        let alerter = Alerter { wording: site.wording(), patient, plan: &Plan::default(), max_age };
+        for seed in 0..250 {
+            let course = course(&site, "p0-", &mut Rng::with_seed(seed), 24, true);
+            let (mut raised, mut sent) = (Vec::new(), Vec::new());
+            for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
+                let chart = site.chart(patient, &texts(&course[..course.partition_point(|one| time(one) <= now)]));
+                sent.extend(alerter.alerts(&site.assessor().assess(&chart, now).flags(), &mut raised, now));
+            }
+            let listed = replayed(&site, patient, &course, max_age);
+            let differs = (0..listed.len().max(sent.len())).find(|at| listed.get(*at) != sent.get(*at));
+            assert_eq!(differs.map(|at| (listed.get(at), sent.get(at))), None, "seed {seed}");
+            compared += sent.len();
+        }
+    }
+    assert!(compared > 2000, "{compared}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_service_sends_what_a_replay_lists() {
+    for (policy, seed) in [(Policy::Trial, 1), (Policy::Care, 2)] {
+        let (mut rig, mut random) = (Rig::new().await, Rng::with_seed(seed));
+        // The results are weeks old when they come here, and would not have been.
+        (rig.site, rig.config.alerts.max_age) = (site(policy), SignedDuration::from_hours(2000));
+        let courses: Vec<_> =
+            (0..30).map(|patient| course(&rig.site, &format!("p{patient}-"), &mut random, 12, false)).collect();
+        let instants: Vec<Vec<_>> =
+            courses.iter().map(|course| course.chunk_by(|a, b| time(a) == time(b)).collect()).collect();
+        for step in 0..12 {
+            instants
+                .iter()
+                .filter_map(|course| course.get(step))
+                .copied()
+                .flatten()
+                .for_each(|one| rig.put(one.clone()));
+            rig.sync().await;
+        }
+        let brief = |alert: &Value| {
+            ["patient", "time", "kind", "term", "watch", "grade", "ceiling", "review", "observation", "text"]
+                .map(|key| alert[key].to_string())
+        };
+        let mut sent: Vec<_> = rig.received.lock().unwrap().0.iter().map(|body| brief(&body["data"])).collect();
+        let listed = courses.iter().enumerate().flat_map(|(patient, course)| {
+            replayed(&rig.site, &format!("Patient/p{patient}-"), course, rig.config.alerts.max_age)
+        });
+        let mut listed: Vec<_> = listed.map(|alert| brief(&json!(alert))).collect();
+        sent.sort();
+        listed.sort();
+        assert!(sent.len() > 80, "{}", sent.len());
+        assert_eq!(sent, listed);
+    }
+}
