@@ -226,7 +226,10 @@ fn a_local_scale_is_never_passed_off_as_ctcae() {
     ];
     folder.write("in.json", json!(reports.map(|one| one.0)).to_string());
     let bundle = folder
-        .run(&format!("grade in.json --emit fhir --config {}", repository("config/japan/toxgrade.toml").display()))
+        .run(&format!(
+            "grade in.json --emit fhir --policy trial --config {}",
+            repository("config/japan/toxgrade.toml").display()
+        ))
         .succeeded()
         .rows()
         .remove(0);
