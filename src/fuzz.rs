@@ -37,10 +37,13 @@ fn grade_with(text: &str, key: &str, element: impl Fn(&str) -> Value) {
 
 pub fn criteria(text: &str) {
     let (analytes, findings) = (&SITE.rules.analytes, &SITE.rules.findings);
-    let names = Names { analytes, findings, measure: analytes.get(text.len() % 8) };
+    let names = Names { analytes, findings, terms: &SITE.rules.terms, measure: analytes.get(text.len() % 8) };
     if let Ok(criterion) = Criterion::parse(text, Grade::NONE, false, &names) {
         assert_eq!(criterion.text, text);
-        assert!(!Case::reported(Findings::NONE, false).refutes(&criterion), "nothing was reported");
+        assert!(
+            text.contains("grade") || !Case::reported(Findings::NONE, false).refutes(&criterion),
+            "nothing was reported"
+        );
     }
 }
 

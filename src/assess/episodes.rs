@@ -77,7 +77,8 @@ impl<'s, 'a> Episode<'s, 'a> {
     /// "Still there" does not say that it has eased.
     fn is_restated_by(&self, point: &Point) -> bool {
         let Grades { grade, ceiling } = point.grades();
-        point.row.reasons.contains(Reason::NoSeverity) && (grade..=ceiling).contains(&self.current())
+        let is_denied = point.row.reasons.contains(Reason::NoSeverity) && ceiling < self.current();
+        point.is_result() && point.row.is_bare_presence() && grade <= self.current() && !is_denied
     }
 
     fn go_on(&mut self, step: Step<'s, 'a>) {

@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::attention::{self, Flag};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges};
 use super::roster::Patient;
-use crate::ctcae::Rules;
+use crate::ctcae::{Reason, Rules};
 use crate::intake::{Evidence, Item, Moment};
 
 /// How things stood just after the results of one instant had come.
@@ -50,8 +50,10 @@ pub(super) fn replay<'a>(
         let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
         let mut concerns = attention::concerns(&rows[settled..]);
         concerns.append(&mut attention::concerns(&fresh));
-        let is_open =
-            |row: &&Row| matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five());
+        let is_open = |row: &&Row| {
+            matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five())
+                && !row.reasons.contains(Reason::DoubtfulDeath)
+        };
         five_since = fresh.iter().find(is_open).map_or(Timestamp::MAX, |row| time(row.evidence));
         rows.splice(settled.., fresh);
         each(Arrival { at, flags: attention::flags(rules, &concerns, &rows, at), settled_before });

@@ -1,11 +1,12 @@
 //! A term's results in order of time, and which of them takes the place of which. Episodes and attention both walk it.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
 use super::grading::{GradedFrom, Measured, Row};
-use crate::ctcae::{Analyte, Answer, Criterion, FindingKind, Grade, Grades, Reason, Rules, Term};
+use crate::ctcae::{Analyte, Answer, Criterion, Finding, FindingKind, Grade, Grades, Reason, Rules, Term};
 use crate::intake::{Item, Moment, Report};
 
 /// A result's place in time.
@@ -86,9 +87,21 @@ impl<'s, 'a> Point<'s, 'a> {
         }
     }
 
-    /// Whether it takes an earlier point's place.
+    /// Whether it takes an earlier point's place. A value that is better on oxygen does not.
     pub(super) fn replaces(&self, earlier: &Self) -> bool {
-        self.row.is_sound() && self.follows(earlier)
+        let is_supported = |finding: &Arc<Finding>| {
+            finding.kind == FindingKind::Support && self.row.item.findings().get(finding) == Some(Answer::Holds(true))
+        };
+        let may_be_masked = self.is_result()
+            && self.grades().grade < earlier.grades().grade
+            && self.analyte().is_some()
+            && self.row.term.is_some_and(|term| term.criteria.iter().flat_map(Criterion::findings).any(is_supported));
+        self.can_ease(earlier) && self.follows(earlier) && !may_be_masked
+    }
+
+    /// Whether it is sound, and surely later: a result with a date and no time may be from the end of that day.
+    pub(super) fn can_ease(&self, earlier: &Self) -> bool {
+        self.row.is_sound() && (!self.is_result() || !earlier.is_result() || self.from >= earlier.at.latest_instant())
     }
 
     /// Whether a report may be of a patient whose values a treatment keeps normal, as oxygen does a saturation.

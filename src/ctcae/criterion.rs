@@ -31,6 +31,8 @@ pub(super) enum Clause {
     Number(Arc<Finding>, Op, Interval),
     /// At least this severe.
     Severity(Grade),
+    /// A report of the term with this index, at this grade or more.
+    Reported(usize, Grade),
 }
 
 /// A comparison of another analyte's value, taken within so many hours.

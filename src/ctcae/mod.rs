@@ -18,7 +18,7 @@ mod watch;
 
 pub use analyte::{Analyte, Gives};
 pub use criterion::{Criterion, Direction};
-pub use evaluate::{Case, Purpose, Verdict};
+pub use evaluate::{Case, Purpose, Reported, Verdict};
 pub use finding::{Answer, Finding, FindingKind, Findings, Noticed};
 pub use grade::{Grade, Grades};
 pub use interval::{Interval, Measure, Truth, Unreadable, number};

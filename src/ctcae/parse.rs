@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! criterion  = clause { "and" clause } [ "if" guard ]
-//! clause     = [ "not" ] finding | severity | number-finding op NUMBER | [ [ "last" ] analyte ] op bound [ span ]
+//! clause     = [ "not" ] finding | severity | term ">= grade" GRADE | number-finding op NUMBER | [ [ "last" ] analyte ] op bound [ span ]
 //! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
 //! amount     = NUMBER unit { "|" NUMBER unit }
 //! span       = ( "for >" | "within" | "in the last" ) NUMBER ( "h" | "d" )
@@ -16,12 +16,14 @@ use std::sync::Arc;
 use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard, Op, Partner, Window};
-use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Unit, number};
+use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Term, Unit, number};
 
 /// What a criterion's words can name.
 pub struct Names<'a> {
     pub analytes: &'a [Arc<Analyte>],
     pub findings: &'a [Arc<Finding>],
+    /// Only a watch can name terms.
+    pub terms: &'a [Term],
     /// The subject of a comparison that names none.
     pub measure: Option<&'a Arc<Analyte>>,
 }
@@ -46,7 +48,7 @@ impl Criterion {
         let clauses = clauses.collect::<Result<Vec<_>, _>>()?;
         let needs_value = matches!(guard, Some(Guard::NoBaseline | Guard::Baseline(..)))
             || clauses.iter().any(|clause| matches!(clause, Clause::Partner(..)));
-        if needs_value && analyte.is_none() {
+        if needs_value && analyte.is_none() && !clauses.iter().any(|clause| matches!(clause, Clause::Reported(..))) {
             return Err("a baseline or a second measurement needs a comparison of the term's own value".into());
         }
         Ok(Self { grade, text: text.to_owned(), ceiling_only, analyte, unrivalled_on: Vec::new(), clauses, guard })
@@ -116,6 +118,14 @@ fn parse_clause(text: &str, names: &Names, subject: &mut Option<Arc<Analyte>>) -
         ["moderate"] => return Ok(Clause::Severity(Grade::MODERATE)),
         ["severe"] => return Ok(Clause::Severity(Grade::SEVERE)),
         [finding] => return Ok(Clause::Holds(names.finding(finding, false)?, true)),
+        [term, ">=", "grade", grade] => {
+            let term = names
+                .terms
+                .iter()
+                .find(|known| known.key == term)
+                .ok_or_else(|| format!("`{term}` is not a term that can be named here"))?;
+            return Ok(Clause::Reported(term.index, grade.parse()?));
+        }
         ["not", finding] => return Ok(Clause::Holds(names.finding(finding, false)?, false)),
         [first, ref rest @ ..] if let Some(op) = Op::parse(first) => {
             (names.measure.ok_or("the comparison names no analyte, and the term has no `measure`")?, op, rest)

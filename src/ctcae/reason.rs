@@ -86,7 +86,7 @@ impl Reason {
             Self::NoTime => ("It has no readable day, so it joins no episode", "日付を読み取れないため、エピソードに含めません"),
             Self::DoubtfulSpecimen => ("The specimen is marked in a way that distorts this analyte", "検体の溶血や凝集などが、この項目の値に影響します"),
             Self::UnknownModifier => ("It has a modifier extension that is not known, so it clears nothing", "不明なmodifierExtensionがあるため、回復の根拠にはしません"),
-            Self::DoubtfulDeath => ("A bare 5 would mean death, but the patient has later results", "数値の5は死亡を意味しますが、その後にも結果があります"),
+            Self::DoubtfulDeath => ("A bare 5 would mean death, but the term has no grade 5 or the patient has later results", "数値の5は死亡を意味しますが、この項目にGrade 5がないか、その後にも結果があります"),
             Self::FutureDated => ("It is dated well after it was recorded, so it joins no episode", "記録された日時より先の日付のため、エピソードに含めません"),
         };
         lang.pick(en, ja)

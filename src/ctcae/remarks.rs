@@ -55,6 +55,11 @@ fn run_together(left: &str, right: &str) -> bool {
     left.ends_with(is_latin) && right.starts_with(is_latin)
 }
 
+/// Whether a text goes on with a number's decimals.
+fn is_fraction(rest: &str) -> bool {
+    rest.strip_prefix(['.', ',']).is_some_and(|digits| digits.starts_with(|c: char| c.is_ascii_digit()))
+}
+
 fn after_word<'t>(text: &'t str, words: &[String]) -> Option<&'t str> {
     words.iter().find_map(|word| text.strip_prefix(word.as_str()).filter(|rest| !run_together(word, rest)))
 }
@@ -108,7 +113,7 @@ impl Remarks {
     fn ends_in_denial(&self, mut text: &str) -> bool {
         let mut in_list = false;
         for _ in 0..LONGEST_DENIAL {
-            text = text.trim_end_matches([' ', '-']);
+            text = text.trim_end_matches(|c| matches!(c, ' ' | '-') || (in_list && c == ','));
             if before_word(text, &self.denials_before).is_some() {
                 return true;
             }
@@ -123,11 +128,19 @@ impl Remarks {
     fn begins_with_denial<'t>(&self, mut text: &'t str) -> bool {
         let mut in_list = false;
         for _ in 0..LONGEST_DENIAL {
+            // A dash that nothing follows is a laboratory's "negative".
+            if matches!(
+                text.trim_start_matches([' ', ':', '=']).split(['.', ',', ';', '、', '。']).next().map(str::trim),
+                Some("-" | "−" | "ー")
+            ) {
+                return true;
+            }
             text = text.trim_start_matches([' ', ':', '=', '-']);
             let denies = |word: &String| {
                 // A word that can deny what follows it counts only at the end of a clause.
                 let next = |rest: &'t str| if self.denials_before.contains(word) { rest.trim_start() } else { rest };
-                text.strip_prefix(word.as_str()).is_some_and(|rest| !run_together(word, next(rest)))
+                text.strip_prefix(word.as_str())
+                    .is_some_and(|rest| !run_together(word, next(rest)) && !is_fraction(rest))
             };
             if self.denials_after.iter().any(denies) {
                 return true;

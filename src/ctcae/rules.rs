@@ -155,6 +155,8 @@ pub struct PolicySettings {
     pub baseline_age: SignedDuration,
     pub future_slack: SignedDuration,
     pub alive_after: SignedDuration,
+    pub one_draw: SignedDuration,
+    pub term_memory: SignedDuration,
     pub watch_memory: SignedDuration,
     pub rejoin_within: SignedDuration,
     pub quiet_within: SignedDuration,

@@ -41,10 +41,9 @@ impl<'r> Wording<'r> {
         });
         let modified =
             row.evidence.has_unknown_modifier.then(|| self.lang.pick("with an unknown modifier", "不明な修飾あり"));
-        let survived = row
-            .reasons
-            .contains(Reason::DoubtfulDeath)
-            .then(|| self.lang.pick("recorded as 5, but alive since", "5と記録されましたが、その後も生存"));
+        let survived = row.reasons.contains(Reason::DoubtfulDeath).then(|| {
+            self.lang.pick("recorded as 5, which may be a score", "5と記録されていますが、スコアの可能性があります")
+        });
         self.doubt(row)
             .into_iter()
             .chain(modified)

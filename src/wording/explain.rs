@@ -120,6 +120,15 @@ impl Wording<'_> {
         row.reasons
             .iter()
             .for_each(|reason| line("Note", "注記", format!("{} ({})", reason.meaning(self.lang), reason.code())));
+        let danger = Some(row.danger().grade).filter(|danger| row.grades.is_some_and(|grades| grades.grade < *danger));
+        let without_baseline = danger.map(|grade| {
+            format!(
+                "{}{}",
+                self.grade(grade),
+                self.lang.pick(", leaving the baseline aside", "(ベースラインを考慮しない場合)")
+            )
+        });
+        line("For a Flag", "フラグの判定", without_baseline.unwrap_or_default());
         line("Specimen", "検体", self.doubt(row).unwrap_or_default().to_owned());
         for part in row.parts() {
             for hit in

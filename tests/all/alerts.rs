@@ -266,3 +266,25 @@ fn on_mimic_care_has_at_most_260_events_and_250_alerts() {
     let (events, alerts) = (mimic("--policy care --emit episodes").len(), mimic("--policy care --emit alerts").len());
     assert!((200..=260).contains(&events) && (181..=250).contains(&alerts), "{events} events, {alerts} alerts");
 }
+
+#[test]
+fn a_term_that_has_had_no_result_for_two_weeks_alerts_again_and_its_flag_shows_the_new_value() {
+    let course = |hours| [potassium("7.2").at(&hour(0)), potassium("8.5").at(&hour(hours))];
+    assert_eq!((alerts(&course(336)).len(), alerts(&course(337)).len()), (1, 2));
+    assert!(written("Flag", "", &course(337))[0]["code"]["text"].as_str().unwrap().contains("8.5"));
+}
+
+#[test]
+fn a_seizure_of_any_grade_alerts() {
+    assert_eq!(alerts(&[report("seizure").findings("generalized-seizure")]), ["o0 flagged 2/2"]);
+    assert_eq!(alerts(&[report("seizure")]), ["o0 flagged 1/4"]);
+}
+
+#[test]
+fn with_no_start_one_result_in_its_time_shows_that_the_dates_are_not_shifted() {
+    let course = [potassium("4").on(30).with("issued", hour(0)), potassium("7.2").on(18)].map(|one| one.of("unlisted"));
+    assert_eq!(
+        (flags(&course), episodes("Hyperk", &course)),
+        (vec!["hyperkalemia".to_owned()], vec!["18.. 4>4 Ongoing".to_owned()])
+    );
+}

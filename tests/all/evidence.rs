@@ -156,3 +156,46 @@ fn a_bare_6_to_10_is_a_score_and_a_site_can_say_that_all_of_a_codes_numbers_are(
         assert_eq!(brief(&row_by(&site, "", &[coded(code).with("valueInteger", 5)])), "2/2 from-severity");
     }
 }
+
+#[test]
+fn symptoms_alone_do_not_say_that_a_term_has_eased() {
+    for term in ["heart-failure", "hypokalemia", "pneumonitis"] {
+        let course = |later| [report(term).with("valueInteger", 4).on(12), report(term).findings(later)];
+        assert_eq!(
+            (flags(&course("symptomatic")), episodes("", &course("symptomatic"))),
+            (vec![term.to_owned()], vec!["12.. 4>4 Ongoing".to_owned()])
+        );
+        assert_eq!(episodes("", &course("severity=moderate")), ["12.. 4>2 Recovering"]);
+    }
+}
+
+#[test]
+fn a_saturation_that_is_better_on_oxygen_clears_nothing() {
+    let saturation = |value, findings, day| lab("59408-5", value, "%").range("94", "").findings(findings).on(day);
+    let course = [saturation("84", "at-rest", 12), saturation("95", "oxygen", 13), saturation("95", "!oxygen", 14)];
+    assert_eq!((flags(&course[..2]), flags(&course).len()), (vec!["hypoxia".to_owned()], 0));
+}
+
+#[test]
+fn a_result_with_no_time_of_day_may_be_the_last_of_its_day() {
+    let course = |later: &str| [hemoglobin("5").at("2026-01-15"), hemoglobin("13").at(later)];
+    assert_eq!(
+        (flags(&course("2026-01-15T23:00:00Z")).len(), episodes("", &course("2026-01-15T23:00:00Z"))),
+        (2, vec!["15.. 3>3 Ongoing".to_owned()])
+    );
+    assert_eq!(flags(&course("2026-01-16")), NONE);
+}
+
+#[test]
+fn neutrophils_far_above_the_white_count_clear_nothing() {
+    let course = |count| [neutrophils("0.2", -24), lab("6690-2", "0.5", "10*9/L").at(&hour(0)), neutrophils(count, 0)];
+    assert_eq!(
+        (v5("Neutrophil", &course("1.1")), v5("Neutrophil", &course("1.0"))),
+        ("- implausible-value".to_owned(), "2/2".to_owned())
+    );
+}
+
+#[test]
+fn a_bare_5_on_a_term_that_has_no_grade_5_is_for_review_at_once() {
+    assert_eq!(alerts(&[report("pain").with("valueInteger", 5), platelets("200").on(20)]), ["o0 flagged 1/3 review"]);
+}

@@ -84,7 +84,10 @@ fn findings_go_through_the_criteria() {
     assert_eq!(with("arthralgia", "limits-instrumental-adl severity=severe"), "3/3");
     assert_eq!(with("fatigue", "limits-instrumental-adl severity=severe"), "2/3 conflicting-evidence");
     assert_eq!(with("arthralgia", "!limits-instrumental-adl !limits-self-care-adl"), "1/1 no-severity");
-    assert_eq!(with("cough", "limits-instrumental-adl life-threatening"), "2/3 conflicting-evidence unused-finding");
+    assert_eq!(
+        with("cough", "limits-instrumental-adl life-threatening"),
+        "3/3 from-severity undefined-grade unused-finding"
+    );
     assert_eq!(with("diarrhea", "hospitalisation"), "1/4 no-severity unused-finding");
     assert_eq!(with("dry-skin", "bsa-percent=140"), "1/3 no-severity unused-finding");
 }

@@ -326,3 +326,33 @@ fn terms_explain_and_the_report_show_watches() {
         assert!(out.contains(expected), "{command}: {out}");
     }
 }
+
+#[test]
+fn a_critical_low_is_news_after_a_critical_high() {
+    let glucose = |value, mark, day| lab("2345-7", value, "mg/dL").range("70", "110").interpreted(mark).on(day);
+    assert_eq!(alerts(&[glucose("450", "HH", 12), glucose("460", "HH", 13), glucose("52", "LL", 14)]).len(), 2);
+}
+
+#[test]
+fn a_fever_that_is_reported_or_in_the_wrong_unit_is_seen_in_a_neutropenic_patient() {
+    for count in ["0.2", "2.0"] {
+        let with = |fever: Observation| [neutrophils(count, 0), fever.at(&hour(30))];
+        for (watch, fever) in [
+            ("neutropenic-fever", report("fever")),
+            ("unusable", lab("8310-5", "39.5", "")),
+            ("unusable", lab("8310-5", "103.1", "Cel")),
+        ] {
+            assert_eq!(is_watched(watch, &with(fever)), count == "0.2", "{watch} {count}");
+        }
+        assert!(!is_watched("neutropenic-fever", &with(report("fever").with("valueBoolean", false))));
+    }
+    let phoned = [neutrophils("0.2", 0), report("fever").at(&hour(30)), fever("36.8", 33)];
+    assert_eq!((flags(&phoned[..2]).len(), flags(&phoned).len()), (2, 1));
+}
+
+#[test]
+fn a_percentage_finds_a_white_count_that_is_stamped_minutes_away() {
+    let course = |time: &str| [lab("6690-2", "2.0", "10*9/L").at(&hour(0)), lab("770-8", "10", "%").at(time)];
+    assert_eq!(v5("Neutrophil", &course(&hour(1))), "4/4 derived-value");
+    assert_eq!(v5("Neutrophil", &course("2026-01-15T01:01:00Z")), "- no-partner");
+}

@@ -50,7 +50,7 @@ pub struct Flag<'s, 'a> {
     standing: Vec<usize>,
     /// The first sign of its latest period.
     raised: usize,
-    /// The sign that brought it to its present level, and the latest at that level.
+    /// The sign that brought it to its present level or was last news, and the latest at that level.
     reached: usize,
     latest: usize,
     pub cleared: Option<Moment>,
@@ -140,7 +140,11 @@ impl<'s, 'a> Tracker<'s, 'a> {
             (None, Some((place, _))) => {
                 (flag.raised, flag.reached, flag.latest, flag.cleared) = (first_new, place, place, None)
             }
-            (Some(before), Some((place, level))) if before == level => flag.latest = place,
+            (Some(before), Some((place, level)))
+                if before == level && (place < first_new || flag.signs[place].repeats.is_some()) =>
+            {
+                flag.latest = place
+            }
             (Some(_), Some((place, _))) => (flag.reached, flag.latest) = (place, place),
         }
     }

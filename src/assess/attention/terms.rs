@@ -21,9 +21,10 @@ pub fn flag<'s, 'a>(rules: &'a Rules, term: &'a Term, rows: &'s [Row<'a>], now: 
         signs.sort_by_key(|sign| Reverse(sign.level));
         let eases = |old: &Sign| {
             let mut newer = instant.iter().filter(|point| point.follows(&old.point));
-            let is_outdone = newer
-                .clone()
-                .any(|point| level(point).is_some_and(|level| level.covers(old.level)) && !old.point.row.is_sound());
+            let is_outdone = newer.clone().any(|point| {
+                level(point).is_some_and(|level| level.covers(old.level))
+                    && (point.row.is_sound() || !old.point.row.is_sound())
+            });
             is_outdone
                 || (newer.clone().any(|point| point.replaces(&old.point))
                     && !newer.any(|point| leaves_open(point, old, threshold)))
@@ -43,9 +44,13 @@ fn leaves_open(point: &Point, old: &Sign, threshold: Grade) -> bool {
     let wants_a_reading = [Reason::NoPartner, Reason::UnprovenDuration, Reason::CensoredValue]
         .iter()
         .any(|why| point.row.reasons.contains(*why));
+    let may_be_as_bad =
+        point.row.is_bare_presence() && point.is_result() && !point.row.reasons.contains(Reason::NoSeverity);
     match level(point) {
-        None => point.danger().ceiling >= threshold && (wants_a_reading || point.measured().is_none()),
-        Some(level) => level < old.level && point.row.reasons.contains(Reason::NoSeverity),
+        None => {
+            may_be_as_bad || (point.danger().ceiling >= threshold && (wants_a_reading || point.measured().is_none()))
+        }
+        Some(level) => level < old.level && point.row.is_bare_presence(),
     }
 }
 
@@ -60,7 +65,8 @@ fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<
     // A result of another kind may have stood for months, for want of a repeat.
     let is_alike =
         |old: &Sign| new.point.follows(&old.point) || age(old) <= SignedDuration::from_hours(policy.partner_hours);
-    let standing = tracker.standing().find(|(_, old)| old.speaks_for(new) && is_alike(old));
+    let standing =
+        tracker.standing().find(|(_, old)| old.speaks_for(new) && is_alike(old) && age(old) <= policy.term_memory);
     let may_be_quiet = policy.quiet_within.is_positive() && new.level.grade() <= policy.quiet_up_to;
     let mut lately = tracker.signs().take_while(|(_, old)| may_be_quiet && age(old) <= policy.quiet_within);
     standing.or_else(|| lately.find(|(_, old)| old.speaks_for(new))).map(|(place, _)| place)

@@ -9,7 +9,7 @@ use super::flag::{Flag, Sign, Tracker};
 use super::level::Level;
 use crate::assess::grading::{Hit, Row};
 use crate::assess::timeline::{Happening, Point};
-use crate::ctcae::{Analyte, Case, Grade, Noticed, Purpose, Reason, Rules, Watch};
+use crate::ctcae::{Analyte, Case, Direction, Grade, Noticed, Purpose, Reason, Rules, Watch};
 
 pub fn flag<'s, 'a>(
     rules: &'a Rules,
@@ -44,7 +44,7 @@ pub fn flag<'s, 'a>(
         };
         signs.sort_by_key(|sign| (Reverse((sign.level, Level::of_row(sign.point.row).is_some())), place(sign)));
         let is_over = |old: &Sign, point: &Point| {
-            point.row.is_sound()
+            point.can_ease(&old.point)
                 && match topic {
                     None => is_leg(point, old) && is_clear(point, watch),
                     Some(_) => says_otherwise(rules, point, old),
@@ -99,15 +99,20 @@ fn says_otherwise(rules: &Rules, point: &Point, old: &Sign) -> bool {
         (Some(_), _) => true,
         (None, _) => {
             let is_usable = row.grades.is_some() || row.reasons.contains(Reason::PartOfAnotherResult);
-            has_unknown_grade || (is_usable && !row.reasons.contains(Reason::NoSeverity))
+            has_unknown_grade || (is_usable && !row.is_bare_presence())
         }
     }
 }
 
 fn repeats(rules: &Rules, tracker: &Tracker, new: &Sign) -> Option<usize> {
     let is_fresh = |old: &Sign| new.point.from.duration_since(old.point.from) <= rules.policy.watch_memory;
-    // Each report that something is life-threatening is somebody's cry for help.
-    let is_same_kind = |old: &Sign| new.point.row.measurement().is_some() || std::ptr::eq(old.point.row, new.point.row);
+    // Each report is somebody's call for help. And a critical low is news after a critical high.
+    let side = |sign: &Sign| sign.point.row.measurement().map(|measured| measured.sample.reading.is(Direction::Low));
+    let is_same_kind = |old: &Sign| match (new.hit.and_then(|hit| hit.criterion.analyte.as_ref()), side(new)) {
+        (Some(_), _) => true,
+        (None, Some(_)) => side(old) == side(new) && old.point.row.term == new.point.row.term,
+        (None, None) => std::ptr::eq(old.point.row, new.point.row),
+    };
     tracker
         .standing()
         .find(|(_, old)| old.speaks_for(new) && is_fresh(old) && is_same_kind(old))

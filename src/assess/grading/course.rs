@@ -83,6 +83,7 @@ impl<'c, 'a> Course<'c, 'a> {
         let findings = sample.measurement.findings();
         Case {
             reading: Some(reading),
+            report: None,
             baseline: self.history.baseline(reading).filter(|_| is_treated),
             findings,
             attached: findings,

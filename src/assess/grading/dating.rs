@@ -11,24 +11,26 @@ pub struct Dating {
     /// Whatever we have was recorded by now.
     now: Timestamp,
     slack: SignedDuration,
-    /// The start of treatment, or where there is none, the first result.
     start: Option<Moment>,
+    /// With no start to go by: every result is dated after it was recorded.
+    is_all_ahead: bool,
 }
 
 impl Dating {
-    /// The evidence is the patient's whole chart, in order of time.
+    /// The evidence is the patient's whole chart.
     pub fn new(policy: &PolicySettings, patient: &Patient, evidence: &[Evidence], now: Timestamp) -> Self {
-        Self {
-            now,
-            slack: policy.future_slack,
-            start: patient.start.or_else(|| evidence.iter().find_map(|one| one.at)),
-        }
+        let dating = Self { now, slack: policy.future_slack, start: patient.start, is_all_ahead: false };
+        let mut timed = evidence.iter().filter(|one| one.at.is_some());
+        Self { is_all_ahead: patient.start.is_none() && timed.all(|one| dating.is_ahead(one.at, one)), ..dating }
     }
 
     /// Whether it is dated well after it was recorded, in a course that had begun by then.
     pub fn is_wrong(&self, evidence: &Evidence) -> bool {
-        let recorded = evidence.recorded().unwrap_or(self.now).min(self.now);
-        let is_ahead = |at: Option<Moment>| at.is_some_and(|at| at.instant().duration_since(recorded) > self.slack);
-        is_ahead(evidence.at) && !is_ahead(self.start)
+        !self.is_all_ahead && self.is_ahead(evidence.at, evidence) && !self.is_ahead(self.start, evidence)
+    }
+
+    fn is_ahead(&self, at: Option<Moment>, of_recording: &Evidence) -> bool {
+        let recorded = of_recording.recorded().unwrap_or(self.now).min(self.now);
+        at.is_some_and(|at| at.instant().duration_since(recorded) > self.slack)
     }
 }

@@ -36,7 +36,7 @@ impl<'a> Course<'_, 'a> {
             let sample = if is_measurement(&part) { samples.next() } else { None };
             self.add_rows(part, sample, &mut of_item);
             if let Some(worst) = of_item.iter_mut().min_by_key(|row| Reverse(row.danger())) {
-                worst.hits = self.hits(part, sample.map(|sample| sample.as_deref()));
+                worst.hits = self.hits(worst, sample.map(|sample| sample.as_deref()));
             }
             for mut row in of_item.drain(..) {
                 self.add_reasons(&mut row);

@@ -14,9 +14,13 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
     let proven = case.verdict(term);
     let severity = findings.worst_severity(&course.rules.findings);
     let may_be_a_score = report.is_bare_five() && proven.grades.grade != Grade::FATAL;
-    let alive = part.0.at.filter(|_| may_be_a_score).and_then(|at| course.sign_of_life_after(at));
+    let alive = part
+        .0
+        .at
+        .filter(|_| may_be_a_score && term.grades.contains(&Grade::FATAL))
+        .and_then(|at| course.sign_of_life_after(at));
     let mut verdict = match (report.assigned, severity) {
-        _ if alive.is_some() => survived(term, proven),
+        _ if alive.is_some() || (may_be_a_score && !term.grades.contains(&Grade::FATAL)) => survived(term, proven),
         (Some(grade), _) => assigned(term, grade, proven),
         (None, _) if findings_decide(term, findings, severity, child) => proven,
         (None, Some(severity)) => from_severity(term, severity, proven),
@@ -78,7 +82,7 @@ fn from_severity<'a>(term: &Term, severity: Grades, proven: Verdict<'a>) -> Verd
     verdict
 }
 
-/// A bare 5 in a patient who lived on says that the term is there, and leaves open how bad it is.
+/// A bare 5 that cannot be a death says that the term is there, and leaves open how bad it is.
 fn survived<'a>(term: &Term, proven: Verdict<'a>) -> Verdict<'a> {
     let open =
         Grades { grade: term.grade_of_severity(Grade::MILD), ceiling: term.grade_of_severity(Grade::LIFE_THREATENING) };

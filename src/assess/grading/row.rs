@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use super::sample::Sample;
 use crate::ctcae::{
-    Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Trust, Truth, Verdict, Watch,
+    Answer, Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Trust, Truth, Verdict,
+    Watch,
 };
 use crate::intake::{Evidence, Item, Report};
 use crate::text::Lang;
@@ -141,6 +142,18 @@ impl<'a> Row<'a> {
     /// The grades that a Flag goes by, which no baseline lowers.
     pub fn danger(&self) -> Grades {
         self.measured().map_or(self.grades.unwrap_or_default(), |measured| measured.danger)
+    }
+
+    /// Whether it is a report that says that the term is there, perhaps with symptoms, and not how bad it is.
+    pub fn is_bare_presence(&self) -> bool {
+        let Item::Report(report) = self.item else { return false };
+        let only_finding = self.rule.and_then(|rule| rule.findings().next());
+        let is_only_symptomatic = only_finding.is_some_and(|finding| {
+            finding.from_severity == Some(Grade::MILD)
+                && report.findings.iter().all(|answer| answer == (finding.index, Answer::Holds(true)))
+        });
+        self.reasons.contains(Reason::NoSeverity)
+            || (is_only_symptomatic && report.assigned.is_none() && report.findings.severity.is_none())
     }
 
     /// Whether it can be relied on to rule something out.

@@ -94,7 +94,7 @@ impl<'a> Sampler<'a> {
         Ok(Sample { reading, evidence, measurement, inputs, reasons })
     }
 
-    /// What a value would be graded as, with no range and no other result to help.
+    /// What a value would be graded as, with no range and no correction.
     pub fn reading_alone(
         &self,
         (analyte, unit, value): (&'a Analyte, &'a Unit, Interval),
@@ -104,10 +104,19 @@ impl<'a> Sampler<'a> {
         let analyte = self.rules.graded_as(analyte);
         let unit = analyte.unit(&unit.symbol)?;
         let [low, high] = self.ranges.limits(self.rules.policy.adult_age, &[], analyte, unit, patient, at);
-        Some(Reading { analyte, unit, value, low, high, at: None, trust: Trust::Sound, source: usize::MAX })
+        Some(Reading {
+            analyte,
+            unit,
+            value,
+            low,
+            high,
+            at: at.map(Moment::instant),
+            trust: Trust::Sound,
+            source: usize::MAX,
+        })
     }
 
-    /// Whether a part is so far above the whole of the same draw that its unit must be wrong.
+    /// Whether a part is so far above the whole of the same draw that it cannot be right.
     fn exceeds_whole(&self, draft: &Draft, evidence: &Evidence) -> bool {
         let Some((_, whole)) = draft.analyte.at_most.and_then(|whole| self.same_draw(evidence, whole)) else {
             return false;
@@ -115,7 +124,7 @@ impl<'a> Sampler<'a> {
         let whole = whole.analyte.unit(&draft.unit.symbol).and_then(|unit| value_in(whole, unit).ok()?.high());
         whole
             .zip(draft.value.low())
-            .is_some_and(|(whole, part)| !whole.is_zero() && part > whole.saturating_mul(Decimal::TEN))
+            .is_some_and(|(whole, part)| !whole.is_zero() && part > whole.saturating_mul(Decimal::TWO))
     }
 
     /// A measurement of an analyte that is graded as itself.
@@ -189,7 +198,20 @@ impl<'a> Sampler<'a> {
             draft.inputs.push(extra);
         }
         if let Some(whole) = gives.percent_of {
-            let whole = self.same_draw(evidence, whole).ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
+            let is_minutes_away = |(other, _): &Source, distance: i64| {
+                !elsewhere(other)
+                    && evidence.at.is_some()
+                    && i128::from(distance) <= self.rules.policy.one_draw.as_micros()
+            };
+            let near = || {
+                self.near(evidence, whole)
+                    .filter(|(other, distance)| is_minutes_away(other, *distance))
+                    .min_by_key(|(_, distance)| *distance)
+            };
+            let whole = self
+                .same_draw(evidence, whole)
+                .or_else(|| Some(near()?.0))
+                .ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
             let count = self.agreed_value(whole, whole.1.unit, &mut draft.reasons)?;
             draft.value =
                 draft.value.combine(&count, |percent, count| percent.saturating_mul(count) / Decimal::ONE_HUNDRED);

@@ -1,20 +1,22 @@
 //! The watches that a result sets off.
 
 use super::course::Course;
-use super::row::{Hit, Part};
+use super::row::{Hit, Row};
 use super::sample::{Sample, Unusable};
-use crate::ctcae::{Analyte, Answer, Case, Findings, Interval, Noticed, Purpose, Reason, Truth, Unit};
+use crate::ctcae::{Analyte, Answer, Case, Findings, Interval, Noticed, Purpose, Reason, Reported, Truth, Unit};
 use crate::intake::{Item, Moment};
 
 impl<'a> Course<'_, 'a> {
     /// `sample` is what became of it, if it is a measurement.
-    pub fn hits(&self, (evidence, item): Part<'a>, sample: Option<Result<&Sample<'a>, &Unusable<'a>>>) -> Vec<Hit<'a>> {
+    pub fn hits(&self, row: &Row<'a>, sample: Option<Result<&Sample<'a>, &Unusable<'a>>>) -> Vec<Hit<'a>> {
+        let (evidence, item) = (row.evidence, row.item);
         let values = match (item, sample) {
             (_, Some(Ok(sample))) => return self.hits_of(self.case(sample)),
             (Item::Measurement(one), Some(Err((Reason::ImplausibleValue, _)))) => {
                 one.analyte.in_each_unit(one.value).collect()
             }
             (Item::Ungradable(ungradable), _) => ungradable.remains.values.clone(),
+            (Item::Unmapped(_), _) => return Vec::new(),
             _ => Vec::new(),
         };
         let mut findings = item.findings().clone();
@@ -23,11 +25,10 @@ impl<'a> Course<'_, 'a> {
         {
             findings.set(finding, Answer::Holds(true));
         }
-        if findings.is_empty() {
-            Vec::new()
-        } else {
-            self.hits_of(Case::reported(&findings, self.is_child(evidence.at)))
-        }
+        let at = evidence.at.filter(|_| !self.dating.is_wrong(evidence)).map(Moment::instant);
+        let report =
+            row.term.zip(row.grades).map(|(term, grades)| Reported { term: term.index, grade: grades.grade, at });
+        self.hits_of(Case { report, history: &self.history, ..Case::reported(&findings, self.is_child(evidence.at)) })
     }
 
     fn hits_of(&self, case: Case<'_, 'a>) -> Vec<Hit<'a>> {
@@ -35,7 +36,10 @@ impl<'a> Course<'_, 'a> {
         let watches: &'a [_] = &self.rules.watches;
         let looks_at_it =
             |watch| case.reading.is_some_and(|reading| self.rules.watches_of(reading.analyte).contains(&watch));
-        for watch in watches.iter().filter(|watch| !case.findings.is_empty() || looks_at_it(watch.index)) {
+        for watch in watches
+            .iter()
+            .filter(|watch| case.report.is_some() || !case.findings.is_empty() || looks_at_it(watch.index))
+        {
             for (criterion, truth) in case.sets_off(watch) {
                 let partner = case.partner_of(criterion).and_then(|partner| self.sample_of(partner)).cloned();
                 hits.push(Hit { watch, criterion, truth, partner });
@@ -46,7 +50,11 @@ impl<'a> Course<'_, 'a> {
 
     fn would_be_flagged(&self, value: (&'a Analyte, &'a Unit, Interval), at: Option<Moment>) -> bool {
         let Some(reading) = self.sampler.reading_alone(value, self.patient, at) else { return false };
-        let case = Case { reading: Some(&reading), ..Case::reported(Findings::NONE, self.is_child(at)) };
+        let case = Case {
+            reading: Some(&reading),
+            history: &self.history,
+            ..Case::reported(Findings::NONE, self.is_child(at))
+        };
         let by_grade = self.rules.terms_of(reading.analyte).any(|term| {
             let grades = case.verdict(term).grades;
             term.flag_from

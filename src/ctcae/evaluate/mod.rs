@@ -16,6 +16,8 @@ use super::{
 pub struct Case<'a, 'r> {
     /// None for a report without a measurement.
     pub reading: Option<&'a Reading<'r>>,
+    /// For a watch on a report.
+    pub report: Option<Reported>,
     pub baseline: Option<Baseline<'a, 'r>>,
     /// All that was reported, with this result or near it.
     pub findings: &'a Findings,
@@ -24,6 +26,14 @@ pub struct Case<'a, 'r> {
     pub child: bool,
     pub history: &'a History<'r>,
     pub purpose: Purpose,
+}
+
+/// A graded report of a term, which is named by its index.
+#[derive(Clone, Copy)]
+pub struct Reported {
+    pub term: usize,
+    pub grade: Grade,
+    pub at: Option<jiff::Timestamp>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,6 +81,7 @@ impl<'a, 'r> Case<'a, 'r> {
     pub fn reported(findings: &'a Findings, child: bool) -> Self {
         Self {
             reading: None,
+            report: None,
             baseline: None,
             findings,
             attached: findings,
@@ -264,7 +275,11 @@ impl<'a, 'r> Case<'a, 'r> {
             }
             (Clause::Value(comparison), Some(reading)) => self.compare(comparison, reading),
             (Clause::Lasting(comparison, hours), Some(reading)) => self.lasting(comparison, *hours, reading),
-            (Clause::Partner(partner), Some(_)) => self.with_partner(partner),
+            (Clause::Partner(partner), _) => self.with_partner(partner),
+            (Clause::Reported(term, least), _) => reported(
+                Some(self.report.is_some_and(|report| report.term == *term && report.grade >= *least).into()),
+                Reason::NoValue,
+            ),
             (_, None) => reported(Some(Truth::False), Reason::NoValue),
         }
     }

@@ -62,7 +62,10 @@ impl<'a, 'r> Case<'a, 'r> {
     }
 
     fn best_partner(&self, partner: &Partner) -> Option<(&'a Reading<'r>, Judgement)> {
-        let (at, reach) = (self.reading?.at?.as_second(), partner.hours * HOUR);
+        let (at, reach) = (
+            self.reading.map_or(self.report.and_then(|report| report.at), |reading| reading.at)?.as_second(),
+            partner.hours * HOUR,
+        );
         let until = if partner.window == Window::EitherSide { at + reach } else { at };
         let within = |analyte: usize| {
             let series = self.history.of(analyte);

@@ -89,6 +89,8 @@ layered!(PolicyEntry {
     baseline_days: u16,
     future_hours: u16,
     alive_hours: u16,
+    draw_hours: u16,
+    term_days: u16,
     watch_days: u16,
     rejoin_days: u16,
     quiet_days: u16,

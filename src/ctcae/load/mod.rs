@@ -122,6 +122,8 @@ fn settings(name: Policy, entry: &PolicyEntry) -> PolicySettings {
         baseline_age: days(entry.baseline_days),
         future_slack: hours(entry.future_hours),
         alive_after: hours(entry.alive_hours),
+        one_draw: hours(entry.draw_hours),
+        term_memory: days(entry.term_days),
         watch_memory: days(entry.watch_days),
         rejoin_within: days(entry.rejoin_days),
         quiet_within: days(entry.quiet_days),

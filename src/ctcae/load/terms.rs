@@ -138,7 +138,8 @@ impl Rules {
             let analyte = self.analytes.iter().find(|analyte| analyte.key() == measure);
             analyte.ok_or_else(|| Mistake::new(&entry.place, format!("term {key}: `{measure}` is not an analyte")))
         });
-        let names = Names { analytes: &self.analytes, findings: &self.findings, measure: measure.transpose()? };
+        let names =
+            Names { analytes: &self.analytes, findings: &self.findings, terms: &[], measure: measure.transpose()? };
         let mut all = Vec::new();
         for (grades, ceiling_only) in [(&entry.grade, false), (&entry.ceiling, true)] {
             for (grade, criteria) in grades {

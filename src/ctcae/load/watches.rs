@@ -8,7 +8,7 @@ use crate::text::{Label, Mistake, is_key};
 
 impl Rules {
     pub(super) fn add_watches(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
-        let names = Names { analytes: &self.analytes, findings: &self.findings, measure: None };
+        let names = Names { analytes: &self.analytes, findings: &self.findings, terms: &self.terms, measure: None };
         for (key, entry) in mappings.watches.iter().filter(|(_, entry)| entry.removed != Some(true)) {
             let mistake = |cause: &str| Mistake::new(&entry.place, format!("watch {key}: {cause}"));
             if !is_key(key) {
