@@ -7,7 +7,8 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::evidence::{Items, Kind};
-use super::json::{Element, Header, Outline, Text, each, loosely};
+use super::header::{Header, Outline};
+use super::json::{Element, Text, each, loosely};
 use super::reference::Aliases;
 use super::{About, Evidence, Intake, Item, Record, split};
 use crate::ctcae::{Doubts, Reason};

@@ -216,51 +216,6 @@ pub struct ReferenceRange<'a> {
     pub age: Option<Box<Bounds<'a>>>,
 }
 
-/// What identifies a resource, read so loosely that a broken one still says whose it is.
-#[derive(Debug, Default)]
-pub struct Header {
-    pub kind: Option<String>,
-    pub id: Option<String>,
-    pub patient: Option<String>,
-    pub revision: Revision,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct Outline<'a> {
-    #[serde(borrow)]
-    pub resource_type: Option<&'a RawValue>,
-    pub id: Option<&'a RawValue>,
-    meta: Option<&'a RawValue>,
-    subject: Option<&'a RawValue>,
-    pub contained: Option<&'a RawValue>,
-    pub entry: Option<&'a RawValue>,
-}
-
 pub(super) fn loosely<'a, T: Deserialize<'a>>(raw: Option<&'a RawValue>) -> Option<T> {
     serde_json::from_str(raw?.get()).ok()
-}
-
-impl Outline<'_> {
-    pub fn header(&self, aliases: &super::reference::Aliases) -> Header {
-        let text = |raw| loosely::<Text>(raw).map(|text| text.0.into_owned());
-        Header {
-            kind: text(self.resource_type),
-            id: text(self.id),
-            patient: loosely(self.subject).and_then(|subject| aliases.patient(&subject)).map(Into::into),
-            revision: loosely::<Meta>(self.meta).map(|meta| meta.revision()).unwrap_or_default(),
-        }
-    }
-}
-
-impl Header {
-    pub fn of(json: &str) -> Self {
-        serde_json::from_str::<Outline>(json).map(|outline| outline.header(&Default::default())).unwrap_or_default()
-    }
-
-    /// `Type/id`, where both can be trusted in a URL.
-    pub fn reference(&self) -> Option<String> {
-        let reference = format!("{}/{}", self.kind.as_ref()?, self.id.as_ref()?);
-        (super::relative(&reference) == Some(&reference)).then_some(reference)
-    }
 }

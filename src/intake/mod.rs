@@ -4,6 +4,7 @@
 mod codes;
 mod document;
 mod evidence;
+mod header;
 mod json;
 mod measurement;
 mod observation;
@@ -24,7 +25,7 @@ pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
-pub use json::Header;
+pub use header::Header;
 pub use patient::{Demographics, Sex, Start, medication_of};
 pub use range::{Population, Range};
 pub use reference::{is_id, relative};
