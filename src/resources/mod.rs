@@ -5,6 +5,7 @@ mod alert;
 mod elements;
 mod flag;
 mod held;
+mod matching;
 mod merge;
 mod plan;
 mod provenance;

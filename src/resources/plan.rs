@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::elements::{Built, Tag};
+use super::matching::{match_events, span};
 use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark};
 use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
@@ -57,10 +58,6 @@ impl Plan {
     }
 }
 
-fn span(episode: &Episode) -> std::ops::Range<Timestamp> {
-    episode.onset.point.at.instant()..episode.resolution.map_or(Timestamp::MAX, |end| end.point.from)
-}
-
 /// Whether the result that began an event has been deleted, withdrawn, or corrected so that it shows nothing. If not,
 /// the event is gone only by a change of rules or of its course, which does not overrule a person's work on it.
 fn has_lost_its_onset(held: &Held, assessment: &Assessment) -> bool {
@@ -87,7 +84,7 @@ impl Author<'_> {
         let (events, held_flags): (Vec<&Held>, Vec<&Held>) =
             held.iter().partition(|held| held.kind() == "AdverseEvent");
         let mut plan = Plan::default();
-        let matches = adopt(episodes, &events);
+        let matches = match_events(episodes, &events);
         for (episode, prior) in episodes.iter().zip(&matches) {
             self.plan_event(&mut plan, patient, episode, prior.map(|at| events[at]), &events)?;
         }
@@ -214,38 +211,4 @@ impl Author<'_> {
         }
         Ok(())
     }
-}
-
-/// For each episode, the held event of its term that it continues. One that stands goes before one that we
-/// retracted, a shared onset or evidence before mere overlap, and the earlier before the later.
-fn adopt(episodes: &[Episode], held: &[&Held]) -> Vec<Option<usize>> {
-    let mut pairs = Vec::new();
-    for (at, event) in held.iter().enumerate() {
-        let (links, (onset, end), term) = (event.links(), event.span(), event.tag(Tag::Term));
-        // The result that ended it is no evidence for it: corrected, it may begin the next.
-        let links = &links[..links.len().saturating_sub(usize::from(event.end().is_some())).max(links.len().min(1))];
-        let ours = event.is_retracted_by_us() && event.is_retracted();
-        for (index, episode) in episodes.iter().enumerate().filter(|(_, episode)| Some(&*episode.term.key) == term) {
-            let span = span(episode);
-            let mut steps = [&episode.onset].into_iter().chain(&episode.changes);
-            let shares =
-                span.contains(&onset) || steps.any(|step| links.contains(&&*step.point.row.evidence.reference()));
-            // What a person retracted stays open for ever, so overlap alone would swallow every later episode.
-            let overlaps = span.start == onset
-                || (span.start < end
-                    && onset < span.end
-                    && (end != Timestamp::MAX || span.start < onset || !event.is_retracted()));
-            if shares || overlaps {
-                pairs.push((ours, !shares, span.start != onset, span.start, onset, event.reference(), index, at));
-            }
-        }
-    }
-    pairs.sort();
-    let mut matches = vec![None; episodes.len()];
-    for (.., index, at) in pairs {
-        if matches[index].is_none() && !matches.contains(&Some(at)) {
-            matches[index] = Some(at);
-        }
-    }
-    matches
 }
