@@ -15,7 +15,7 @@ use super::run::stop_on_signal;
 use super::{report, terminal};
 use crate::ctcae::Policy;
 use crate::fhir::Client;
-use crate::resources::{Held, Tag, Write as Put};
+use crate::resources::{Held, Tag, Write as Request};
 use crate::sandbox::{Dialect, Sandbox};
 use crate::service::{Config, Options, Service};
 use crate::site::Site;
@@ -59,7 +59,7 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     let site = Arc::new(Site::load_with(&config.grading, |_| Ok(ROSTER.into()))?);
     let laboratory = Client::new(&config.fhir)?;
     for id in site.roster.0.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
-        laboratory.write(&Put::update(&Held(serde_json::json!({"resourceType": "Patient", "id": id})), None)).await?;
+        laboratory.write(&Request::put(serde_json::json!({"resourceType": "Patient", "id": id}))).await?;
     }
     let service = Service::start(&config, site.clone(), Options::default()).await?;
     terminal::say(format_args!("The real service is running against a sandbox FHIR server at {}.", sandbox.url));
@@ -105,7 +105,7 @@ impl Demo<'_> {
             writeln!(out, "\n{patient}: {}", self.site.lang.pick(en, ja))?;
             for batch in results.chunk_by(|a, b| a["issued"] == b["issued"]) {
                 self.laboratory
-                    .transact(&batch.iter().map(|result| Put::update(&Held(result.clone()), None)).collect::<Vec<_>>())
+                    .transact(&batch.iter().map(|result| Request::put(result.clone())).collect::<Vec<_>>())
                     .await?;
                 while self.sandbox.is_notifying() || self.service.backlog(1).await?.0 > 0 {
                     tokio::time::sleep(Duration::from_millis(5)).await;
@@ -114,7 +114,7 @@ impl Demo<'_> {
                 let mut lines: Vec<_> = ["AdverseEvent", "Flag"]
                     .iter()
                     .flat_map(|kind| self.sandbox.all(kind))
-                    .filter_map(|resource| self.news(Held(resource), &mut shown))
+                    .filter_map(|resource| self.news(Held::new(resource), &mut shown))
                     .collect();
                 lines.sort();
                 lines.iter().try_for_each(|line| writeln!(out, "  {day}  {line}"))?;
@@ -127,15 +127,15 @@ impl Demo<'_> {
     fn news(&self, now: Held, shown: &mut BTreeMap<String, Held>) -> Option<String> {
         let (before, lang) = (shown.insert(now.reference(), now.clone()), self.site.lang);
         let (rules, key) = (&self.site.rules, now.tag(Tag::Term)?);
-        let watch = || rules.watches.iter().find(|watch| now.0["code"]["coding"][0]["code"] == *watch.key);
+        let watch = || rules.watches.iter().find(|watch| now.code() == Some(&watch.key));
         let name = rules.term(key).map(|term| &term.label).or_else(|| Some(&watch()?.label))?.get(lang);
-        let essence = |held: &Held| (held.grade(), held.state().to_owned(), held.0["code"]["text"].clone());
+        let essence = |held: &Held| (held.grade(), held.state().to_owned(), held.text().map(str::to_owned));
         if before.as_ref().map(essence) == Some(essence(&now)) {
             return None;
         }
         let Some(grade) = now.grade() else {
             let active = now.state() == "active";
-            let text = if active { now.0["code"]["text"].as_str()? } else { name };
+            let text = if active { now.text()? } else { name };
             return Some(format!("Flag          {}  {text}", word(lang, if active { "raised" } else { "ended" })));
         };
         let change = match before.and_then(|before| before.grade()) {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Client, Error, Query, Settings};
-use crate::resources::{Held, Write};
+use crate::resources::Write;
 use crate::sandbox::{Dialect, Sandbox};
 
 /// It notes each request as `path authorization`.
@@ -133,7 +133,7 @@ async fn a_next_link_that_loops_and_a_body_that_unpacks_too_far_are_refused() {
 
 #[tokio::test]
 async fn a_read_is_tried_again_and_a_write_only_where_it_was_not_carried_out() {
-    let write = Write::update(&Held(json!({"resourceType": "Flag", "id": "f"})), None);
+    let write = Write::put(json!({"resourceType": "Flag", "id": "f"}));
     for (status, reads, writes) in [(429, 2, 2), (503, 2, 1), (500, 2, 1), (422, 1, 1)] {
         let flaky = move |_: &str, count| {
             if count == 0 { StatusCode::from_u16(status).unwrap().into_response() } else { page(None) }

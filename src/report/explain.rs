@@ -36,7 +36,7 @@ pub fn explain(
         }
         (None, Some(held)) => {
             lines.push(format!("{}: {}", held.tag(Tag::Term).unwrap_or_default(), held.state()));
-            lines.extend(held.note().or(held.0["code"]["text"].as_str()).map(str::to_owned));
+            lines.extend(held.note().or(held.text()).map(str::to_owned));
             let is_linked = |row: &&Row| {
                 let is_own =
                     |key: &str| assessment.rules.term(key).is_none_or(|term| row.term.is_none_or(|own| own == term));

@@ -51,8 +51,16 @@ impl Mark {
     }
 }
 
+/// Only `resources` knows its elements.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Held(pub Value);
+pub struct Held(pub(super) Value);
+
+impl fmt::Display for Held {
+    /// As JSON.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 pub(super) fn items<'v>(value: &'v Value, key: &str) -> impl Iterator<Item = &'v Value> + use<'v> {
     value[key].as_array().into_iter().flatten()
@@ -79,12 +87,43 @@ pub(super) fn our_link(item: &Value) -> Option<&str> {
 }
 
 impl Held {
+    pub fn new(resource: Value) -> Self {
+        Self(resource)
+    }
+
+    #[cfg(test)]
+    pub fn json(&self) -> &Value {
+        &self.0
+    }
+
+    /// As the server has it after a write.
+    pub fn stored_as(&self, reference: &str, version: &str) -> Self {
+        let mut stored = self.0.clone();
+        stored["id"] = reference.rsplit('/').next().into();
+        stored["meta"]["versionId"] = version.into();
+        Self(stored)
+    }
+
+    pub fn id(&self) -> &str {
+        self.0["id"].as_str().unwrap_or_default()
+    }
+
+    /// What a Flag says.
+    pub fn text(&self) -> Option<&str> {
+        self.0["code"]["text"].as_str()
+    }
+
+    /// The code of its term or watch.
+    pub fn code(&self) -> Option<&str> {
+        [&self.0["event"], &self.0["code"]].into_iter().find_map(|concept| concept["coding"][0]["code"].as_str())
+    }
+
     pub fn kind(&self) -> &str {
         self.0["resourceType"].as_str().unwrap_or_default()
     }
 
     pub fn reference(&self) -> String {
-        format!("{}/{}", self.kind(), self.0["id"].as_str().unwrap_or_default())
+        format!("{}/{}", self.kind(), self.id())
     }
 
     pub fn version(&self) -> Option<&str> {

@@ -20,7 +20,7 @@ pub use plan::{Change, Plan};
 pub use provenance::{DEVICE_ID, Write};
 pub use questionnaire::questionnaire;
 use serde::{Deserialize, Serialize};
-pub use subscription::{REASON, Style, TOPIC_URL, topic, topic_of};
+pub use subscription::{Style, Subscription, TOPIC_URL, topic, topic_of};
 
 use crate::wording::Wording;
 

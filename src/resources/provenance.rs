@@ -25,6 +25,11 @@ pub struct Write {
 }
 
 impl Write {
+    /// Under its own id, whatever the server has there.
+    pub fn put(resource: Value) -> Self {
+        Self::update(&Held(resource), None)
+    }
+
     pub fn update(held: &Held, version: Option<&str>) -> Self {
         let mut resource = held.0.clone();
         // The server sets these, and its narrative would now be stale.

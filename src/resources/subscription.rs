@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::Release;
 use super::held::items;
+use super::{Held, Release, Write};
 
 /// By this we know our Subscriptions.
-pub const REASON: &str = "toxgrade grades new Observations";
+const REASON: &str = "toxgrade grades new Observations";
 pub const TOPIC_URL: &str = "urn:toxgrade:topic:observations";
 const BACKPORT: &str = "http://hl7.org/fhir/uv/subscriptions-backport/StructureDefinition";
 const HEARTBEAT_SECONDS: u16 = 300;
@@ -113,4 +113,45 @@ pub fn topic_of(resource: &Value) -> Option<&str> {
         })
     });
     items(resource, "extension").find(|extension| open && part(extension, "url"))?["valueUri"].as_str()
+}
+
+/// A Subscription as the server has it.
+#[derive(Clone)]
+pub struct Subscription(Held);
+
+impl Subscription {
+    pub fn new(resource: Value) -> Self {
+        Self(Held(resource))
+    }
+
+    pub fn reference(&self) -> String {
+        self.0.reference()
+    }
+
+    fn element(&self, path: &str) -> Option<&str> {
+        self.0.0.pointer(path)?.as_str()
+    }
+
+    pub fn status(&self) -> &str {
+        self.element("/status").unwrap_or_default()
+    }
+
+    pub fn is_ours(&self) -> bool {
+        self.element("/reason") == Some(REASON)
+    }
+
+    pub fn sends_to(&self, url: &str) -> bool {
+        ["/channel/endpoint", "/endpoint"].into_iter().any(|path| self.element(path) == Some(url))
+    }
+
+    pub fn turn_off(&self) -> Write {
+        let mut off = self.0.0.clone();
+        off["status"] = json!("off");
+        Write::put(off)
+    }
+
+    pub fn replace_with(&self, mut other: Value) -> Write {
+        other["id"] = json!(self.0.id());
+        Write::put(other)
+    }
 }

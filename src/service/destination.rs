@@ -25,7 +25,7 @@ impl Server {
     /// Our resources with a tag. A server that ignores `_tag` returns everyone's, so each is checked.
     pub(super) async fn tagged(&self, kind: &'static str, tag: Tag, code: &str) -> Result<Vec<Held>> {
         let found = self.client.search(Query::of(kind).with("_tag", tag.token(code))).await?;
-        Ok(found.iter().map(|found| Held(found.value())).filter(|held| held.tag(tag) == Some(code)).collect())
+        Ok(found.iter().map(|found| Held::new(found.value())).filter(|held| held.tag(tag) == Some(code)).collect())
     }
 }
 

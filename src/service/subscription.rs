@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{Result, Server, Service, from_now};
 use crate::fhir::{Found, Query};
-use crate::resources::{Held, REASON, Release, Style, TOPIC_URL, Write, topic, topic_of};
+use crate::resources::{Release, Style, Subscription, TOPIC_URL, Write, topic, topic_of};
 use crate::store::Job;
 use crate::text::digest;
 
@@ -101,11 +101,11 @@ impl Service {
             digest([&endpoint.url, secret, self.settings.topic.as_deref().unwrap_or_default()]),
         );
         let mut current = ours.pop();
-        for duplicate in ours.iter().filter(|held| held.0["status"] != "off") {
-            self.turn_off(job, duplicate).await?;
+        for duplicate in ours.iter().filter(|held| held.status() != "off") {
+            self.register(job, &duplicate.turn_off()).await?;
         }
         // Servers hide the secret, so only our own note tells whether the Subscription has the present one.
-        if current.as_ref().is_some_and(|held| held.0["status"] == "active")
+        if current.as_ref().is_some_and(|held| held.status() == "active")
             && self.store.setting("subscribed with").await?.as_ref() == Some(&wanted)
         {
             return Ok(Ok(()));
@@ -118,12 +118,9 @@ impl Service {
                     self.register(job, &Write::post(topic(self.source.capabilities.release))).await?;
                 }
                 // Each way is tried in the same resource, so that none is left behind.
-                let mut resource = style.subscription(&endpoint.url, secret, &self.source.capabilities.software);
+                let resource = style.subscription(&endpoint.url, secret, &self.source.capabilities.software);
                 let write = match &current {
-                    Some(held) => {
-                        resource["id"] = held.0["id"].clone();
-                        Write::update(&Held(resource), None)
-                    }
+                    Some(held) => held.replace_with(resource),
                     None => Write::post(resource),
                 };
                 let Some(reference) = self.register(job, &write).await? else { return Ok(None) };
@@ -131,7 +128,7 @@ impl Service {
                 self.await_status(&reference).await
             };
             match attempt.await {
-                Ok(Some(held)) if held.0["status"] == "active" => {
+                Ok(Some(held)) if held.status() == "active" => {
                     tracing::info!("subscribed by {style}");
                     self.store.set_for(job, "subscribed with", &wanted).await?;
                     return Ok(Ok(()));
@@ -146,8 +143,8 @@ impl Service {
                 Err(error) => return Err(error),
             }
         }
-        if let Some(held) = current.filter(|held| held.0["status"] != "off") {
-            self.turn_off(job, &held).await?;
+        if let Some(held) = current.filter(|held| held.status() != "off") {
+            self.register(job, &held.turn_off()).await?;
         }
         Ok(Err(if failures.is_empty() {
             "the server has no topic for Observations".to_owned()
@@ -157,16 +154,13 @@ impl Service {
     }
 
     /// Those for our endpoint, and the one that this store made for an earlier endpoint. The best is last.
-    async fn own_subscriptions(&self, endpoint: &Endpoint) -> Result<Vec<Held>> {
+    async fn own_subscriptions(&self, endpoint: &Endpoint) -> Result<Vec<Subscription>> {
         let stored = self.store.setting("subscription").await?;
         let all = self.source.client.search(Query::of("Subscription")).await?;
-        let is_ours = |held: &Held| {
-            let endpoints: [&Value; 2] = [&held.0["channel"]["endpoint"], &held.0["endpoint"]];
-            held.0["reason"] == REASON
-                && (endpoints.iter().any(|url| **url == endpoint.url) || Some(held.reference()) == stored)
-        };
-        let mut ours: Vec<_> = all.iter().map(Found::value).map(Held).filter(is_ours).collect();
-        ours.sort_by_key(|held| (Some(held.reference()) == stored, held.0["status"] == "active"));
+        let is_ours =
+            |held: &Subscription| held.is_ours() && (held.sends_to(&endpoint.url) || Some(held.reference()) == stored);
+        let mut ours: Vec<_> = all.iter().map(Found::value).map(Subscription::new).filter(is_ours).collect();
+        ours.sort_by_key(|held| (Some(held.reference()) == stored, held.status() == "active"));
         ours.dedup_by_key(|held| held.reference());
         Ok(ours)
     }
@@ -177,19 +171,13 @@ impl Service {
         Ok(written.reference)
     }
 
-    async fn turn_off(&self, job: &Job, held: &Held) -> Result<()> {
-        let mut off = held.clone();
-        off.0["status"] = json!("off");
-        self.register(job, &Write::update(&off, None)).await.map(drop)
-    }
-
     /// The Subscription once it is no longer `requested`, or when our patience ends.
-    async fn await_status(&self, reference: &str) -> Result<Option<Held>> {
+    async fn await_status(&self, reference: &str) -> Result<Option<Subscription>> {
         let (started, patience) = (std::time::Instant::now(), self.settings.retry_pause.unsigned_abs() * PATIENCE);
         let mut pause = Duration::from_millis(20);
         loop {
-            let held = self.source.client.read(reference).await?.map(|found| Held(found.value()));
-            if held.as_ref().is_none_or(|held| held.0["status"] != "requested") || started.elapsed() > patience {
+            let held = self.source.client.read(reference).await?.map(|found| Subscription::new(found.value()));
+            if held.as_ref().is_none_or(|held| held.status() != "requested") || started.elapsed() > patience {
                 return Ok(held);
             }
             tokio::time::sleep(pause).await;

@@ -71,13 +71,12 @@ impl Service {
         // A search index can lag behind the resources.
         for reference in case.held.iter().map(Held::reference) {
             if !found.contains_key(&reference) {
-                found.extend(target.client.read(&reference).await?.map(|one| (reference, Held(one.value()))));
+                found.extend(target.client.read(&reference).await?.map(|one| (reference, Held::new(one.value()))));
             }
         }
         // Someone's copy of an event has its tags too, and is not ours to touch.
         let is_copy = |held: &Held| {
-            held.tag(Tag::Id)
-                .is_some_and(|id| held.0["id"] != id && found.contains_key(&format!("{}/{id}", held.kind())))
+            held.tag(Tag::Id).is_some_and(|id| held.id() != id && found.contains_key(&format!("{}/{id}", held.kind())))
         };
         let held: Vec<Held> = found.values().filter(|held| !is_copy(held)).cloned().collect();
         let is_known = |one: &Held| {
@@ -105,7 +104,7 @@ impl Service {
     async fn write_all(&self, job: &Job, case: &mut Case, changes: &[Change], batch: usize) -> Result<()> {
         if self.dry_run {
             // Nothing is written, so each look at a patient finds the same changes again.
-            if !self.is_news(changes.iter().map(|change| change.resource.0.to_string()).collect::<Vec<_>>()) {
+            if !self.is_news(changes.iter().map(|change| change.resource.to_string()).collect::<Vec<_>>()) {
                 return Ok(());
             }
             let writes = self.site.author(&self.destination).transaction(changes, Timestamp::now())?;
@@ -221,10 +220,7 @@ impl Service {
             self.restore(job, reference, earlier).await?;
             return audited.map(|()| None);
         }
-        let mut now = resource.0.clone();
-        now["id"] = json!(reference.rsplit('/').next());
-        now["meta"]["versionId"] = json!(version);
-        audited.map(|()| Some(Held(now)))
+        audited.map(|()| Some(resource.stored_as(reference, version)))
     }
 
     /// A create cannot be guarded on every server. Where ours overwrote something, that is put back, and the
@@ -233,7 +229,7 @@ impl Service {
         let Some(earlier) = self.target.client.read(&format!("{reference}/_history/{}", version - 1)).await? else {
             return Ok(());
         };
-        let earlier = Held(earlier.value());
+        let earlier = Held::new(earlier.value());
         let written = self.target.client.write(&Write::update(&earlier, Some(&version.to_string()))).await?;
         let fields: Value = json!({"patient": job.name, "reference": reference, "version": written.version, "grade": earlier.grade(), "state": earlier.state()});
         self.audit("restored", job, &fields)

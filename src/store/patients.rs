@@ -122,7 +122,7 @@ impl Store {
             .bind(patient)
             .fetch_all(&self.pool)
             .await?;
-        Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held).collect())
+        Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
     }
 
     /// Stores the patient's memory together with the jobs that follow from it, such as alerts.
@@ -167,13 +167,12 @@ impl Store {
         for gone in case.held.iter().map(Held::reference).filter(|reference| !kept.contains(reference)) {
             run(&mut transaction, &["DELETE FROM held WHERE reference = $1"], &gone).await?;
         }
-        for changed in held.iter().filter(|one| !case.held.iter().any(|old| old.0["id"] == one.0["id"] && old == *one))
-        {
+        for changed in held.iter().filter(|one| !case.held.iter().any(|old| old.id() == one.id() && old == *one)) {
             let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET body = excluded.body";
             sqlx::query(sql)
                 .bind(changed.reference())
                 .bind(&job.name)
-                .bind(changed.0.to_string())
+                .bind(changed.to_string())
                 .execute(&mut *transaction)
                 .await?;
         }

@@ -205,8 +205,10 @@ async fn a_failing_job_waits_and_holds_up_no_other(location: Location) {
 async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
     let store = open(&location).await;
     store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
-    let (job, event) =
-        (store.claim(PATIENTS, LONG).await.unwrap().unwrap(), Held(json!({"resourceType": "AdverseEvent", "id": "e"})));
+    let (job, event) = (
+        store.claim(PATIENTS, LONG).await.unwrap().unwrap(),
+        Held::new(json!({"resourceType": "AdverseEvent", "id": "e"})),
+    );
     let case = async || store.case("Patient/a").await.unwrap().unwrap();
     let mut own = case().await;
     assert!(!own.trusted);

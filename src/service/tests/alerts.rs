@@ -63,7 +63,7 @@ async fn a_high_ceiling_is_flagged_for_review_and_obesity_never_is() {
     assert_eq!(rig.after(result("glucose", "a", "2345-7", 300, "mg/dL", 50)).await, "active [flagged 1/3]");
     assert_eq!(rig.after(result("higher", "a", "2345-7", 600, "mg/dL", 40)).await, "active [worsened 1/4]");
     assert!(
-        rig.held("Flag")[0].0["code"]["text"]
+        rig.held("Flag")[0].json()["code"]["text"]
             .as_str()
             .unwrap()
             .starts_with("To review: Hyperglycemia: grade 1, could be 4")

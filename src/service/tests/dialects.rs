@@ -75,7 +75,7 @@ async fn epic_is_polled_patient_by_patient_and_another_server_takes_the_events()
     rig.config.write = registry.config.fhir.clone();
     scenario(&rig, || registry.events(), async || rig.sync().await).await;
     assert_eq!(
-        registry.held("AdverseEvent")[0].0["subject"],
+        registry.held("AdverseEvent")[0].json()["subject"],
         json!({"identifier": {"system": "urn:ietf:rfc:3986", "value": format!("{}/Patient/a", rig.sandbox.url)}})
     );
 
@@ -175,7 +175,7 @@ async fn a_study_sets_the_events_study_and_a_start_that_appears_later_regrades()
     .for_each(|one| rig.put(one));
     rig.sync().await;
     assert_eq!(
-        (rig.events(), &rig.held("AdverseEvent")[0].0["study"]),
+        (rig.events(), &rig.held("AdverseEvent")[0].json()["study"]),
         (vec!["2 ongoing".to_owned()], &json!([{"reference": "ResearchStudy/s"}]))
     );
 

@@ -14,7 +14,7 @@ impl Rig {
     }
 
     fn event(&self) -> Value {
-        self.held("AdverseEvent").remove(0).0
+        self.held("AdverseEvent").remove(0).json().clone()
     }
 
     /// The service is not told, so its next write races with this one.
@@ -67,12 +67,12 @@ async fn a_persons_grade_stands_even_after_ours_agrees_and_flags_still_follow_th
         assert_eq!(rig.event()["extension"].to_string().matches(r#""code":"3""#).count(), 1);
     }
     assert_eq!(rig.flags(), ["active"]);
-    assert!(Held(rig.event()).note().unwrap().contains("computed-grade=4 overruled"));
+    assert!(Held::new(rig.event()).note().unwrap().contains("computed-grade=4 overruled"));
     assert!(rig.audit("disagreement").iter().any(|line| line["computed_grade"] == 4));
 
     rig.put(platelets("fourth", 200, 20));
     rig.sync().await;
-    assert_eq!((Held(rig.event()).state(), rig.flags()), ("resolved", vec!["inactive".to_owned()]));
+    assert_eq!((Held::new(rig.event()).state(), rig.flags()), ("resolved", vec!["inactive".to_owned()]));
 }
 
 #[tokio::test]
@@ -128,7 +128,10 @@ async fn events_that_we_did_not_create_are_not_touched() {
     rig.put(copy);
     rig.delete("Observation/first");
     rig.sync_with(Options { reread: true, ..Options::default() }).await.unwrap();
-    let states: BTreeMap<_, _> =
-        rig.held("AdverseEvent").iter().map(|event| (event.0["id"] == "a-copy", event.state().to_owned())).collect();
+    let states: BTreeMap<_, _> = rig
+        .held("AdverseEvent")
+        .iter()
+        .map(|event| (event.json()["id"] == "a-copy", event.state().to_owned()))
+        .collect();
     assert_eq!(states, [(false, "entered-in-error".to_owned()), (true, "ongoing".to_owned())].into());
 }

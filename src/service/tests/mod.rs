@@ -186,9 +186,13 @@ impl Rig {
     }
 
     fn held(&self, kind: &str) -> Vec<Held> {
-        let mut held: Vec<_> = self.sandbox.all(kind).into_iter().map(Held).collect();
+        let mut held: Vec<_> = self.sandbox.all(kind).into_iter().map(Held::new).collect();
         held.sort_by_key(|held| {
-            (held.0["subject"].to_string(), held.onset().map(str::to_owned), held.tag(Tag::Term).map(str::to_owned))
+            (
+                held.json()["subject"].to_string(),
+                held.onset().map(str::to_owned),
+                held.tag(Tag::Term).map(str::to_owned),
+            )
         });
         held
     }

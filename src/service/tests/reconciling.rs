@@ -105,7 +105,7 @@ async fn another_version_of_ctcae_is_refused_until_a_regrade_is_asked_for() {
     rig.sync_with(Options { regrade: true, ..Options::default() }).await.unwrap();
     assert_eq!(rig.events(), ["3 ongoing"]);
     assert_eq!(
-        rig.held("AdverseEvent")[0].0["event"]["coding"][0],
+        rig.held("AdverseEvent")[0].json()["event"]["coding"][0],
         json!({"system": "https://www.meddra.org", "version": "28.0", "code": "10043554", "display": "Thrombocytopenia"})
     );
 }
@@ -173,7 +173,11 @@ async fn each_events_grades_can_be_rebuilt_from_the_audit_log_alone() {
     }
     let on_the_server = rig.held("AdverseEvent").into_iter().map(|event| {
         let versions = (1..=event.version().unwrap().parse().unwrap()).map(|number: u8| {
-            Held(rig.sandbox.request(Method::GET, &format!("{}/_history/{number}", event.reference()), Value::Null))
+            Held::new(rig.sandbox.request(
+                Method::GET,
+                &format!("{}/_history/{number}", event.reference()),
+                Value::Null,
+            ))
         });
         (event.reference(), versions.map(|held| json!([held.version(), held.grade(), held.state()])).collect())
     });

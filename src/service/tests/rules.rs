@@ -86,7 +86,7 @@ async fn a_change_of_policy_needs_regrade_and_even_then_spares_what_people_edite
     }
     rig.put(result("lymphocytes", "c", "731-0", 300, "/uL", 5));
     rig.sync().await;
-    let mut edited = rig.held("AdverseEvent").remove(0).0;
+    let mut edited = rig.held("AdverseEvent").remove(0).json().clone();
     edited["seriousness"] = json!({"text": "not serious"});
     rig.put(edited);
 
@@ -128,7 +128,7 @@ async fn any_kind_of_edit_spares_an_event_unless_its_own_result_is_withdrawn() {
         let mut rig = Rig::new().await;
         rig.put(platelets("mild", 100, 50));
         rig.sync().await;
-        let mut event = rig.held("AdverseEvent").remove(0).0;
+        let mut event = rig.held("AdverseEvent").remove(0).json().clone();
         edit(&mut event);
         rig.put(event);
         rig.under(Policy::Care);

@@ -76,14 +76,14 @@ fn content(held: &Held) -> String {
         held.links().into_iter().map(|link| if link.starts_with("Observation/") { link } else { "an event" }).collect();
     json!([
         held.kind(),
-        held.0["subject"],
-        held.0["event"],
-        held.0["code"],
-        held.0["period"],
+        held.json()["subject"],
+        held.json()["event"],
+        held.json()["code"],
+        held.json()["period"],
         held.onset(),
         held.end(),
         held.grade(),
-        held.0["severity"],
+        held.json()["severity"],
         held.state(),
         held.note(),
         evidence
