@@ -51,25 +51,25 @@ impl Service {
     pub(super) async fn grade(self: &Arc<Self>, job: &Job) -> Result<Option<Timestamp>> {
         // Asked first: a write that is under way may have read the evidence before the news that we have.
         let mut needs_write = self.store.has_job(Kind::Write, &job.name).await?;
-        let Some(case) = self.store.case(&job.name).await? else { return Ok(None) };
+        let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
         let interval =
             if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval };
-        let mut reread_at = case.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
+        let mut reread_at = state.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
         // A live result does not wait for the periodic reading, which follows it in the background.
         if reread_at.is_none_or(|at| at <= Timestamp::now() && job.lane.background) {
             self.load(job).await?;
             reread_at = Some(from_now(interval));
             match self.polls_each_patient() {
                 true => self.polled_now().await?,
-                false if case.loaded.is_some() => self.store.distrust(job).await?,
+                false if state.loaded.is_some() => self.store.distrust(job).await?,
                 false => {}
             }
         }
 
-        let memory: Memory = serde_json::from_str(&case.memory).unwrap_or_default();
+        let memory: Memory = serde_json::from_str(&state.memory).unwrap_or_default();
         let audited_before = memory.audited.clone();
         let graded = self
-            .with_plan(&job.name, case.held, |service, assessment, flags, plan| {
+            .with_plan(&job.name, state.held, |service, assessment, flags, plan| {
                 service.conclude(assessment, flags, &plan, memory)
             })
             .await?;
@@ -94,11 +94,11 @@ impl Service {
             self.audit(line.event, job, &line.fields)?;
             line.result.into_iter().for_each(|(has_grade, reasons)| self.metrics.count_reasons(has_grade, reasons));
         }
-        needs_write |= graded.has_changes || !case.trusted;
+        needs_write |= graded.has_changes || !state.trusted;
         let write = needs_write
             .then(|| Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background));
         let memory = remembered(&graded.audited);
-        if needs_write || memory != case.memory {
+        if needs_write || memory != state.memory {
             self.store.remember(job, &memory, write.as_slice()).await?;
         }
         if needs_write || job.lane.background {

@@ -13,7 +13,7 @@ use super::{Error, Result, Service};
 use crate::ctcae::Policy;
 use crate::fhir::{self, Written};
 use crate::resources::{Change, Held, Tag, Write};
-use crate::store::{self, Case, Job, Kind, Request};
+use crate::store::{self, Job, Kind, PatientState, Request};
 
 /// Changes in one transaction, each with its Provenance.
 const BATCH: usize = 50;
@@ -22,25 +22,25 @@ const ROUNDS: usize = 5;
 
 impl Service {
     pub(super) async fn reconcile(self: &Arc<Self>, job: &Job) -> Result<()> {
-        let Some(mut case) = self.store.case(&job.name).await?.filter(|case| case.loaded.is_some()) else {
+        let Some(mut state) = self.store.patient_state(&job.name).await?.filter(|state| state.loaded.is_some()) else {
             return Ok(());
         };
         let (mut looked, mut declined) = (false, false);
         for _ in 0..ROUNDS {
-            if !case.trusted {
-                self.adopt(job, &mut case).await?;
+            if !state.trusted {
+                self.adopt(job, &mut state).await?;
                 looked = true;
             }
-            let plan = self.with_plan(&job.name, case.held.clone(), |_, _, _, plan| plan).await?;
+            let plan = self.with_plan(&job.name, state.held.clone(), |_, _, _, plan| plan).await?;
             // An edited event that a regrading left alone keeps its old mark for good.
             let is_left_alone =
                 |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
-            self.refuse_other_rules(case.held.iter().filter(|held| !is_left_alone(held))).await?;
+            self.refuse_other_rules(state.held.iter().filter(|held| !is_left_alone(held))).await?;
             let learns_ids = !self.destination.client_ids && plan.changes.iter().any(|change| change.prior.is_none());
             // Servers report a stale version in many ways, so any refusal first has us look again. If it then
             // recurs, each change goes alone, and one that is refused holds up no other.
-            match self.write_all(job, &mut case, &plan.changes, if declined { 1 } else { BATCH }).await {
-                Ok(()) if self.dry_run || (case.trusted && !learns_ids) => {
+            match self.write_all(job, &mut state, &plan.changes, if declined { 1 } else { BATCH }).await {
+                Ok(()) if self.dry_run || (state.trusted && !learns_ids) => {
                     if looked && !plan.disagreements.is_empty() {
                         self.store.enqueue(&[Request::new(Kind::Patient, &job.name, &job.correlation)]).await?;
                         self.lanes.wake(Kind::Patient, false);
@@ -60,7 +60,7 @@ impl Service {
     }
 
     /// Reads our resources as the server has them now, with people's edits.
-    async fn adopt(&self, job: &Job, case: &mut Case) -> Result<()> {
+    async fn adopt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
         let (target, code) = (&self.target, Tag::code_of_patient(&job.name));
         let mut found = BTreeMap::new();
         for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.writable.contains(kind)) {
@@ -69,7 +69,7 @@ impl Service {
             );
         }
         // A search index can lag behind the resources.
-        for reference in case.held.iter().map(Held::reference) {
+        for reference in state.held.iter().map(Held::reference) {
             if !found.contains_key(&reference) {
                 found.extend(target.client.read(&reference).await?.map(|one| (reference, Held::new(one.value()))));
             }
@@ -80,13 +80,13 @@ impl Service {
         };
         let held: Vec<Held> = found.values().filter(|held| !is_copy(held)).cloned().collect();
         let is_known = |one: &Held| {
-            case.held.iter().any(|known| known.reference() == one.reference() && known.version() == one.version())
+            state.held.iter().any(|known| known.reference() == one.reference() && known.version() == one.version())
         };
         for one in held.iter().filter(|one| !is_known(one)) {
             let fields = json!({"patient": job.name, "reference": one.reference(), "version": one.version(), "term": one.tag(Tag::Term), "grade": one.grade(), "state": one.state()});
             self.audit("found", job, &fields)?;
         }
-        Ok(self.store.settle(job, case, held).await?)
+        Ok(self.store.settle(job, state, held).await?)
     }
 
     /// The store may be new, but the events say by which version and policy they were graded.
@@ -101,7 +101,7 @@ impl Service {
         if version.is_some_and(|version| self.other_rules(&version, &policy).is_none()) { Ok(()) } else { Err(refusal) }
     }
 
-    async fn write_all(&self, job: &Job, case: &mut Case, changes: &[Change], batch: usize) -> Result<()> {
+    async fn write_all(&self, job: &Job, state: &mut PatientState, changes: &[Change], batch: usize) -> Result<()> {
         if self.dry_run {
             // Nothing is written, so each look at a patient finds the same changes again.
             if !self.is_news(changes.iter().map(|change| change.resource.to_string()).collect::<Vec<_>>()) {
@@ -118,9 +118,9 @@ impl Service {
             // No write goes out that the audit log could not take.
             let references: Vec<_> = changes.iter().map(|change| change.resource.reference()).collect();
             self.audit("writing", job, &json!({"patient": job.name, "references": references}))?;
-            self.store.doubt(job, case).await?;
+            self.store.doubt(job, state).await?;
             let sent = self.send(changes).await;
-            let mut held = case.held.clone();
+            let mut held = state.held.clone();
             for (change, written) in changes.iter().zip(sent.iter().flatten()) {
                 match self.record(job, change, written).await? {
                     Some(now) => {
@@ -131,7 +131,7 @@ impl Service {
                 }
             }
             unsure |= sent.is_err();
-            let stored = if unsure { self.store.renew(job).await } else { self.store.settle(job, case, held).await };
+            let stored = if unsure { self.store.renew(job).await } else { self.store.settle(job, state, held).await };
             if let Err(store::Error::Overtaken) = stored {
                 self.store.distrust(job).await?;
             }

@@ -11,7 +11,7 @@ mod tests;
 
 pub use evidence::{Arrival, Update};
 pub use open::{Access, Location};
-pub use patients::Case;
+pub use patients::PatientState;
 pub use queue::{Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 

@@ -11,7 +11,7 @@ use crate::resources::Held;
 
 /// What the store knows of a monitored patient, evidence aside.
 #[derive(Debug)]
-pub struct Case {
+pub struct PatientState {
     /// When the whole history was last read.
     pub loaded: Option<Timestamp>,
     pub held: Vec<Held>,
@@ -104,7 +104,7 @@ impl Store {
     }
 
     /// None for a patient who is not monitored.
-    pub async fn case(&self, patient: &str) -> Result<Option<Case>> {
+    pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
         let query =
             sqlx::query_as("SELECT loaded, doubts, settled, memory FROM patients WHERE patient = $1 AND monitored = 1")
                 .bind(patient);
@@ -114,7 +114,7 @@ impl Store {
             return Ok(None);
         };
         let loaded = Timestamp::from_microsecond(loaded).ok().filter(|_| loaded != 0);
-        Ok(Some(Case { loaded, held: self.held(patient).await?, trusted: doubts == settled, memory, doubts }))
+        Ok(Some(PatientState { loaded, held: self.held(patient).await?, trusted: doubts == settled, memory, doubts }))
     }
 
     pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
@@ -140,11 +140,11 @@ impl Store {
     }
 
     /// Comes before each write: if we die, or the answer is lost, the next holder looks at the server first.
-    pub async fn doubt(&self, job: &Job, case: &mut Case) -> Result<()> {
+    pub async fn doubt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
         run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], &job.name).await?;
         transaction.commit().await?;
-        (case.doubts, case.trusted) = (case.doubts + 1, false);
+        (state.doubts, state.trusted) = (state.doubts + 1, false);
         Ok(())
     }
 
@@ -160,14 +160,14 @@ impl Store {
         Ok(transaction.commit().await?)
     }
 
-    /// Stores what the server now holds, which settles the doubts that this case knows of.
-    pub async fn settle(&self, job: &Job, case: &mut Case, held: Vec<Held>) -> Result<()> {
+    /// Stores what the server now holds, which settles the doubts that this state knows of.
+    pub async fn settle(&self, job: &Job, state: &mut PatientState, held: Vec<Held>) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
         let kept: BTreeSet<String> = held.iter().map(Held::reference).collect();
-        for gone in case.held.iter().map(Held::reference).filter(|reference| !kept.contains(reference)) {
+        for gone in state.held.iter().map(Held::reference).filter(|reference| !kept.contains(reference)) {
             run(&mut transaction, &["DELETE FROM held WHERE reference = $1"], &gone).await?;
         }
-        for changed in held.iter().filter(|one| !case.held.iter().any(|old| old.id() == one.id() && old == *one)) {
+        for changed in held.iter().filter(|one| !state.held.iter().any(|old| old.id() == one.id() && old == *one)) {
             let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET body = excluded.body";
             sqlx::query(sql)
                 .bind(changed.reference())
@@ -177,12 +177,12 @@ impl Store {
                 .await?;
         }
         sqlx::query("UPDATE patients SET settled = $1 WHERE patient = $2")
-            .bind(case.doubts)
+            .bind(state.doubts)
             .bind(&job.name)
             .execute(&mut *transaction)
             .await?;
         transaction.commit().await?;
-        (case.held, case.trusted) = (held, true);
+        (state.held, state.trusted) = (held, true);
         Ok(())
     }
 

@@ -171,18 +171,21 @@ async fn a_stalled_holder_is_overtaken_and_can_store_nothing(location: Location)
     let successor = store.claim(PATIENTS, LONG).await.unwrap().unwrap();
     store.remember(&successor, "newer", &[]).await.unwrap();
 
-    let mut case = store.case("Patient/a").await.unwrap().unwrap();
+    let mut state = store.patient_state("Patient/a").await.unwrap().unwrap();
     let attempts = [
         store.remember(&stalled, "older", &[Request::new(Kind::Alert, "stale", "")]).await,
         store.set_for(&stalled, "cursor", "older").await,
-        store.doubt(&stalled, &mut case).await,
-        store.settle(&stalled, &mut case, Vec::new()).await,
+        store.doubt(&stalled, &mut state).await,
+        store.settle(&stalled, &mut state, Vec::new()).await,
     ];
     assert!(attempts.iter().all(|attempt| matches!(attempt, Err(Error::Overtaken))));
     store.finish(&stalled, None).await.unwrap();
     store.renew(&successor).await.unwrap();
     assert_eq!(
-        (store.case("Patient/a").await.unwrap().unwrap().memory, store.has_job(Kind::Alert, "stale").await.unwrap()),
+        (
+            store.patient_state("Patient/a").await.unwrap().unwrap().memory,
+            store.has_job(Kind::Alert, "stale").await.unwrap()
+        ),
         ("newer".to_owned(), false)
     );
 }
@@ -209,17 +212,17 @@ async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
         store.claim(PATIENTS, LONG).await.unwrap().unwrap(),
         Held::new(json!({"resourceType": "AdverseEvent", "id": "e"})),
     );
-    let case = async || store.case("Patient/a").await.unwrap().unwrap();
-    let mut own = case().await;
+    let state = async || store.patient_state("Patient/a").await.unwrap().unwrap();
+    let mut own = state().await;
     assert!(!own.trusted);
     store.settle(&job, &mut own, vec![event.clone()]).await.unwrap();
-    assert_eq!((case().await.trusted, case().await.held), (true, vec![event]));
+    assert_eq!((state().await.trusted, state().await.held), (true, vec![event]));
     store.doubt(&job, &mut own).await.unwrap();
-    assert!(!case().await.trusted);
+    assert!(!state().await.trusted);
     // Another replica's doubt is not ours to settle.
     store.distrust(&job).await.unwrap();
     store.settle(&job, &mut own, Vec::new()).await.unwrap();
-    assert_eq!((case().await.trusted, case().await.held), (false, Vec::new()));
+    assert_eq!((state().await.trusted, state().await.held), (false, Vec::new()));
 }
 
 async fn a_forgotten_patient_leaves_nothing(location: Location) {
@@ -273,10 +276,10 @@ async fn the_store_of_each_format_opens_whole(location: Location) {
         pool.close().await;
 
         let store = Store::open(&location, Access::Run).await.unwrap();
-        let case = store.case("Patient/p").await.unwrap().unwrap();
-        assert!(case.trusted && case.loaded.is_some() && case.memory.contains("msg_"));
+        let state = store.patient_state("Patient/p").await.unwrap().unwrap();
+        assert!(state.trusted && state.loaded.is_some() && state.memory.contains("msg_"));
         assert_eq!(
-            case.held.iter().map(|held| (held.grade().map(|grade| grade.number()), held.state())).collect::<Vec<_>>(),
+            state.held.iter().map(|held| (held.grade().map(|grade| grade.number()), held.state())).collect::<Vec<_>>(),
             [(Some(4), "ongoing"), (None, "active")]
         );
         assert_eq!(store.references("Patient/p").await.unwrap(), ["Observation/x"]);

@@ -110,7 +110,7 @@ async fn a_create_that_overwrote_something_is_repaired_from_the_history() {
     store.enqueue(&[Request::new(Kind::Write, "Patient/a", "")]).await.unwrap();
     let job =
         store.claim(Lane { kind: Kind::Write, background: false }, Duration::from_secs(60)).await.unwrap().unwrap();
-    store.settle(&job, &mut store.case("Patient/a").await.unwrap().unwrap(), Vec::new()).await.unwrap();
+    store.settle(&job, &mut store.patient_state("Patient/a").await.unwrap().unwrap(), Vec::new()).await.unwrap();
     store.close().await;
     drop(store);
 
