@@ -12,6 +12,7 @@ use tracing::{Dispatch, Event, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::assess::{Patient, Row, Sample};
+use crate::clock::Clock;
 use crate::ctcae::Limit;
 use crate::lock::lock;
 use crate::private::owner_only;
@@ -47,10 +48,10 @@ pub fn new_correlation() -> String {
 }
 
 impl Audit {
-    pub fn new(path: &Path) -> Self {
+    pub fn new(path: &Path, clock: Clock) -> Self {
         let file = Arc::new(Mutex::new(File { path: path.to_owned(), failure: None, torn: false }));
         Self {
-            dispatch: Dispatch::new(tracing_subscriber::registry().with(Lines(file.clone()))),
+            dispatch: Dispatch::new(tracing_subscriber::registry().with(Lines(file.clone(), clock))),
             file,
             turn: Mutex::new(()),
         }
@@ -73,13 +74,13 @@ impl Audit {
     }
 }
 
-struct Lines(Arc<Mutex<File>>);
+struct Lines(Arc<Mutex<File>>, Clock);
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let start = format!(
             r#"{{"timestamp":"{:.6}","target":"{}","format":{FORMAT}"#,
-            jiff::Timestamp::now(),
+            self.1.now(),
             event.metadata().target()
         );
         let mut line = Line(start);

@@ -24,6 +24,7 @@
 mod assess;
 mod audit;
 mod cli;
+mod clock;
 mod ctcae;
 mod fhir;
 mod grader;

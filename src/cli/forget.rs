@@ -28,7 +28,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     if rows == 0 {
         bail!("{} holds nothing of {patient}", config.service.state);
     }
-    Audit::new(&config.service.audit_log()).record(
+    Audit::new(&config.service.audit_log(), Default::default()).record(
         "forgotten",
         &crate::audit::new_correlation(),
         &serde_json::json!({"patient": patient}),

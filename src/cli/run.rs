@@ -73,7 +73,12 @@ async fn start(arguments: Sync, mut config: Config, stop: &CancellationToken) ->
     arguments.state.apply(&mut config);
     arguments.server.apply(&mut config)?;
     set(&mut config.service.audit_log, arguments.audit.audit_log);
-    let options = Options { dry_run: arguments.dry_run, regrade: arguments.regrade, reread: arguments.reread };
+    let options = Options {
+        dry_run: arguments.dry_run,
+        regrade: arguments.regrade,
+        reread: arguments.reread,
+        ..Options::default()
+    };
     let site = Arc::new(load_site(&config)?);
     Ok(stop.run_until_cancelled(Service::start(&config, site, options)).await.transpose()?)
 }

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::fetch::EVIDENCE;
-use super::{Cohort, Error, Result, Server, Service, from_now};
+use super::{Cohort, Error, Result, Server, Service};
 use crate::fhir::Query;
 use crate::intake::{Zone, relative};
 use crate::store::{Job, Kind};
@@ -31,7 +31,7 @@ fn patient(reference: &Value) -> Option<String> {
 
 impl Server {
     /// The members of a Group or a study.
-    pub(super) async fn members(&self, cohort: &Cohort, zone: &Zone) -> Result<BTreeSet<String>> {
+    pub(super) async fn members(&self, cohort: &Cohort, zone: &Zone, now: Timestamp) -> Result<BTreeSet<String>> {
         let missing = || Error::Other(format!("the server has no {cohort}"));
         match cohort {
             Cohort::All => Ok(BTreeSet::new()),
@@ -41,7 +41,7 @@ impl Server {
                     member["period"]["end"]
                         .as_str()
                         .and_then(|end| zone.read(end))
-                        .is_some_and(|end| end.latest_instant() < Timestamp::now())
+                        .is_some_and(|end| end.latest_instant() < now)
                 };
                 let members = group["member"]
                     .as_array()
@@ -76,7 +76,7 @@ impl Service {
         let members = match &self.settings.cohort {
             None | Some(Cohort::All) => listed,
             Some(cohort) => {
-                let members = self.source.members(cohort, &self.site.zone).await?;
+                let members = self.source.members(cohort, &self.site.zone, self.clock.now()).await?;
                 let outside = listed.difference(&members).count();
                 if outside > 0 && self.is_news(("outside", outside)) {
                     tracing::warn!("{outside} patients of the roster are not in the cohort, and are not monitored");
@@ -102,7 +102,7 @@ impl Service {
             self.store.set_for(job, "first load of", &name).await?;
         }
         self.queue_newcomers(&job.correlation).await?;
-        Ok(from_now(self.settings.upkeep_interval))
+        Ok(self.clock.after(self.settings.upkeep_interval))
     }
 
     async fn queue_newcomers(&self, correlation: &str) -> Result<()> {

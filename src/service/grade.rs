@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Cohort, Error, Result, Service, from_now};
+use super::{Cohort, Error, Result, Service};
 use crate::assess::{Assessment, Flag, Row};
 use crate::audit;
 use crate::ctcae::Reasons;
@@ -56,9 +56,9 @@ impl Service {
             if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval };
         let mut reread_at = state.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
         // A live result does not wait for the periodic reading, which follows it in the background.
-        if reread_at.is_none_or(|at| at <= Timestamp::now() && job.lane.background) {
+        if reread_at.is_none_or(|at| at <= self.clock.now() && job.lane.background) {
             self.load(job).await?;
-            reread_at = Some(from_now(interval));
+            reread_at = Some(self.clock.after(interval));
             match self.polls_each_patient() {
                 true => self.polled_now().await?,
                 false if state.loaded.is_some() => self.store.distrust(job).await?,
@@ -117,7 +117,7 @@ impl Service {
         let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
         let work = tokio::task::spawn_blocking(move || {
             let chart = service.site.chart(&patient, &evidence);
-            let mut assessment = service.site.assessor().assess(&chart, Timestamp::now());
+            let mut assessment = service.site.assessor().assess(&chart, service.clock.now());
             if let Some(Cohort::Study(study)) = &service.settings.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }
@@ -131,7 +131,7 @@ impl Service {
 
     fn conclude(&self, assessment: &Assessment, flags: &[Flag], plan: &Plan, mut memory: Memory) -> Graded {
         let (site, patient) = (&self.site, &assessment.patient);
-        let (now, max_age) = (Timestamp::now(), self.webhook.settings.max_age);
+        let (now, max_age) = (self.clock.now(), self.webhook.settings.max_age);
         let alerter = Alerter {
             wording: site.wording(),
             patient: patient.reference.as_deref().unwrap_or_default(),

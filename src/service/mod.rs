@@ -67,6 +67,7 @@ pub struct Service {
     site: Arc<Site>,
     settings: Settings,
     dry_run: bool,
+    clock: crate::clock::Clock,
     source: Arc<Server>,
     /// The same as `source`, unless we write to a server of our own.
     target: Arc<Server>,
@@ -112,8 +113,4 @@ impl Service {
     fn polls_each_patient(&self) -> bool {
         !self.polled.contains(&"Observation")
     }
-}
-
-fn from_now(delay: jiff::SignedDuration) -> jiff::Timestamp {
-    jiff::Timestamp::now().saturating_add(delay).unwrap_or(jiff::Timestamp::MAX)
 }

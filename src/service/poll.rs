@@ -6,7 +6,7 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use super::fetch::EVIDENCE;
-use super::{Result, Service, from_now};
+use super::{Result, Service};
 use crate::fhir::Query;
 use crate::store::{Arrival, Job, Kind, Request};
 
@@ -44,7 +44,7 @@ impl Service {
         for kind in &self.polled {
             outcome = outcome.and(self.poll_kind(job, kind).await);
         }
-        outcome.map(|()| from_now(self.settings.poll_interval))
+        outcome.map(|()| self.clock.after(self.settings.poll_interval))
     }
 
     async fn poll_kind(&self, job: &Job, kind: &'static str) -> Result<()> {
@@ -73,7 +73,7 @@ impl Service {
 
     /// In the store, so that every replica can report it.
     pub(super) async fn polled_now(&self) -> Result<()> {
-        Ok(self.store.set("last poll", &Timestamp::now().as_second().to_string()).await?)
+        Ok(self.store.set("last poll", &self.clock.now().as_second().to_string()).await?)
     }
 
     async fn ask_after_deletions(&self, job: &Job, kind: &str, since: Option<Timestamp>) -> Result<()> {

@@ -65,7 +65,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };
     let mut patient = site.roster.0.keys().next().cloned();
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
-        match source.members(cohort, &site.zone).await {
+        match source.members(cohort, &site.zone, jiff::Timestamp::now()).await {
             Ok(mut members) => {
                 findings.push(Finding::Works(format!("{cohort} has {} patients", members.len())));
                 patient = members.pop_first();

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use super::webhook::Webhook;
 use super::{Cohort, Config, Error, Result, Server, Service, new_correlation};
 use crate::audit::Audit;
+use crate::clock::Clock;
 use crate::ctcae::Policy;
 use crate::fhir::{self, Client};
 use crate::resources::Destination;
@@ -26,11 +27,12 @@ pub(super) const REGRADED_TO_POLICY: &str = "regrade to policy";
 const TRIES: u32 = 4;
 
 /// What is asked of one run alone.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Options {
     pub dry_run: bool,
     pub regrade: bool,
     pub reread: bool,
+    pub clock: Clock,
 }
 
 impl Server {
@@ -61,8 +63,9 @@ impl Service {
         let target = if config.write.url.is_some() { Server::connect(&config.write).await? } else { source.clone() };
         let location = if options.dry_run { &Location::Memory } else { &config.service.state };
         let mut service = Self {
-            store: Store::open(location, Access::Run).await?,
-            audit: Audit::new(&config.service.audit_log()),
+            store: Store::open(location, Access::Run).await?.with_clock(options.clock.clone()),
+            clock: options.clock.clone(),
+            audit: Audit::new(&config.service.audit_log(), options.clock.clone()),
             destination: Destination::new(target.capabilities.release),
             writes_singly: (!target.capabilities.transactions).into(),
             settings: config.service.clone(),

@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::json;
 
-use super::{Result, Server, Service, from_now};
+use super::{Result, Server, Service};
 use crate::fhir::{Found, Query};
 use crate::resources::{Release, Style, Subscription, TOPIC_URL, Write, topic, topic_of};
 use crate::store::Job;
@@ -78,13 +78,13 @@ impl Service {
     }
 
     pub(super) async fn keep_subscription(&self, job: &Job) -> Result<Timestamp> {
-        let Some(endpoint) = self.endpoint.get() else { return Ok(from_now(self.settings.upkeep_interval)) };
+        let Some(endpoint) = self.endpoint.get() else { return Ok(self.clock.after(self.settings.upkeep_interval)) };
         let outcome = match self.subscribe(job, endpoint).await {
             Err(super::Error::Server(error)) if error.is_declined() => Err(error.to_string()),
             outcome => outcome?,
         };
         self.store.set_for(job, "subscribed", if outcome.is_ok() { "1" } else { "0" }).await?;
-        Ok(from_now(outcome.map_or_else(
+        Ok(self.clock.after(outcome.map_or_else(
             |why| {
                 tracing::warn!("polling only, because {why}");
                 AFTER_REFUSAL.min(self.settings.upkeep_interval.saturating_mul(30))

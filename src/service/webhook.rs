@@ -54,9 +54,8 @@ impl Webhook {
     }
 
     /// False where there is no webhook to send it to.
-    async fn send(&self, alert: &Alert) -> std::result::Result<bool, String> {
+    async fn send(&self, alert: &Alert, now: jiff::Timestamp) -> std::result::Result<bool, String> {
         let Some((http, url)) = self.http.as_ref().zip(self.settings.url.clone()) else { return Ok(false) };
-        let now = jiff::Timestamp::now();
         let body = match self.settings.format {
             AlertFormat::Json => {
                 json!({"type": format!("toxicity.{}", alert.kind), "timestamp": format!("{now:.0}"), "data": alert})
@@ -86,7 +85,11 @@ impl Service {
         let alert: Alert = serde_json::from_str(&job.payload)
             .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
         // While the audit log fails this job comes round again, but it must not page anyone again.
-        let sent = if self.has_said(("sent", &alert.id)) { Ok(true) } else { self.webhook.send(&alert).await };
+        let sent = if self.has_said(("sent", &alert.id)) {
+            Ok(true)
+        } else {
+            self.webhook.send(&alert, self.clock.now()).await
+        };
         let delivery = match &sent {
             Ok(true) => "sent",
             Ok(false) => "no-webhook",

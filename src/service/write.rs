@@ -5,7 +5,6 @@ use std::io::Write as _;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::start::{REGRADED_TO, REGRADED_TO_POLICY};
@@ -107,7 +106,7 @@ impl Service {
             if !self.is_news(changes.iter().map(|change| change.resource.to_string()).collect::<Vec<_>>()) {
                 return Ok(());
             }
-            let writes = self.site.author(&self.destination).transaction(changes, Timestamp::now())?;
+            let writes = self.site.author(&self.destination).transaction(changes, self.clock.now())?;
             let lines: String = writes.iter().map(|write| format!("{}\n", write.entry())).collect();
             return std::io::stdout()
                 .write_all(lines.as_bytes())
@@ -146,7 +145,7 @@ impl Service {
 
     /// One answer for each change.
     async fn send(&self, changes: &[Change]) -> Result<Vec<Written>> {
-        let (author, client, now) = (self.site.author(&self.destination), &self.target.client, Timestamp::now());
+        let (author, client, now) = (self.site.author(&self.destination), &self.target.client, self.clock.now());
         let is_provenance = |write: &Write| write.resource["resourceType"] == "Provenance";
         let mut refusal = None;
         if !self.writes_singly.load(Ordering::Relaxed) {

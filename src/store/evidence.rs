@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use sqlx::{AnyConnection, AssertSqlSafe};
 
-use super::queue::enqueue;
 use super::{Kind, Request, Result, Store};
 use crate::intake::{Header, Revision};
 
@@ -167,7 +166,7 @@ impl Store {
         }
         let patients = due.iter().map(|patient| (Kind::Patient, patient.as_str()));
         for (kind, name) in patients.chain(doubted.into_iter().map(|reference| (Kind::Read, reference))) {
-            enqueue(&mut transaction, &Request::new(kind, name, arrival.correlation)).await?;
+            self.add_job(&mut transaction, &Request::new(kind, name, arrival.correlation)).await?;
         }
         transaction.commit().await?;
         Ok(news)

@@ -15,6 +15,8 @@ pub use patients::PatientState;
 pub use queue::{Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 
+use crate::clock::Clock;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("{0}")]
@@ -36,15 +38,13 @@ impl From<sqlx::Error> for Error {
 
 type Result<T> = std::result::Result<T, Error>;
 
+#[derive(Clone)]
 pub struct Store {
+    clock: Clock,
     pool: AnyPool,
     postgres: bool,
     /// Held for as long as this process writes an SQLite file.
-    _lock: Option<std::fs::File>,
-}
-
-fn now() -> i64 {
-    jiff::Timestamp::now().as_microsecond()
+    _lock: Option<std::sync::Arc<std::fs::File>>,
 }
 
 async fn setting(connection: &mut AnyConnection, name: &str) -> Result<Option<String>> {
@@ -59,6 +59,15 @@ async fn set(connection: &mut AnyConnection, name: &str, value: &str) -> Result<
 }
 
 impl Store {
+    pub fn with_clock(self, clock: Clock) -> Self {
+        Self { clock, ..self }
+    }
+
+    /// As its tables hold times.
+    fn now(&self) -> i64 {
+        self.clock.now().as_microsecond()
+    }
+
     /// A transaction that no other of its kind runs beside, on any replica. SQLite has one connection anyway.
     async fn exclusive(&self) -> Result<Transaction<'static, Any>> {
         let mut transaction = self.pool.begin().await?;

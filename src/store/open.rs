@@ -112,7 +112,7 @@ impl Store {
             sqlx::Error::PoolTimedOut => unusable(&"the database does not answer"),
             other => unusable(&other),
         })?;
-        let store = Self { pool, postgres, _lock: lock };
+        let store = Self { pool, postgres, clock: Default::default(), _lock: lock.map(Into::into) };
         store
             .migrate(access)
             .await

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use sqlx::{AnyConnection, Executor};
 
-use super::queue::enqueue;
-use super::{Job, Kind, Request, Result, Store, now};
+use super::{Job, Kind, Request, Result, Store};
 use crate::resources::Held;
 
 /// What the store knows of a monitored patient, evidence aside.
@@ -82,7 +81,8 @@ impl Store {
         let mut transaction = self.exclusive().await?;
         let sql = "SELECT patient FROM patients WHERE monitored = 1 AND ($1 = 1 OR NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient))";
         for patient in sqlx::query_scalar::<_, String>(sql).bind(i64::from(all)).fetch_all(&mut *transaction).await? {
-            enqueue(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true)).await?;
+            self.add_job(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true))
+                .await?;
         }
         Ok(transaction.commit().await?)
     }
@@ -92,7 +92,7 @@ impl Store {
         let mut transaction = self.exclusive().await?;
         for patient in patients {
             let sql = "UPDATE patients SET loaded = $1 WHERE patient = $2 AND monitored = 1";
-            sqlx::query(sql).bind(now()).bind(patient).execute(&mut *transaction).await?;
+            sqlx::query(sql).bind(self.now()).bind(patient).execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }
@@ -134,7 +134,7 @@ impl Store {
             .execute(&mut *transaction)
             .await?;
         for request in requests {
-            enqueue(&mut transaction, request).await?;
+            self.add_job(&mut transaction, request).await?;
         }
         Ok(transaction.commit().await?)
     }
@@ -151,7 +151,7 @@ impl Store {
     /// Has the server looked at again, whoever holds the patient's job now.
     pub async fn distrust(&self, job: &Job) -> Result<()> {
         let mut transaction = self.pool.begin().await?;
-        enqueue(
+        self.add_job(
             &mut transaction,
             &Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background),
         )

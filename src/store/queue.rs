@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use sqlx::{Any, AnyConnection, Transaction};
 use strum::{EnumIter, IntoStaticStr};
 
-use super::{Error, Result, Store, now};
+use super::{Error, Result, Store};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumIter, IntoStaticStr)]
 #[strum(serialize_all = "lowercase")]
@@ -80,30 +80,6 @@ pub struct Backlog {
     pub lag: Duration,
 }
 
-fn after(delay: Duration) -> i64 {
-    now().saturating_add(delay.as_micros().try_into().unwrap_or(i64::MAX))
-}
-
-pub(super) async fn enqueue(connection: &mut AnyConnection, request: &Request<'_>) -> Result<()> {
-    let sql = "INSERT INTO jobs (kind, name, background, due, waiting, correlation, payload) VALUES ($1, $2, $3, $4, $5, $6, $7)
-        ON CONFLICT (kind, name) DO UPDATE SET
-          asked = jobs.asked + 1,
-          due = CASE WHEN jobs.due < excluded.due THEN jobs.due ELSE excluded.due END,
-          background = CASE WHEN jobs.waiting > 0 AND jobs.background = 0 THEN 0 ELSE excluded.background END,
-          waiting = CASE WHEN jobs.waiting > 0 AND jobs.background <= excluded.background THEN jobs.waiting ELSE excluded.waiting END,
-          correlation = excluded.correlation";
-    let query =
-        sqlx::query(sql).bind(request.lane.kind.name()).bind(request.name).bind(i64::from(request.lane.background));
-    query
-        .bind(after(request.delay))
-        .bind(now())
-        .bind(request.correlation)
-        .bind(request.payload)
-        .execute(connection)
-        .await?;
-    Ok(())
-}
-
 macro_rules! claim {
     ($locking:literal) => {
         concat!(
@@ -116,13 +92,38 @@ macro_rules! claim {
 }
 
 impl Store {
+    fn after(&self, delay: Duration) -> i64 {
+        self.now().saturating_add(delay.as_micros().try_into().unwrap_or(i64::MAX))
+    }
+
+    /// As part of a transaction.
+    pub(super) async fn add_job(&self, connection: &mut AnyConnection, request: &Request<'_>) -> Result<()> {
+        let sql = "INSERT INTO jobs (kind, name, background, due, waiting, correlation, payload) VALUES ($1, $2, $3, $4, $5, $6, $7)
+            ON CONFLICT (kind, name) DO UPDATE SET
+              asked = jobs.asked + 1,
+              due = CASE WHEN jobs.due < excluded.due THEN jobs.due ELSE excluded.due END,
+              background = CASE WHEN jobs.waiting > 0 AND jobs.background = 0 THEN 0 ELSE excluded.background END,
+              waiting = CASE WHEN jobs.waiting > 0 AND jobs.background <= excluded.background THEN jobs.waiting ELSE excluded.waiting END,
+              correlation = excluded.correlation";
+        let query =
+            sqlx::query(sql).bind(request.lane.kind.name()).bind(request.name).bind(i64::from(request.lane.background));
+        query
+            .bind(self.after(request.delay))
+            .bind(self.now())
+            .bind(request.correlation)
+            .bind(request.payload)
+            .execute(connection)
+            .await?;
+        Ok(())
+    }
+
     pub async fn enqueue(&self, requests: &[Request<'_>]) -> Result<()> {
         if let [request] = requests {
-            return enqueue(&mut *self.pool.acquire().await?, request).await;
+            return self.add_job(&mut *self.pool.acquire().await?, request).await;
         }
         let mut transaction = self.exclusive().await?;
         for request in requests {
-            enqueue(&mut transaction, request).await?;
+            self.add_job(&mut transaction, request).await?;
         }
         Ok(transaction.commit().await?)
     }
@@ -131,8 +132,12 @@ impl Store {
     pub async fn claim(&self, lane: Lane, lease: Duration) -> Result<Option<Job>> {
         let holder = uuid::Uuid::new_v4().simple().to_string();
         let query = sqlx::query_as(if self.postgres { claim!("FOR UPDATE SKIP LOCKED") } else { claim!("") });
-        let query =
-            query.bind(&holder).bind(after(lease)).bind(lane.kind.name()).bind(i64::from(lane.background)).bind(now());
+        let query = query
+            .bind(&holder)
+            .bind(self.after(lease))
+            .bind(lane.kind.name())
+            .bind(i64::from(lane.background))
+            .bind(self.now());
         let row: Option<(String, String, String, i64, i64, i64)> = query.fetch_optional(&self.pool).await?;
         Ok(row.map(|(name, correlation, payload, failures, asked, waiting)| {
             // A job that came round by itself is not part of whatever last asked for it.
@@ -155,7 +160,7 @@ impl Store {
         let mut transaction = self.pool.begin().await?;
         let query = sqlx::query("UPDATE jobs SET lease = $1 WHERE kind = $2 AND name = $3 AND holder = $4");
         let renewed = query
-            .bind(after(job.lease))
+            .bind(self.after(job.lease))
             .bind(job.lane.kind.name())
             .bind(&job.name)
             .bind(&job.holder)
@@ -201,9 +206,9 @@ impl Store {
         let query = sqlx::query(sql).bind(kind).bind(&job.name).bind(&job.holder).bind(job.asked);
         let query = query
             .bind(again.map_or(0, Timestamp::as_microsecond))
-            .bind(now())
+            .bind(self.now())
             .bind(i64::from(job.lane.kind == Kind::Patient));
-        query.bind(now()).execute(&self.pool).await?;
+        query.bind(self.now()).execute(&self.pool).await?;
         Ok(())
     }
 
@@ -213,7 +218,7 @@ impl Store {
               due = CASE WHEN asked = $4 THEN $6 ELSE $7 END, waiting = CASE WHEN waiting > 0 THEN waiting ELSE $7 END
             WHERE kind = $1 AND name = $2 AND holder = $3";
         let query = sqlx::query(sql).bind(job.lane.kind.name()).bind(&job.name).bind(&job.holder).bind(job.asked);
-        query.bind(error.replace('\0', "")).bind(after(pause)).bind(now()).execute(&self.pool).await?;
+        query.bind(error.replace('\0', "")).bind(self.after(pause)).bind(self.now()).execute(&self.pool).await?;
         Ok(())
     }
 
@@ -228,7 +233,7 @@ impl Store {
     pub async fn catch_up(&self) -> Result<()> {
         let sql = "UPDATE jobs SET due = $1, failures = 0, waiting = CASE WHEN waiting > 0 THEN waiting ELSE $1 END
             WHERE failures > 0 OR due <= $1";
-        sqlx::query(sql).bind(now()).execute(&self.pool).await?;
+        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
         Ok(())
     }
 
@@ -247,7 +252,7 @@ impl Store {
         let sql = "SELECT kind, COUNT(*), COUNT(CASE WHEN failures >= $2 THEN 1 END),
               COALESCE(MIN(CASE WHEN background = 0 AND waiting > 0 THEN waiting END), $1)
             FROM jobs WHERE waiting > 0 GROUP BY kind ORDER BY kind";
-        let now = now();
+        let now = self.now();
         let rows: Vec<(String, i64, i64, i64)> =
             sqlx::query_as(sql).bind(now).bind(i64::from(failures)).fetch_all(&self.pool).await?;
         let lag = |oldest: i64| Duration::from_micros((now - oldest).try_into().unwrap_or_default());
