@@ -3,7 +3,7 @@ use clap::Args;
 
 use super::options::{AuditLog, State, set};
 use super::terminal;
-use crate::audit::Audit;
+use crate::audit::{Audit, Event, new_correlation};
 use crate::service::Config;
 use crate::store::{Access, Store};
 
@@ -28,11 +28,8 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     if rows == 0 {
         bail!("{} holds nothing of {patient}", config.service.state);
     }
-    Audit::new(&config.service.audit_log(), Default::default()).record(
-        "forgotten",
-        &crate::audit::new_correlation(),
-        &serde_json::json!({"patient": patient}),
-    )?;
+    let audit = Audit::new(&config.service.audit_log(), Default::default());
+    audit.record(&new_correlation(), &Event::Forgotten { patient: patient.clone() })?;
     terminal::say(format_args!(
         "{patient} is gone from the store. The FHIR server and the audit log are as they were."
     ));

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::options::load_site;
 use super::{input, terminal};
 use crate::assess::{Assessment, Chart};
-use crate::audit::{self, Audit};
+use crate::audit::{self, Audit, Decision, Event};
 use crate::report::rows::{self, Listing};
 use crate::report::{Format, Summary, Table};
 use crate::resources::{Alerter, Destination, Plan, Release};
@@ -149,11 +149,9 @@ impl Run<'_> {
                     for (audit, row) in
                         self.audit.iter().flat_map(|audit| assessment.rows.iter().map(move |row| (audit, row)))
                     {
-                        audit.record(
-                            "graded",
-                            &correlation,
-                            &audit::decision(row, &assessment.patient, self.site.rules.version, &self.site.digest),
-                        )?;
+                        let decision =
+                            Decision::new(row, &assessment.patient, self.site.rules.version, &self.site.digest);
+                        audit.record(&correlation, &Event::Graded(decision.into()))?;
                     }
                     summary.add(&assessment);
                     add(&mut part, chart, &assessment).map(|()| (part, summary))

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
-
 use super::{Error, Result, Server, Service};
+use crate::audit::Event;
 use crate::fhir::{self, Query};
 use crate::resources::{DEVICE_ID, Destination, Held, Tag};
 
@@ -81,11 +80,8 @@ impl Service {
         destination.device = written
             .reference
             .ok_or_else(|| Error::Other("the server did not say where it put our Device".to_owned()))?;
-        self.audit.record(
-            "registered",
-            correlation,
-            &json!({"reference": destination.device, "version": written.version}),
-        )?;
+        let line = Event::Registered { reference: Some(destination.device.clone()), version: written.version };
+        self.audit.record(correlation, &line)?;
         Ok(destination)
     }
 }

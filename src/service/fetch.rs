@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::specimen::SPECIMEN;
 use super::{Cohort, Result, Service};
+use crate::audit::{Event, Version};
 use crate::fhir::{Found, Query};
 use crate::intake::{Origin, Record, Start, medication_of, relative};
 use crate::store::{Arrival, Job, Kind, Update};
@@ -73,7 +74,9 @@ impl Service {
             if (reference.is_none() || (patient.is_none() && EVIDENCE.contains(&kind))) && self.is_news(&body) {
                 let reason = if reference.is_none() { "malformed" } else { "no-patient" };
                 self.metrics.count_result("ungraded", reason);
-                self.audit("unplaced", job, &json!({"observation": reference.as_ref().or(header.id.as_ref()), "version": header.revision.version.as_deref(), "reasons": [reason]}))?;
+                let observation = reference.clone().or_else(|| header.id.clone());
+                let version = header.revision.version.as_deref().map(str::to_owned);
+                self.audit(job, Event::Unplaced { observation, version, reasons: vec![reason] })?;
             }
             updates.extend(reference.map(|reference| Update::Read {
                 reference,
@@ -91,17 +94,18 @@ impl Service {
             return Ok(());
         }
         self.lanes.wake(Kind::Patient, false);
-        let (deleted, read): (Vec<_>, Vec<_>) =
-            news.into_iter().partition(|update| matches!(update, Update::Deleted { .. }));
-        let version =
-            |update: &Update| if let Update::Read { revision, .. } = update { revision.version.clone() } else { None };
-        let read: Vec<_> = read
-            .into_iter()
-            .map(|update| json!({"reference": update.reference(), "version": version(update).as_deref()}))
-            .collect();
+        let (mut read, mut deleted) = (Vec::new(), Vec::new());
+        for update in news {
+            match update {
+                Update::Deleted { reference } => deleted.push(reference.clone()),
+                Update::Read { reference, revision, .. } => {
+                    let version = revision.version.as_deref().map(str::to_owned);
+                    read.push(Version { reference: reference.clone(), version });
+                }
+            }
+        }
         // The results are stored, and their alerts must go out. A failing audit log stops the writes instead.
-        let fields = json!({"read": read, "deleted": deleted.into_iter().map(Update::reference).collect::<Vec<_>>()});
-        self.audit("read", job, &fields).unwrap_or_else(|error| tracing::error!("{error}"));
+        self.audit(job, Event::Read { read, deleted }).unwrap_or_else(|error| tracing::error!("{error}"));
         Ok(())
     }
 
@@ -191,7 +195,7 @@ impl Service {
                     "the server has nothing of some monitored patients; the audit log names them as `missing`"
                 );
             }
-            self.audit("missing", job, &json!({"patient": patient}))?;
+            self.audit(job, Event::Missing { patient: patient.to_owned() })?;
         }
         Ok(self.store.mark_loaded(&[patient.to_owned()].into()).await?)
     }

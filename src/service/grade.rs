@@ -9,12 +9,11 @@ use base64::engine::general_purpose::STANDARD;
 use foldhash::HashSet;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{Cohort, Error, Result, Service};
 use crate::assess::{Assessment, Flag, Row};
-use crate::audit;
-use crate::ctcae::Reasons;
+use crate::audit::{Decision, Event};
 use crate::resources::{Alert, Alerter, Held, Plan, Raised};
 use crate::store::{Job, Kind, Request};
 
@@ -29,18 +28,10 @@ struct Memory {
     rules: String,
 }
 
-/// An audit line that is due.
-struct Line {
-    event: &'static str,
-    fields: Value,
-    /// For a decision: whether it gave a grade, and its reasons.
-    result: Option<(bool, Reasons)>,
-}
-
 struct Graded {
     has_changes: bool,
     alerts: Vec<Alert>,
-    lines: Vec<Line>,
+    lines: Vec<Event>,
     /// The memory once those lines are written.
     audited: String,
     raised: Vec<Raised>,
@@ -91,8 +82,10 @@ impl Service {
             self.lanes.wake(Kind::Alert, false);
         }
         for line in &graded.lines {
-            self.audit(line.event, job, &line.fields)?;
-            line.result.into_iter().for_each(|(has_grade, reasons)| self.metrics.count_reasons(has_grade, reasons));
+            self.audit.record(&job.correlation, line)?;
+            if let Event::Graded(decision) = line {
+                self.metrics.count_reasons(decision.grade.is_some(), decision.reasons);
+            }
         }
         needs_write |= graded.has_changes || !state.trusted;
         let write = needs_write
@@ -146,32 +139,23 @@ impl Service {
         let known = STANDARD.decode(&memory.audited).unwrap_or_default();
         let known: HashSet<&[u8]> = known.chunks(8).collect();
         let (mut audited, mut lines) = (Vec::new(), Vec::new());
-        let mut note = |print: u64, line: &dyn Fn() -> Line| {
+        let mut note = |print: u64, line: &dyn Fn() -> Event| {
             audited.extend(print.to_le_bytes());
             lines.extend((!known.contains(&print.to_le_bytes()[..])).then(line));
         };
         for row in &assessment.rows {
-            let fields = || audit::decision(row, patient, site.rules.version, &site.digest);
-            note(self.fingerprint(row), &|| Line {
-                event: "graded",
-                fields: fields(),
-                result: Some((row.grades.is_some(), row.reasons)),
-            });
+            let decision = || Decision::new(row, patient, site.rules.version, &site.digest);
+            note(self.fingerprint(row), &|| Event::Graded(decision().into()));
         }
         for disagreement in &plan.disagreements {
-            let held = &disagreement.held;
-            let fields = json!({
-                "patient": patient.reference,
-                "reference": held.reference(),
-                "computed_grade": disagreement.computed,
-                "their_grade": held.grade(),
-                "their_retraction": held.is_retracted(),
-            });
-            note(fingerprint(fields.to_string()), &|| Line {
-                event: "disagreement",
-                fields: fields.clone(),
-                result: None,
-            });
+            let line = || Event::Disagreement {
+                patient: patient.reference.clone(),
+                reference: disagreement.held.reference(),
+                computed_grade: disagreement.computed,
+                their_grade: disagreement.held.grade(),
+                their_retraction: disagreement.held.is_retracted(),
+            };
+            note(fingerprint(json!(line()).to_string()), &line);
         }
         let waits_until = flags.iter().filter_map(|flag| flag.waits_until).min();
         Graded {

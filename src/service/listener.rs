@@ -18,6 +18,7 @@ use super::notification::Notification;
 use super::subscription::Endpoint;
 use super::webhook::hmac;
 use super::{Error, Result, Service, new_correlation};
+use crate::audit::Event;
 use crate::store::{self, Kind};
 
 /// A Bundle of a thousand whole resources is a few MiB.
@@ -115,9 +116,9 @@ impl Service {
         if !requests.is_empty() {
             self.store.enqueue(&requests).await?;
             self.lanes.wake(Kind::Read, false);
-            let fields =
-                serde_json::json!({"references": notification.references, "poll": notification.poll, "gap": missed});
-            self.audit.record("notified", &correlation, &fields).unwrap_or_else(|error| tracing::error!("{error}"));
+            let references = notification.references.iter().cloned().collect();
+            let line = Event::Notified { references, poll: notification.poll, gap: missed };
+            self.audit.record(&correlation, &line).unwrap_or_else(|error| tracing::error!("{error}"));
         }
         Ok(())
     }
@@ -187,10 +188,7 @@ async fn ready(State(listener): State<Arc<Listener>>) -> (StatusCode, String) {
         service.store_failed(&error);
     }
     if service.audit.is_failing() {
-        service
-            .audit
-            .record("resumed", &new_correlation(), &serde_json::json!({}))
-            .unwrap_or_else(|error| tracing::debug!("{error}"));
+        service.audit.record(&new_correlation(), &Event::Resumed).unwrap_or_else(|error| tracing::debug!("{error}"));
     }
     let poll_fails = service
         .store

@@ -29,11 +29,10 @@ use foldhash::HashSet;
 #[cfg(any(test, fuzzing))]
 pub use notification::Notification;
 pub use probe::{Finding, probe};
-use serde_json::Value;
 pub use settings::{AlertSettings, Cohort, Config, Settings};
 pub use start::{Options, STORED_DIGEST, STORED_SITE};
 
-use crate::audit::{self, Audit, new_correlation};
+use crate::audit::{self, Audit, Event, new_correlation};
 use crate::fhir::{self, Capabilities, Client};
 use crate::lock::lock;
 use crate::resources::{Destination, Invalid};
@@ -90,8 +89,8 @@ pub struct Service {
 }
 
 impl Service {
-    fn audit(&self, event: &str, job: &Job, fields: &Value) -> Result<()> {
-        Ok(self.audit.record(event, &job.correlation, fields)?)
+    fn audit(&self, job: &Job, event: Event) -> Result<()> {
+        Ok(self.audit.record(&job.correlation, &event)?)
     }
 
     /// True the first time that it is asked about something.

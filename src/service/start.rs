@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::webhook::Webhook;
 use super::{Cohort, Config, Error, Result, Server, Service, new_correlation};
-use crate::audit::Audit;
+use crate::audit::{Audit, Event};
 use crate::clock::Clock;
 use crate::ctcae::Policy;
 use crate::fhir::{self, Client};
@@ -83,16 +83,16 @@ impl Service {
         };
         service.check_store(options.regrade).await?;
         let correlation = new_correlation();
-        let fields = json!({
-            "software": env!("CARGO_PKG_VERSION"),
-            "ctcae": service.site.rules.version,
-            "policy": service.site.rules.policy.name,
-            "rules_digest": service.site.digest,
-            "dry_run": options.dry_run,
-            "regrade": options.regrade,
-            "settings": config,
-        });
-        service.audit.record("started", &correlation, &fields)?;
+        let started = Event::Started {
+            software: env!("CARGO_PKG_VERSION"),
+            ctcae: service.site.rules.version,
+            policy: service.site.rules.policy.name,
+            rules_digest: service.site.digest.clone(),
+            dry_run: options.dry_run,
+            regrade: options.regrade,
+            settings: json!(config),
+        };
+        service.audit.record(&correlation, &started)?;
         service.polled = service.start_cursors().await?;
         if service.polls_each_patient() && service.settings.cohort == Some(Cohort::All) {
             return Err(Error::Other("the server refuses a search of Observations across patients, so `--cohort all` cannot work; give a roster or a Group".into()));
@@ -230,7 +230,7 @@ impl Service {
     }
 
     async fn stopped(&self) {
-        if let Err(error) = self.audit.record("stopped", &new_correlation(), &json!({})) {
+        if let Err(error) = self.audit.record(&new_correlation(), &Event::Stopped) {
             tracing::error!("{error}");
         }
         self.store.close().await;

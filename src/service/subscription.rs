@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
-use serde_json::json;
 
 use super::{Result, Server, Service};
+use crate::audit::Event;
 use crate::fhir::{Found, Query};
 use crate::resources::{Release, Style, Subscription, TOPIC_URL, Write, topic, topic_of};
 use crate::store::Job;
@@ -167,7 +167,7 @@ impl Service {
 
     async fn register(&self, job: &Job, write: &Write) -> Result<Option<String>> {
         let written = self.source.client.write(write).await?;
-        self.audit("registered", job, &json!({"reference": written.reference, "version": written.version}))?;
+        self.audit(job, Event::Registered { reference: written.reference.clone(), version: written.version })?;
         Ok(written.reference)
     }
 

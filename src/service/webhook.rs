@@ -11,6 +11,7 @@ use sha2::Sha256;
 
 use super::settings::AlertFormat;
 use super::{AlertSettings, Error, Result, Service};
+use crate::audit::{Delivery, Event};
 use crate::fhir;
 use crate::resources::Alert;
 use crate::store::Job;
@@ -91,14 +92,14 @@ impl Service {
             self.webhook.send(&alert, self.clock.now()).await
         };
         let delivery = match &sent {
-            Ok(true) => "sent",
-            Ok(false) => "no-webhook",
-            Err(_) => "failed",
+            Ok(true) => Delivery::Sent,
+            Ok(false) => Delivery::NoWebhook,
+            Err(_) => Delivery::Failed,
         };
         if sent != Ok(true) || self.is_news(("sent", &alert.id)) {
-            self.metrics.count_alert(delivery);
+            self.metrics.count_alert(delivery.into());
         }
-        self.audit("alert", job, &json!({"delivery": delivery, "attempt": job.failures + 1, "alert": alert}))?;
+        self.audit(job, Event::Alert { delivery, attempt: job.failures + 1, alert: json!(alert) })?;
         sent.map(drop).map_err(|cause| Error::Other(format!("the webhook did not take an alert: {cause}")))
     }
 }

@@ -5,10 +5,9 @@ use std::io::Write as _;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use serde_json::{Value, json};
-
 use super::start::{REGRADED_TO, REGRADED_TO_POLICY};
 use super::{Error, Result, Service};
+use crate::audit::Event;
 use crate::ctcae::Policy;
 use crate::fhir::{self, Written};
 use crate::resources::{Change, Held, Tag, Write};
@@ -82,8 +81,15 @@ impl Service {
             state.held.iter().any(|known| known.reference() == one.reference() && known.version() == one.version())
         };
         for one in held.iter().filter(|one| !is_known(one)) {
-            let fields = json!({"patient": job.name, "reference": one.reference(), "version": one.version(), "term": one.tag(Tag::Term), "grade": one.grade(), "state": one.state()});
-            self.audit("found", job, &fields)?;
+            let found = Event::Found {
+                patient: job.name.clone(),
+                reference: one.reference(),
+                version: one.version().map(str::to_owned),
+                term: one.tag(Tag::Term).map(str::to_owned),
+                grade: one.grade(),
+                state: one.state().to_owned(),
+            };
+            self.audit(job, found)?;
         }
         Ok(self.store.settle(job, state, held).await?)
     }
@@ -116,7 +122,7 @@ impl Service {
         for changes in changes.chunks(if self.writes_singly.load(Ordering::Relaxed) { 1 } else { batch }) {
             // No write goes out that the audit log could not take.
             let references: Vec<_> = changes.iter().map(|change| change.resource.reference()).collect();
-            self.audit("writing", job, &json!({"patient": job.name, "references": references}))?;
+            self.audit(job, Event::Writing { patient: job.name.clone(), references })?;
             self.store.doubt(job, state).await?;
             let sent = self.send(changes).await;
             let mut held = state.held.clone();
@@ -197,21 +203,22 @@ impl Service {
         if prior.is_none() && !self.destination.client_ids && !written.created {
             return Ok(None);
         }
-        let fields = json!({
-            "patient": job.name,
-            "reference": written.reference,
-            "version": written.version,
-            "term": resource.tag(Tag::Term),
-            "grade_before": prior.and_then(Held::grade),
-            "grade_after": resource.grade(),
-            "state_before": prior.map(Held::state),
-            "state_after": resource.state(),
-            "evidence": change.grounds.as_ref().map_or_else(|| json!(resource.links()), |grounds| json!(grounds.evidence)),
-            "rule": change.grounds.as_ref().map(|grounds| &grounds.rule),
-            "rules_digest": self.site.digest,
-        });
+        let links = || resource.links().into_iter().map(str::to_owned).collect();
+        let line = Event::Written {
+            patient: job.name.clone(),
+            reference: written.reference.clone(),
+            version: written.version.clone(),
+            term: resource.tag(Tag::Term).map(str::to_owned),
+            grade_before: prior.and_then(Held::grade),
+            grade_after: resource.grade(),
+            state_before: prior.map(|prior| prior.state().to_owned()),
+            state_after: resource.state().to_owned(),
+            evidence: change.grounds.as_ref().map_or_else(links, |grounds| grounds.evidence.clone()),
+            rule: change.grounds.as_ref().map(|grounds| grounds.rule.clone()),
+            rules_digest: self.site.digest.clone(),
+        };
         self.metrics.count_write(resource);
-        let audited = self.audit("written", job, &fields);
+        let audited = self.audit(job, line);
         let Some((reference, version)) = written.reference.as_ref().zip(written.version.as_ref()) else {
             return audited.map(|()| None);
         };
@@ -230,7 +237,13 @@ impl Service {
         };
         let earlier = Held::new(earlier.value());
         let written = self.target.client.write(&Write::update(&earlier, Some(&version.to_string()))).await?;
-        let fields: Value = json!({"patient": job.name, "reference": reference, "version": written.version, "grade": earlier.grade(), "state": earlier.state()});
-        self.audit("restored", job, &fields)
+        let line = Event::Restored {
+            patient: job.name.clone(),
+            reference: reference.to_owned(),
+            version: written.version,
+            grade: earlier.grade(),
+            state: earlier.state().to_owned(),
+        };
+        self.audit(job, line)
     }
 }

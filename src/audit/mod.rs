@@ -2,18 +2,21 @@
 //!
 //! It has a `tracing` subscriber of its own, so no level or filter of the operational log can touch it.
 
+mod decision;
+mod event;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use serde_json::{Value, json};
+pub use decision::Decision;
+pub use event::{Delivery, Event, Version};
+use serde_json::json;
 use tracing::field::{Field, Visit};
-use tracing::{Dispatch, Event, Subscriber};
+use tracing::{Dispatch, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use crate::assess::{Patient, Row, Sample};
 use crate::clock::Clock;
-use crate::ctcae::Limit;
 use crate::lock::lock;
 use crate::private::owner_only;
 
@@ -57,10 +60,9 @@ impl Audit {
         }
     }
 
-    /// `fields` is an object, whose members follow those that every line has.
-    pub fn record(&self, event: &str, correlation: &str, fields: &Value) -> Result<(), Error> {
+    pub fn record(&self, correlation: &str, event: &Event) -> Result<(), Error> {
         let _turn = lock(&self.turn);
-        let fields = fields.to_string();
+        let (fields, event) = (serde_json::to_string(event).unwrap_or_default(), event.name());
         tracing::dispatcher::with_default(
             &self.dispatch,
             || tracing::info!(target: "audit", event, correlation, fields),
@@ -77,7 +79,7 @@ impl Audit {
 struct Lines(Arc<Mutex<File>>, Clock);
 
 impl<S: Subscriber> Layer<S> for Lines {
-    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+    fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
         let start = format!(
             r#"{{"timestamp":"{:.6}","target":"{}","format":{FORMAT}"#,
             self.1.now(),
@@ -118,37 +120,4 @@ impl Visit for Line {
     fn record_debug(&mut self, field: &Field, value: &dyn std::fmt::Debug) {
         self.record_str(field, &format!("{value:?}"));
     }
-}
-
-/// The fields of a `graded` line.
-pub fn decision(row: &Row, patient: &Patient, ctcae: crate::ctcae::Version, digest: &str) -> Value {
-    let limit = |limit: &Limit| match limit {
-        Limit::Known(value) => json!(value.to_string()),
-        Limit::Assumed(_) => Value::Null,
-    };
-    let other = |sample: &Sample| {
-        let evidence = sample.evidence;
-        json!({"observation": evidence.reference(), "version": evidence.version(), "value": sample.value().to_string(), "unit": sample.reading.unit.symbol})
-    };
-    let (measured, sources) = (row.measured(), row.sources());
-    json!({
-        "patient": patient.reference,
-        "observation": row.evidence.reference(),
-        "version": row.evidence.version(),
-        "time": row.evidence.at,
-        "meddra": row.term.and_then(|term| term.meddra.as_ref()),
-        "term": row.term.map(|term| &term.label.name),
-        "grade": row.grades.map(|grades| grades.grade),
-        "ceiling": row.grades.map(|grades| grades.ceiling),
-        "reasons": row.reasons,
-        "value": measured.map(|measured| measured.sample.value().to_string()),
-        "unit": measured.map(|measured| &measured.sample.reading.unit.symbol),
-        "range": measured.map(|measured| json!({"low": limit(&measured.sample.reading.low), "high": limit(&measured.sample.reading.high)})),
-        "baseline": measured.and_then(|measured| measured.baseline.as_ref()).map(|(baseline, _)| other(baseline)),
-        "also_read": sources.iter().skip(1).map(|evidence| evidence.versioned_reference()).collect::<Vec<_>>(),
-        "rule": row.decided_by(),
-        "watches": row.watches(),
-        "ctcae": ctcae,
-        "rules_digest": digest,
-    })
 }
