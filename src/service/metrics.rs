@@ -10,11 +10,11 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use strum::IntoEnumIterator;
 
-use super::Service;
-use crate::ctcae::Reasons;
+use super::server::Server;
+use crate::audit::Event;
+use crate::ctcae::Grade;
 use crate::lock::lock;
-use crate::resources::Held;
-use crate::store::Kind;
+use crate::store::{Kind, Store};
 
 /// How long a failure of the store counts against readiness, and between its log lines.
 const STORE_MEMORY: Duration = Duration::from_secs(5);
@@ -39,26 +39,31 @@ fn count(family: &Labelled<Counter>, labels: &[(&'static str, &str)]) {
 }
 
 impl Metrics {
-    pub fn count_result(&self, outcome: &str, reason: &str) {
-        count(&self.results, &[("outcome", outcome), ("reason", reason)]);
+    pub fn count(&self, event: &Event) {
+        // Each result is counted under its first reason, so that the counts add up to the results.
+        let count_result = |outcome, reason: Option<&str>| {
+            count(&self.results, &[("outcome", outcome), ("reason", reason.unwrap_or("none"))]);
+        };
+        match event {
+            Event::Unplaced { reasons, .. } => count_result("ungraded", reasons.first().copied()),
+            Event::Graded(decision) => {
+                let outcome = if decision.grade.is_some() { "graded" } else { "ungraded" };
+                count_result(outcome, decision.reasons.iter().next().map(|reason| reason.code()));
+            }
+            Event::Written { grade_after, state_after, .. } => self.count_write(*grade_after, state_after),
+            _ => {}
+        }
     }
 
-    /// Under its first reason, so that the counts add up to the results.
-    pub fn count_reasons(&self, has_grade: bool, reasons: Reasons) {
-        self.count_result(
-            if has_grade { "graded" } else { "ungraded" },
-            reasons.iter().next().map_or("none", |reason| reason.code()),
-        );
-    }
-
-    pub fn count_write(&self, resource: &Held) {
+    /// A Flag has no grade.
+    fn count_write(&self, grade: Option<Grade>, state: &str) {
         self.written.fetch_add(1, Ordering::Relaxed);
         // A person may have put any text there.
         let known = ["ongoing", "recovering", "resolved", "fatal", "entered-in-error", "active", "inactive"];
-        let state = known.into_iter().find(|state| *state == resource.state()).unwrap_or("other");
-        match resource.kind() {
-            "Flag" => count(&self.flags, &[("state", state)]),
-            _ => count(&self.events, &[("grade", &resource.grade().unwrap_or_default().to_string()), ("state", state)]),
+        let state = if known.contains(&state) { state } else { "other" };
+        match grade {
+            None => count(&self.flags, &[("state", state)]),
+            Some(grade) => count(&self.events, &[("grade", &grade.to_string()), ("state", state)]),
         }
     }
 
@@ -86,24 +91,20 @@ impl Metrics {
     pub fn store_is_failing(&self) -> bool {
         lock(&self.store_failure).is_some_and(|(last, _)| last.elapsed() < STORE_MEMORY)
     }
-}
 
-impl Service {
-    pub(super) async fn metrics_text(&self) -> String {
-        let (metrics, mut registry) = (&self.metrics, Registry::with_prefix("toxgrade"));
-        registry.register("results", "Grading decisions, by outcome and first reason", metrics.results.clone());
-        registry.register("events_written", "Writes of AdverseEvents, by grade and state", metrics.events.clone());
-        registry.register("flags_written", "Writes of Flags, by state", metrics.flags.clone());
-        registry.register("alerts", "Tries to send an alert, by delivery", metrics.alerts.clone());
-        registry.register("notifications", "Notifications, by outcome", metrics.notifications.clone());
-        registry.register("store_errors", "Operations on the store that failed", metrics.store_errors.clone());
-        let servers =
-            [&self.source].into_iter().chain((!Arc::ptr_eq(&self.source, &self.target)).then_some(&self.target));
-        let failures: u64 = servers.map(|server| server.client.failures.load(Ordering::Relaxed)).sum();
+    pub async fn text(&self, store: &Store, servers: &[Arc<Server>]) -> String {
+        let mut registry = Registry::with_prefix("toxgrade");
+        registry.register("results", "Grading decisions, by outcome and first reason", self.results.clone());
+        registry.register("events_written", "Writes of AdverseEvents, by grade and state", self.events.clone());
+        registry.register("flags_written", "Writes of Flags, by state", self.flags.clone());
+        registry.register("alerts", "Tries to send an alert, by delivery", self.alerts.clone());
+        registry.register("notifications", "Notifications, by outcome", self.notifications.clone());
+        registry.register("store_errors", "Operations on the store that failed", self.store_errors.clone());
+        let failures: u64 = servers.iter().map(|server| server.client.failures.load(Ordering::Relaxed)).sum();
         registry.register("server_errors", "Requests to a FHIR server that failed", ConstCounter::new(failures));
 
         // Where the store does not answer these are left out, rather than shown as zero.
-        if let Ok(backlog) = self.store.backlog(1).await {
+        if let Ok(backlog) = store.backlog(1).await {
             let (depth, failing) = (Labelled::<Gauge>::default(), Labelled::<Gauge>::default());
             for kind in Kind::iter().map(Kind::name) {
                 let (own, labels) =
@@ -125,7 +126,7 @@ impl Service {
             ("last poll", "last_poll_timestamp_seconds", "When a poll of Observations last succeeded"),
             ("subscribed", "subscribed", "1 if the Subscription was active when it was last checked"),
         ] {
-            if let Ok(value) = self.store.setting(setting).await {
+            if let Ok(value) = store.setting(setting).await {
                 let value: i64 = value.and_then(|text| text.parse().ok()).unwrap_or_default();
                 registry.register(name, help, ConstGauge::new(value));
             }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Cohort, Config, Error, Server};
+use super::server::Server;
+use super::{Cohort, Config, Error};
 use crate::assess::Charts;
 use crate::fhir::{self, AuthKind, Found, Query};
 use crate::intake::Origin;
@@ -54,7 +55,7 @@ async fn connect(settings: &fhir::Settings, findings: &mut Vec<Finding>) -> Opti
 pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     let mut findings = Vec::new();
     findings.extend(
-        super::webhook::Webhook::new(&config.alerts)
+        super::alerting::Webhook::new(&config.alerts)
             .err()
             .map(|error| Finding::Fails(error.to_string(), "see [alerts] in the config")),
     );

@@ -1,16 +1,21 @@
 //! Takes jobs from the queue, keeps their leases alive, and puts off those that fail.
 
+use super::alerting::Outbox;
+use super::bells::Bells;
+use super::journal::Journal;
+use super::reading::Reader;
+use super::reconciling::{Reconciler, Writer};
+use super::subscriber::Subscriber;
+use super::{Error, Result, Settings};
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
-use strum::IntoEnumIterator;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::{Error, Result, Service};
-use crate::store::{self, Job, Kind, Lane};
+use crate::store::{self, Job, Kind, Lane, Store};
 
 /// How often a lane looks for work that another replica queued, or that has come due.
 const TICK: Duration = Duration::from_millis(500);
@@ -18,27 +23,23 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 /// How long running jobs have to finish after a stop.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// Each lane, with the bell that wakes it.
-pub struct Lanes(Vec<(Lane, Notify)>);
-
-impl Default for Lanes {
-    fn default() -> Self {
-        let background = [Kind::Patient, Kind::Write].map(|kind| Lane { kind, background: true });
-        let lanes = Kind::iter().map(|kind| Lane { kind, background: false }).chain(background);
-        Self(lanes.map(|lane| (lane, Notify::new())).collect())
-    }
+/// Hands each kind of job to the part that does it.
+pub struct Workers {
+    pub settings: Settings,
+    pub store: Store,
+    pub journal: Arc<Journal>,
+    pub bells: Arc<Bells>,
+    pub reader: Arc<Reader>,
+    pub reconciler: Reconciler,
+    pub writer: Writer,
+    pub outbox: Arc<Outbox>,
+    pub subscriber: Arc<Subscriber>,
 }
 
-impl Lanes {
-    pub fn wake(&self, kind: Kind, background: bool) {
-        self.0.iter().filter(|(lane, _)| *lane == Lane { kind, background }).for_each(|(_, bell)| bell.notify_one());
-    }
-}
-
-impl Service {
+impl Workers {
     pub(super) async fn work(self: &Arc<Self>, stop: &CancellationToken) {
         let lanes =
-            self.lanes.0.iter().filter(|(lane, _)| lane.kind != Kind::Subscribe || self.endpoint.get().is_some());
+            self.bells.lanes().filter(|(lane, _)| lane.kind != Kind::Subscribe || self.subscriber.endpoint().is_some());
         futures_util::future::join_all(lanes.map(|(lane, bell)| self.dispatch(*lane, bell, stop))).await;
     }
 
@@ -57,7 +58,7 @@ impl Service {
                         continue;
                     }
                     Ok(None) => {}
-                    Err(error) => self.store_failed(&error),
+                    Err(error) => self.journal.store_failed(&error),
                 }
             }
             tokio::select! {
@@ -77,7 +78,7 @@ impl Service {
                 match self.store.renew(&job).await {
                     // The job goes on: each thing that it stores is fenced, and a write in flight must be seen out.
                     Ok(()) | Err(store::Error::Overtaken) => {}
-                    Err(error) => self.store_failed(&error),
+                    Err(error) => self.journal.store_failed(&error),
                 }
             }
         };
@@ -97,22 +98,22 @@ impl Service {
             Some(Err(error)) => self.put_off(&job, &error).await,
             None => self.store.release(&job).await,
         };
-        stored.unwrap_or_else(|error| self.store_failed(&error));
+        stored.unwrap_or_else(|error| self.journal.store_failed(&error));
         if job.lane.background {
-            self.lanes.wake(job.lane.kind, false);
+            self.bells.wake(job.lane.kind, false);
         }
     }
 
     /// Returns when the job is to run again, if it is.
-    async fn run(self: &Arc<Self>, job: &Job) -> Result<Option<Timestamp>> {
+    async fn run(&self, job: &Job) -> Result<Option<Timestamp>> {
         match job.lane.kind {
-            Kind::Read => self.read(job).await.map(|()| None),
-            Kind::Patient => self.grade(job).await,
-            Kind::Write => self.reconcile(job).await.map(|()| None),
-            Kind::Alert => self.deliver(job).await.map(|()| None),
-            Kind::Poll => self.poll(job).await.map(Some),
-            Kind::Cohort => self.keep_cohort(job).await.map(Some),
-            Kind::Subscribe => self.keep_subscription(job).await.map(Some),
+            Kind::Read => self.reader.read(job).await.map(|()| None),
+            Kind::Patient => self.reconciler.grade(job).await,
+            Kind::Write => self.writer.reconcile(job).await.map(|()| None),
+            Kind::Alert => self.outbox.deliver(job).await.map(|()| None),
+            Kind::Poll => self.reader.poll(job).await.map(Some),
+            Kind::Cohort => self.reader.keep_cohort(job).await.map(Some),
+            Kind::Subscribe => self.subscriber.keep_subscription(job).await.map(Some),
         }
     }
 
@@ -125,16 +126,10 @@ impl Service {
             Error::Server(error) => {
                 (pause, detail) = (pause.max(error.retry_after().unwrap_or_default()), error.in_full())
             }
-            Error::Store(error @ store::Error::Database(_)) => self.store_failed(error),
+            Error::Store(error @ store::Error::Database(_)) => self.journal.store_failed(error),
             _ => {}
         }
         tracing::warn!(job = job.lane.kind.name(), correlation = job.correlation, retry_in = ?pause, "{error}");
         self.store.fail(job, pause, &detail).await
-    }
-
-    pub(super) fn store_failed(&self, error: &store::Error) {
-        if self.metrics.store_failed() {
-            tracing::error!("{error}");
-        }
     }
 }

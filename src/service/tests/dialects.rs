@@ -124,7 +124,8 @@ async fn a_restart_leaves_one_subscription_and_a_duplicate_is_turned_off() {
     first.kill().await;
     let second = rig.serve().await;
     assert_eq!(rig.sandbox.all("Subscription").len(), 1);
-    (twin["id"], twin["channel"]["endpoint"]) = (json!("twin"), json!(second.service.endpoint.get().unwrap().url));
+    (twin["id"], twin["channel"]["endpoint"]) =
+        (json!("twin"), json!(second.service.subscriber.endpoint().unwrap().url));
     rig.put(twin);
     second.service.store.enqueue(&[crate::store::Request::new(crate::store::Kind::Subscribe, "", "")]).await.unwrap();
     becomes(|| rig.sandbox.all("Subscription").iter().filter(|one| one["status"] == "active").count(), 1).await;

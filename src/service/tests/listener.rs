@@ -8,11 +8,12 @@ use crate::service::Notification;
 
 impl Running {
     fn bearer(&self) -> String {
-        format!("Bearer {}", self.service.endpoint.get().unwrap().secret.expose_secret())
+        format!("Bearer {}", self.service.subscriber.endpoint().unwrap().secret.expose_secret())
     }
 
     async fn notify(&self, path: &str, headers: &[(&str, &str)], body: &Value) -> u16 {
-        let request = http().post(format!("{}{path}", self.service.endpoint.get().unwrap().url)).body(body.to_string());
+        let request =
+            http().post(format!("{}{path}", self.service.subscriber.endpoint().unwrap().url)).body(body.to_string());
         headers
             .iter()
             .fold(request, |request, (name, value)| request.header(*name, *value))
@@ -25,7 +26,7 @@ impl Running {
 
     /// What comes back, until the listener closes the connection, for a request that is never finished.
     async fn unfinished(&self, start: &str) -> String {
-        let url: url::Url = self.service.endpoint.get().unwrap().url.parse().unwrap();
+        let url: url::Url = self.service.subscriber.endpoint().unwrap().url.parse().unwrap();
         let (mut stream, mut answer) =
             (tokio::net::TcpStream::connect(("127.0.0.1", url.port().unwrap())).await.unwrap(), String::new());
         stream.write_all(start.as_bytes()).await.unwrap();

@@ -98,12 +98,15 @@ impl Running {
     async fn kill(self) {
         self.task.abort();
         drop(self.task.await);
-        becomes(|| Arc::strong_count(&self.service), 1).await;
-        self.service.store.close().await;
+        let (store, journal) = (self.service.store.clone(), Arc::downgrade(&self.service.journal));
+        drop(self.service);
+        // Every part that has the store has the journal.
+        becomes(|| journal.strong_count(), 0).await;
+        store.close().await;
     }
 
     async fn get(&self, path: &str) -> (u16, String) {
-        let url = self.service.endpoint.get().unwrap().url.replace("/notify", path);
+        let url = self.service.subscriber.endpoint().unwrap().url.replace("/notify", path);
         let response = http().get(url).send().await.unwrap();
         (response.status().as_u16(), response.text().await.unwrap())
     }

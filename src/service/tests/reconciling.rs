@@ -136,7 +136,7 @@ async fn a_write_that_is_refused_blocks_nothing_else_and_is_tried_again() {
     assert_eq!(rig.events(), ["2 ongoing", "3 ongoing"]);
 
     let running = rig.start().await.unwrap();
-    becomes(|| running.service.endpoint.get().is_some(), true).await;
+    becomes(|| running.service.subscriber.endpoint().is_some(), true).await;
     while !running.get("/metrics").await.1.contains("toxgrade_queue_failing{job=\"write\"} 1") {}
     let failing = running.service.store.failing().await.unwrap();
     assert!(failing[0].1 == "Patient/a" && failing[0].2.contains("422"), "{failing:?}");

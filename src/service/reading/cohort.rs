@@ -1,12 +1,14 @@
 //! Keeps the set of monitored patients current.
 
+use super::{EVIDENCE, Reader};
+use crate::audit::new_correlation;
+use crate::service::server::Server;
+use crate::service::{Cohort, Error, Result};
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::fetch::EVIDENCE;
-use super::{Cohort, Error, Result, Server, Service};
 use crate::fhir::Query;
 use crate::intake::{Zone, relative};
 use crate::store::{Job, Kind};
@@ -31,7 +33,7 @@ fn patient(reference: &Value) -> Option<String> {
 
 impl Server {
     /// The members of a Group or a study.
-    pub(super) async fn members(&self, cohort: &Cohort, zone: &Zone, now: Timestamp) -> Result<BTreeSet<String>> {
+    pub async fn members(&self, cohort: &Cohort, zone: &Zone, now: Timestamp) -> Result<BTreeSet<String>> {
         let missing = || Error::Other(format!("the server has no {cohort}"));
         match cohort {
             Cohort::All => Ok(BTreeSet::new()),
@@ -69,16 +71,16 @@ impl Server {
     }
 }
 
-impl Service {
+impl Reader {
     /// With a Group or a study, the roster only adds details to its members.
-    pub(super) async fn monitor_members(&self) -> Result<BTreeSet<String>> {
+    pub async fn monitor_members(&self) -> Result<BTreeSet<String>> {
         let listed = self.site.roster.0.keys().cloned().collect::<BTreeSet<_>>();
         let members = match &self.settings.cohort {
             None | Some(Cohort::All) => listed,
             Some(cohort) => {
-                let members = self.source.members(cohort, &self.site.zone, self.clock.now()).await?;
+                let members = self.server.members(cohort, &self.site.zone, self.clock.now()).await?;
                 let outside = listed.difference(&members).count();
-                if outside > 0 && self.is_news(("outside", outside)) {
+                if outside > 0 && self.journal.is_news(("outside", outside)) {
                     tracing::warn!("{outside} patients of the roster are not in the cohort, and are not monitored");
                 }
                 members
@@ -91,7 +93,7 @@ impl Service {
         Ok(members)
     }
 
-    pub(super) async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
+    pub async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
         let cohort = self.settings.cohort.as_ref();
         let members = self.monitor_members().await?;
         let name = cohort.map(Cohort::to_string).unwrap_or_default();
@@ -107,7 +109,7 @@ impl Service {
 
     async fn queue_newcomers(&self, correlation: &str) -> Result<()> {
         self.store.review(false, correlation).await?;
-        self.lanes.wake(Kind::Patient, true);
+        self.bells.wake(Kind::Patient, true);
         Ok(())
     }
 
@@ -115,7 +117,7 @@ impl Service {
     async fn discover_everyone(&self) -> Result<()> {
         let mut known = self.store.monitored().await?;
         for kind in self.polled.iter().filter(|kind| EVIDENCE.contains(kind)) {
-            let mut scan = self.source.client.scan(Query::of(kind).with("_elements", "subject").updated_since(None));
+            let mut scan = self.server.client.scan(Query::of(kind).with("_elements", "subject").updated_since(None));
             while let Some(found) = scan.next().await? {
                 let patients = found
                     .iter()
@@ -124,7 +126,7 @@ impl Service {
                 let new: BTreeSet<_> = patients.filter(|patient| known.insert(patient.clone())).collect();
                 if !new.is_empty() {
                     self.store.monitor(&new, false).await?;
-                    self.queue_newcomers(&super::new_correlation()).await?;
+                    self.queue_newcomers(&new_correlation()).await?;
                 }
             }
         }

@@ -1,17 +1,18 @@
 //! Specimens, of which we keep only those that cast doubt on a result.
 
+use super::Reader;
+use crate::service::Result;
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::{Result, Service};
 use crate::fhir::Found;
 use crate::intake::{About, Origin, Record, relative};
 use crate::store::{Arrival, Update};
 
 pub const SPECIMEN: &str = "Specimen";
 
-impl Service {
+impl Reader {
     /// A Specimen's patient if it is doubtful, and the part of it that we keep. `patient` is whose result named it.
     pub(super) async fn specimen(&self, found: &Found, patient: Option<&String>) -> Result<(Option<String>, String)> {
         let mut kept = found.value();
@@ -35,7 +36,8 @@ impl Service {
     /// Reads the Specimens of new results that a doubt could bear on, so that they are stored together and the first
     /// alert is the right one. Where that fails the results go on alone, and the poll brings the Specimens later.
     pub(super) async fn specimens_of(&self, results: &[Found], arrival: Arrival<'_>) -> Result<Vec<Update>> {
-        let can_read = self.source.capabilities.offers(SPECIMEN, "read") && !self.has_said(("declined", SPECIMEN));
+        let can_read =
+            self.server.capabilities.offers(SPECIMEN, "read") && !self.journal.has_said(("declined", SPECIMEN));
         let mut wanted = BTreeMap::new();
         for found in results.iter().filter(|_| can_read && !arrival.loading) {
             if let Some((specimen, patient)) = self.specimen_that_matters(found).zip(found.header.patient.as_ref())
@@ -46,7 +48,7 @@ impl Service {
         }
         let mut updates = Vec::new();
         for (reference, patient) in wanted {
-            let found = match self.optional(SPECIMEN, self.source.client.read(&reference).await) {
+            let found = match self.optional(SPECIMEN, self.server.client.read(&reference).await) {
                 Ok(Some(Some(found))) => found,
                 Ok(Some(None)) => continue,
                 Ok(None) => break,

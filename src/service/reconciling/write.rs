@@ -1,25 +1,43 @@
 //! Brings the server's AdverseEvents and Flags in line with one patient's course.
 
+use super::{Planner, RulesGuard};
+use crate::clock::Clock;
+use crate::service::bells::Bells;
+use crate::service::journal::Journal;
+use crate::service::server::Server;
+use crate::service::{Error, Result};
 use std::collections::BTreeMap;
 use std::io::Write as _;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use super::start::{REGRADED_TO, REGRADED_TO_POLICY};
-use super::{Error, Result, Service};
 use crate::audit::Event;
-use crate::ctcae::Policy;
 use crate::fhir::{self, Written};
 use crate::resources::{Change, Held, Tag, Write};
-use crate::store::{self, Job, Kind, PatientState, Request};
+use crate::store::{self, Job, Kind, PatientState, Request, Store};
 
 /// Changes in one transaction, each with its Provenance.
 const BATCH: usize = 50;
 /// Enough for a person's edit to get in the way twice, and for a Flag to learn the id of its event.
 const ROUNDS: usize = 5;
 
-impl Service {
-    pub(super) async fn reconcile(self: &Arc<Self>, job: &Job) -> Result<()> {
+pub struct Writer {
+    pub planner: Arc<Planner>,
+    pub guard: RulesGuard,
+    pub target: Arc<Server>,
+    pub store: Store,
+    pub journal: Arc<Journal>,
+    pub bells: Arc<Bells>,
+    pub clock: Clock,
+    pub retry_pause: Duration,
+    pub dry_run: bool,
+    /// The target turned out to refuse transactions.
+    pub writes_singly: AtomicBool,
+}
+
+impl Writer {
+    pub async fn reconcile(&self, job: &Job) -> Result<()> {
         let Some(mut state) = self.store.patient_state(&job.name).await?.filter(|state| state.loaded.is_some()) else {
             return Ok(());
         };
@@ -29,19 +47,21 @@ impl Service {
                 self.adopt(job, &mut state).await?;
                 looked = true;
             }
-            let plan = self.with_plan(&job.name, state.held.clone(), |_, _, _, plan| plan).await?;
+            let evidence = self.store.evidence(&job.name).await?;
+            let plan = self.planner.with_plan(&job.name, evidence, state.held.clone(), |_, _, _, plan| plan).await?;
             // An edited event that a regrading left alone keeps its old mark for good.
             let is_left_alone =
                 |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
-            self.refuse_other_rules(state.held.iter().filter(|held| !is_left_alone(held))).await?;
-            let learns_ids = !self.destination.client_ids && plan.changes.iter().any(|change| change.prior.is_none());
+            self.guard.check_events(state.held.iter().filter(|held| !is_left_alone(held))).await?;
+            let learns_ids =
+                !self.planner.destination.client_ids && plan.changes.iter().any(|change| change.prior.is_none());
             // Servers report a stale version in many ways, so any refusal first has us look again. If it then
             // recurs, each change goes alone, and one that is refused holds up no other.
             match self.write_all(job, &mut state, &plan.changes, if declined { 1 } else { BATCH }).await {
                 Ok(()) if self.dry_run || (state.trusted && !learns_ids) => {
                     if looked && !plan.disagreements.is_empty() {
                         self.store.enqueue(&[Request::new(Kind::Patient, &job.name, &job.correlation)]).await?;
-                        self.lanes.wake(Kind::Patient, false);
+                        self.bells.wake(Kind::Patient, false);
                     }
                     return Ok(());
                 }
@@ -61,7 +81,7 @@ impl Service {
     async fn adopt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
         let (target, code) = (&self.target, Tag::code_of_patient(&job.name));
         let mut found = BTreeMap::new();
-        for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.writable.contains(kind)) {
+        for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.planner.writable.contains(kind)) {
             found.extend(
                 target.tagged(kind, Tag::Patient, &code).await?.into_iter().map(|held| (held.reference(), held)),
             );
@@ -89,30 +109,18 @@ impl Service {
                 grade: one.grade(),
                 state: one.state().to_owned(),
             };
-            self.audit(job, found)?;
+            self.journal.record(&job.correlation, found)?;
         }
         Ok(self.store.settle(job, state, held).await?)
-    }
-
-    /// The store may be new, but the events say by which version and policy they were graded.
-    async fn refuse_other_rules(&self, held: impl Iterator<Item = &Held>) -> Result<()> {
-        let marks: Vec<_> = held.filter(|held| !held.is_retracted()).filter_map(Held::mark).collect();
-        let Some(refusal) = marks.iter().find_map(|mark| self.other_rules(&mark.ctcae, &mark.policy.to_string()))
-        else {
-            return Ok(());
-        };
-        let (version, policy) = (self.store.setting(REGRADED_TO).await?, self.store.setting(REGRADED_TO_POLICY).await?);
-        let policy = policy.unwrap_or_else(|| Policy::Trial.to_string());
-        if version.is_some_and(|version| self.other_rules(&version, &policy).is_none()) { Ok(()) } else { Err(refusal) }
     }
 
     async fn write_all(&self, job: &Job, state: &mut PatientState, changes: &[Change], batch: usize) -> Result<()> {
         if self.dry_run {
             // Nothing is written, so each look at a patient finds the same changes again.
-            if !self.is_news(changes.iter().map(|change| change.resource.to_string()).collect::<Vec<_>>()) {
+            if !self.journal.is_news(changes.iter().map(|change| change.resource.to_string()).collect::<Vec<_>>()) {
                 return Ok(());
             }
-            let writes = self.site.author(&self.destination).transaction(changes, self.clock.now())?;
+            let writes = self.planner.author().transaction(changes, self.clock.now())?;
             let lines: String = writes.iter().map(|write| format!("{}\n", write.entry())).collect();
             return std::io::stdout()
                 .write_all(lines.as_bytes())
@@ -122,7 +130,7 @@ impl Service {
         for changes in changes.chunks(if self.writes_singly.load(Ordering::Relaxed) { 1 } else { batch }) {
             // No write goes out that the audit log could not take.
             let references: Vec<_> = changes.iter().map(|change| change.resource.reference()).collect();
-            self.audit(job, Event::Writing { patient: job.name.clone(), references })?;
+            self.journal.record(&job.correlation, Event::Writing { patient: job.name.clone(), references })?;
             self.store.doubt(job, state).await?;
             let sent = self.send(changes).await;
             let mut held = state.held.clone();
@@ -151,12 +159,12 @@ impl Service {
 
     /// One answer for each change.
     async fn send(&self, changes: &[Change]) -> Result<Vec<Written>> {
-        let (author, client, now) = (self.site.author(&self.destination), &self.target.client, self.clock.now());
+        let (author, client, now) = (self.planner.author(), &self.target.client, self.clock.now());
         let is_provenance = |write: &Write| write.resource["resourceType"] == "Provenance";
         let mut refusal = None;
         if !self.writes_singly.load(Ordering::Relaxed) {
             let mut writes = author.transaction(changes, now)?;
-            writes.retain(|write| !is_provenance(write) || self.writable.contains(&"Provenance"));
+            writes.retain(|write| !is_provenance(write) || self.planner.writable.contains(&"Provenance"));
             match client.transact(&writes).await {
                 Err(error) if changes.len() == 1 && matches!(error.status(), Some(403..=405 | 501)) => {
                     refusal = Some(error)
@@ -175,7 +183,7 @@ impl Service {
         for change in changes {
             let written = client.write(&author.write(change)).await?;
             let provenance = author.provenance(change, written.reference.as_deref().unwrap_or_default(), now)?;
-            if let Some(provenance) = provenance.filter(|_| self.writable.contains(&"Provenance")) {
+            if let Some(provenance) = provenance.filter(|_| self.planner.writable.contains(&"Provenance")) {
                 self.write_provenance(&provenance).await;
             }
             answers.push(written);
@@ -189,8 +197,7 @@ impl Service {
     /// Its event is written already, so there is no later round that would make up for it.
     async fn write_provenance(&self, provenance: &Write) {
         use backon::Retryable;
-        let backoff =
-            backon::ExponentialBuilder::new().with_min_delay(self.settings.retry_pause.unsigned_abs()).with_jitter();
+        let backoff = backon::ExponentialBuilder::new().with_min_delay(self.retry_pause).with_jitter();
         let write = || self.target.client.write(provenance);
         if let Err(error) = write.retry(backoff).when(|error: &fhir::Error| !error.is_declined()).await {
             tracing::error!("a Provenance was not written, and only the audit log has its content: {error}");
@@ -200,7 +207,7 @@ impl Service {
     /// Audits a write, and returns the resource as the server now has it, unless that is in doubt.
     async fn record(&self, job: &Job, change: &Change, written: &Written) -> Result<Option<Held>> {
         let (resource, prior) = (&change.resource, change.prior.as_ref());
-        if prior.is_none() && !self.destination.client_ids && !written.created {
+        if prior.is_none() && !self.planner.destination.client_ids && !written.created {
             return Ok(None);
         }
         let links = || resource.links().into_iter().map(str::to_owned).collect();
@@ -215,10 +222,9 @@ impl Service {
             state_after: resource.state().to_owned(),
             evidence: change.grounds.as_ref().map_or_else(links, |grounds| grounds.evidence.clone()),
             rule: change.grounds.as_ref().map(|grounds| grounds.rule.clone()),
-            rules_digest: self.site.digest.clone(),
+            rules_digest: self.planner.site.digest.clone(),
         };
-        self.metrics.count_write(resource);
-        let audited = self.audit(job, line);
+        let audited = self.journal.record(&job.correlation, line);
         let Some((reference, version)) = written.reference.as_ref().zip(written.version.as_ref()) else {
             return audited.map(|()| None);
         };
@@ -244,6 +250,6 @@ impl Service {
             grade: earlier.grade(),
             state: earlier.state().to_owned(),
         };
-        self.audit(job, line)
+        self.journal.record(&job.correlation, line)
     }
 }

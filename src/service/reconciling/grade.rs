@@ -1,21 +1,26 @@
 //! Grades one patient's course: raises its alerts, audits what is newly decided, and asks for a write if the
 //! server should change. The write is a job of its own, so that no alert waits for it.
 
+use super::Planner;
+use crate::clock::Clock;
+use crate::service::Result;
+use crate::service::bells::Bells;
+use crate::service::journal::Journal;
+use crate::service::reading::Reader;
 use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use foldhash::HashSet;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Cohort, Error, Result, Service};
 use crate::assess::{Assessment, Flag, Row};
 use crate::audit::{Decision, Event};
-use crate::resources::{Alert, Alerter, Held, Plan, Raised};
-use crate::store::{Job, Kind, Request};
+use crate::resources::{Alert, Alerter, Plan, Raised};
+use crate::store::{Job, Kind, Request, Store};
 
 /// What is kept of a patient from one grading to the next.
 #[derive(Default, Deserialize, Serialize)]
@@ -38,20 +43,32 @@ struct Graded {
     waits_until: Option<Timestamp>,
 }
 
-impl Service {
-    pub(super) async fn grade(self: &Arc<Self>, job: &Job) -> Result<Option<Timestamp>> {
+pub struct Reconciler {
+    pub planner: Arc<Planner>,
+    /// For a history that has yet to be read.
+    pub reader: Arc<Reader>,
+    pub store: Store,
+    pub journal: Arc<Journal>,
+    pub bells: Arc<Bells>,
+    pub clock: Clock,
+    /// A result that is older than this alerts nobody.
+    pub max_age: SignedDuration,
+    pub dry_run: bool,
+}
+
+impl Reconciler {
+    pub async fn grade(&self, job: &Job) -> Result<Option<Timestamp>> {
         // Asked first: a write that is under way may have read the evidence before the news that we have.
         let mut needs_write = self.store.has_job(Kind::Write, &job.name).await?;
         let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
-        let interval =
-            if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval };
+        let interval = self.reader.reread_interval();
         let mut reread_at = state.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
         // A live result does not wait for the periodic reading, which follows it in the background.
         if reread_at.is_none_or(|at| at <= self.clock.now() && job.lane.background) {
-            self.load(job).await?;
+            self.reader.load(job).await?;
             reread_at = Some(self.clock.after(interval));
-            match self.polls_each_patient() {
-                true => self.polled_now().await?,
+            match self.reader.polls_each_patient() {
+                true => self.reader.polled_now().await?,
                 false if state.loaded.is_some() => self.store.distrust(job).await?,
                 false => {}
             }
@@ -59,16 +76,16 @@ impl Service {
 
         let memory: Memory = serde_json::from_str(&state.memory).unwrap_or_default();
         let audited_before = memory.audited.clone();
-        let graded = self
-            .with_plan(&job.name, state.held, |service, assessment, flags, plan| {
-                service.conclude(assessment, flags, &plan, memory)
-            })
-            .await?;
+        let (evidence, max_age) = (self.store.evidence(&job.name).await?, self.max_age);
+        let conclude = move |planner: &Planner, assessment: &Assessment, flags: &[Flag], plan: Plan| {
+            planner.conclude(assessment, flags, &plan, memory, max_age)
+        };
+        let graded = self.planner.with_plan(&job.name, evidence, state.held, conclude).await?;
         let remembered = |audited: &str| {
             json!(Memory {
                 audited: audited.to_owned(),
                 raised: graded.raised.clone(),
-                rules: self.site.digest.clone()
+                rules: self.planner.site.digest.clone()
             })
             .to_string()
         };
@@ -79,13 +96,10 @@ impl Service {
                 .map(|(id, payload)| Request { payload, ..Request::new(Kind::Alert, id, &job.correlation) })
                 .collect();
             self.store.remember(job, &remembered(&audited_before), &requests).await?;
-            self.lanes.wake(Kind::Alert, false);
+            self.bells.wake(Kind::Alert, false);
         }
-        for line in &graded.lines {
-            self.audit.record(&job.correlation, line)?;
-            if let Event::Graded(decision) = line {
-                self.metrics.count_reasons(decision.grade.is_some(), decision.reasons);
-            }
+        for line in graded.lines {
+            self.journal.record(&job.correlation, line)?;
         }
         needs_write |= graded.has_changes || !state.trusted;
         let write = needs_write
@@ -95,36 +109,23 @@ impl Service {
             self.store.remember(job, &memory, write.as_slice()).await?;
         }
         if needs_write || job.lane.background {
-            self.lanes.wake(Kind::Write, job.lane.background);
+            self.bells.wake(Kind::Write, job.lane.background);
         }
         Ok(reread_at.into_iter().chain(graded.waits_until).min())
     }
+}
 
-    /// Assesses a patient from the store and plans against `held`, off the threads that serve requests.
-    pub(super) async fn with_plan<T: Send + 'static>(
-        self: &Arc<Self>,
-        patient: &str,
-        held: Vec<Held>,
-        then: impl FnOnce(&Self, &Assessment, &[Flag], Plan) -> T + Send + 'static,
-    ) -> Result<T> {
-        let (service, patient, evidence) = (self.clone(), patient.to_owned(), self.store.evidence(patient).await?);
-        let work = tokio::task::spawn_blocking(move || {
-            let chart = service.site.chart(&patient, &evidence);
-            let mut assessment = service.site.assessor().assess(&chart, service.clock.now());
-            if let Some(Cohort::Study(study)) = &service.settings.cohort {
-                assessment.patient.study.get_or_insert_with(|| study.clone());
-            }
-            let flags = assessment.flags();
-            let mut plan = service.site.author(&service.destination).plan(&assessment, &flags, &held)?;
-            plan.changes.retain(|change| service.writable.contains(&change.resource.kind()));
-            Ok(then(&service, &assessment, &flags, plan))
-        });
-        work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
-    }
-
-    fn conclude(&self, assessment: &Assessment, flags: &[Flag], plan: &Plan, mut memory: Memory) -> Graded {
+impl Planner {
+    fn conclude(
+        &self,
+        assessment: &Assessment,
+        flags: &[Flag],
+        plan: &Plan,
+        mut memory: Memory,
+        max_age: SignedDuration,
+    ) -> Graded {
         let (site, patient) = (&self.site, &assessment.patient);
-        let (now, max_age) = (self.clock.now(), self.webhook.settings.max_age);
+        let now = self.clock.now();
         let alerter = Alerter {
             wording: site.wording(),
             patient: patient.reference.as_deref().unwrap_or_default(),

@@ -1,15 +1,19 @@
 //! Keeps one working Subscription on the server, or says why there is none. Polling runs either way.
 
+use super::journal::Journal;
+use super::server::Server;
+use super::{Error, Result, Settings};
+use crate::clock::Clock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
 
-use super::{Result, Server, Service};
-use crate::audit::Event;
+use crate::audit::{Event, new_correlation};
 use crate::fhir::{Found, Query};
 use crate::resources::{Release, Style, Subscription, TOPIC_URL, Write, topic, topic_of};
-use crate::store::Job;
+use crate::store::{Job, Kind, Request, Store};
 use crate::text::digest;
 
 /// How long to wait for a Subscription to turn active, in retry pauses.
@@ -25,7 +29,7 @@ pub struct Endpoint {
 
 impl Server {
     /// The ways of subscribing to try, best first, and whether their topic has yet to be made.
-    pub(super) async fn styles(&self, chosen_topic: Option<&str>) -> Result<(Vec<Style>, bool)> {
+    pub async fn styles(&self, chosen_topic: Option<&str>) -> Result<(Vec<Style>, bool)> {
         let release = self.capabilities.release;
         let kind = if release == Release::R4 { "Basic" } else { "SubscriptionTopic" };
         let mut url = chosen_topic.map(str::to_owned);
@@ -62,25 +66,55 @@ impl Server {
     }
 }
 
-impl Service {
+pub struct Subscriber {
+    pub settings: Settings,
+    pub dry_run: bool,
+    pub server: Arc<Server>,
+    pub store: Store,
+    pub journal: Arc<Journal>,
+    pub clock: Clock,
+    /// Set once the listener is up, if there is to be a Subscription.
+    pub endpoint: OnceLock<Endpoint>,
+}
+
+impl Subscriber {
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        self.endpoint.get()
+    }
+
+    /// Learns where the listener is, and asks for a Subscription if there can be one.
+    pub async fn start(&self, own_url: &str, secret: SecretString) -> Result<()> {
+        self.store.set("subscribed", "0").await?;
+        match self.endpoint_url(own_url) {
+            Ok(url) => {
+                self.endpoint.get_or_init(|| Endpoint { url, secret });
+                Ok(self.store.enqueue(&[Request::new(Kind::Subscribe, "", &new_correlation())]).await?)
+            }
+            Err(why) => {
+                tracing::info!("polling only, because {why}");
+                Ok(self.store.cancel(Kind::Subscribe).await?)
+            }
+        }
+    }
+
     /// The error is why there is to be no Subscription.
-    pub(super) fn endpoint_url(&self, own_url: &str) -> std::result::Result<String, &'static str> {
+    fn endpoint_url(&self, own_url: &str) -> std::result::Result<String, &'static str> {
         match &self.settings.public_url {
             _ if self.dry_run => Err("this is a dry run"),
             _ if !self.settings.subscribe => Err("`subscribe` is off"),
-            _ if !self.source.capabilities.offers("Subscription", "create") => Err("the server offers no Subscription"),
+            _ if !self.server.capabilities.offers("Subscription", "create") => Err("the server offers no Subscription"),
             Some(url) => Ok(format!("{}/notify", url.as_str().trim_end_matches('/').trim_end_matches("/notify"))),
-            None if self.source.client.is_local() && !self.settings.listen.ip().is_unspecified() => {
+            None if self.server.client.is_local() && !self.settings.listen.ip().is_unspecified() => {
                 Ok(format!("{own_url}/notify"))
             }
             None => Err("the server has no way to reach us; give --public-url"),
         }
     }
 
-    pub(super) async fn keep_subscription(&self, job: &Job) -> Result<Timestamp> {
+    pub async fn keep_subscription(&self, job: &Job) -> Result<Timestamp> {
         let Some(endpoint) = self.endpoint.get() else { return Ok(self.clock.after(self.settings.upkeep_interval)) };
         let outcome = match self.subscribe(job, endpoint).await {
-            Err(super::Error::Server(error)) if error.is_declined() => Err(error.to_string()),
+            Err(Error::Server(error)) if error.is_declined() => Err(error.to_string()),
             outcome => outcome?,
         };
         self.store.set_for(job, "subscribed", if outcome.is_ok() { "1" } else { "0" }).await?;
@@ -110,15 +144,15 @@ impl Service {
         {
             return Ok(Ok(()));
         }
-        let (styles, mut topic_is_missing) = self.source.styles(self.settings.topic.as_deref()).await?;
+        let (styles, mut topic_is_missing) = self.server.styles(self.settings.topic.as_deref()).await?;
         let mut failures = Vec::new();
         for style in styles {
             let attempt = async {
                 if style != Style::Criteria && std::mem::take(&mut topic_is_missing) {
-                    self.register(job, &Write::post(topic(self.source.capabilities.release))).await?;
+                    self.register(job, &Write::post(topic(self.server.capabilities.release))).await?;
                 }
                 // Each way is tried in the same resource, so that none is left behind.
-                let resource = style.subscription(&endpoint.url, secret, &self.source.capabilities.software);
+                let resource = style.subscription(&endpoint.url, secret, &self.server.capabilities.software);
                 let write = match &current {
                     Some(held) => held.replace_with(resource),
                     None => Write::post(resource),
@@ -137,9 +171,7 @@ impl Service {
                     failures.push(format!("{style} did not turn active"));
                     current = held.or(current);
                 }
-                Err(super::Error::Server(error)) if error.is_declined() => {
-                    failures.push(format!("for {style} {error}"))
-                }
+                Err(Error::Server(error)) if error.is_declined() => failures.push(format!("for {style} {error}")),
                 Err(error) => return Err(error),
             }
         }
@@ -156,7 +188,7 @@ impl Service {
     /// Those for our endpoint, and the one that this store made for an earlier endpoint. The best is last.
     async fn own_subscriptions(&self, endpoint: &Endpoint) -> Result<Vec<Subscription>> {
         let stored = self.store.setting("subscription").await?;
-        let all = self.source.client.search(Query::of("Subscription")).await?;
+        let all = self.server.client.search(Query::of("Subscription")).await?;
         let is_ours =
             |held: &Subscription| held.is_ours() && (held.sends_to(&endpoint.url) || Some(held.reference()) == stored);
         let mut ours: Vec<_> = all.iter().map(Found::value).map(Subscription::new).filter(is_ours).collect();
@@ -166,8 +198,11 @@ impl Service {
     }
 
     async fn register(&self, job: &Job, write: &Write) -> Result<Option<String>> {
-        let written = self.source.client.write(write).await?;
-        self.audit(job, Event::Registered { reference: written.reference.clone(), version: written.version })?;
+        let written = self.server.client.write(write).await?;
+        self.journal.record(
+            &job.correlation,
+            Event::Registered { reference: written.reference.clone(), version: written.version },
+        )?;
         Ok(written.reference)
     }
 
@@ -176,7 +211,7 @@ impl Service {
         let (started, patience) = (std::time::Instant::now(), self.settings.retry_pause.unsigned_abs() * PATIENCE);
         let mut pause = Duration::from_millis(20);
         loop {
-            let held = self.source.client.read(reference).await?.map(|found| Subscription::new(found.value()));
+            let held = self.server.client.read(reference).await?.map(|found| Subscription::new(found.value()));
             if held.as_ref().is_none_or(|held| held.status() != "requested") || started.elapsed() > patience {
                 return Ok(held);
             }

@@ -1,11 +1,12 @@
 //! The first load by Bulk Data, which goes on after a restart from the last whole file.
 
+use super::Reader;
+use crate::service::{Cohort, Error, Result};
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::{Cohort, Error, Result, Service};
 use crate::store::{Arrival, Job};
 use crate::text::digest;
 
@@ -19,11 +20,11 @@ struct Progress {
     files_done: usize,
 }
 
-impl Service {
+impl Reader {
     /// False where there is no export to be had, and histories are to be searched for instead.
     pub(super) async fn load_by_export(&self, job: &Job, members: &BTreeSet<String>) -> Result<bool> {
         let scope = match &self.settings.cohort {
-            _ if !self.settings.bulk_export || !self.source.capabilities.exports || self.dry_run => return Ok(false),
+            _ if !self.settings.bulk_export || !self.server.capabilities.exports => return Ok(false),
             Some(Cohort::All) => "",
             Some(Cohort::Group(group)) => group,
             Some(Cohort::Study(_)) | None => return Ok(false),
@@ -44,7 +45,7 @@ impl Service {
     }
 
     async fn export(&self, job: &Job, scope: &str, members: &BTreeSet<String>) -> Result<()> {
-        let client = &self.source.client;
+        let client = &self.server.client;
         let digest = digest(members.iter().map(String::as_str).chain([scope]));
         let stored = self.store.setting(SETTING).await?.and_then(|text| serde_json::from_str::<Progress>(&text).ok());
         let mut progress = match stored.filter(|progress| progress.digest == digest) {

@@ -1,5 +1,7 @@
-//! Sends alerts from the outbox, signed as Standard Webhooks has it.
+//! Sends an alert, signed as Standard Webhooks has it.
 
+use crate::service::settings::AlertFormat;
+use crate::service::{AlertSettings, Error, Result};
 use std::time::Duration;
 
 use base64::Engine;
@@ -9,17 +11,13 @@ use secrecy::{ExposeSecret, SecretSlice};
 use serde_json::json;
 use sha2::Sha256;
 
-use super::settings::AlertFormat;
-use super::{AlertSettings, Error, Result, Service};
-use crate::audit::{Delivery, Event};
 use crate::fhir;
 use crate::resources::Alert;
-use crate::store::Job;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 
 pub struct Webhook {
-    pub settings: AlertSettings,
+    settings: AlertSettings,
     /// None where no URL is set.
     http: Option<reqwest::Client>,
     key: Option<SecretSlice<u8>>,
@@ -55,7 +53,7 @@ impl Webhook {
     }
 
     /// False where there is no webhook to send it to.
-    async fn send(&self, alert: &Alert, now: jiff::Timestamp) -> std::result::Result<bool, String> {
+    pub(super) async fn send(&self, alert: &Alert, now: jiff::Timestamp) -> std::result::Result<bool, String> {
         let Some((http, url)) = self.http.as_ref().zip(self.settings.url.clone()) else { return Ok(false) };
         let body = match self.settings.format {
             AlertFormat::Json => {
@@ -78,28 +76,5 @@ impl Webhook {
         }
         let status = request.body(body).send().await.map_err(fhir::Error::cause_of)?.status();
         if status.is_success() { Ok(true) } else { Err(format!("it answered {status}")) }
-    }
-}
-
-impl Service {
-    pub(super) async fn deliver(&self, job: &Job) -> Result<()> {
-        let alert: Alert = serde_json::from_str(&job.payload)
-            .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
-        // While the audit log fails this job comes round again, but it must not page anyone again.
-        let sent = if self.has_said(("sent", &alert.id)) {
-            Ok(true)
-        } else {
-            self.webhook.send(&alert, self.clock.now()).await
-        };
-        let delivery = match &sent {
-            Ok(true) => Delivery::Sent,
-            Ok(false) => Delivery::NoWebhook,
-            Err(_) => Delivery::Failed,
-        };
-        if sent != Ok(true) || self.is_news(("sent", &alert.id)) {
-            self.metrics.count_alert(delivery.into());
-        }
-        self.audit(job, Event::Alert { delivery, attempt: job.failures + 1, alert: json!(alert) })?;
-        sent.map(drop).map_err(|cause| Error::Other(format!("the webhook did not take an alert: {cause}")))
     }
 }

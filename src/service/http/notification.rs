@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::fetch::EVIDENCE;
 use crate::intake::relative;
+use crate::service::reading::EVIDENCE;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Notification {

@@ -1,12 +1,12 @@
 //! Asks the server what changed. Each poll goes back by the overlap, since a server stamps a resource before
 //! it commits it.
 
+use super::{EVIDENCE, Reader};
+use crate::service::Result;
 use std::time::Instant;
 
 use jiff::Timestamp;
 
-use super::fetch::EVIDENCE;
-use super::{Result, Service};
 use crate::fhir::Query;
 use crate::store::{Arrival, Job, Kind, Request};
 
@@ -14,16 +14,15 @@ fn cursor_name(kind: &str) -> String {
     format!("cursor {kind}")
 }
 
-impl Service {
+impl Reader {
     /// Finds out which types can be polled. A new cursor starts at the newest resource, before any history is
     /// read, so that nothing falls between the two.
-    pub(super) async fn start_cursors(&self) -> Result<Vec<&'static str>> {
-        let mut polled = Vec::new();
+    pub async fn start_polling(&mut self) -> Result<()> {
         for kind in self.kinds(None) {
-            match self.source.client.sample(&Query::of(kind).updated_since(None), 1).await {
+            match self.server.client.sample(&Query::of(kind).updated_since(None), 1).await {
                 Err(error) if kind == "Observation" && error.is_declined() => {
                     tracing::info!("polling each patient in turn, because {error} across patients");
-                    return Ok(Vec::new());
+                    return Ok(());
                 }
                 newest => {
                     let Some(newest) = self.optional(&format!("polling {kind}"), newest)? else { continue };
@@ -31,14 +30,14 @@ impl Service {
                     self.store
                         .setting_or(&cursor_name(kind), &newest.map(|time| time.to_string()).unwrap_or_default())
                         .await?;
-                    polled.push(kind);
+                    self.polled.push(kind);
                 }
             }
         }
-        Ok(polled)
+        Ok(())
     }
 
-    pub(super) async fn poll(&self, job: &Job) -> Result<Timestamp> {
+    pub async fn poll(&self, job: &Job) -> Result<Timestamp> {
         // One type that fails must not hold up the others.
         let mut outcome = Ok(());
         for kind in &self.polled {
@@ -53,13 +52,13 @@ impl Service {
         let arrival = self.arrival(job);
         let arrival = Arrival { everyone: arrival.everyone && EVIDENCE.contains(&kind), ..arrival };
         let started = Instant::now();
-        let mut scan = self.source.client.scan(Query::of(kind).updated_since(since));
+        let mut scan = self.server.client.scan(Query::of(kind).updated_since(since));
         while let Some(found) = scan.next().await? {
             self.take(job, found, arrival).await?;
         }
         // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
         let reached = scan.latest.and_then(|latest| latest.checked_sub(started.elapsed()).ok());
-        if EVIDENCE.contains(&kind) && self.source.capabilities.offers(kind, "history-type") {
+        if EVIDENCE.contains(&kind) && self.server.capabilities.offers(kind, "history-type") {
             self.ask_after_deletions(job, kind, since).await?;
         }
         if let Some(reached) = reached.filter(|reached| Some(*reached) > cursor) {
@@ -72,13 +71,13 @@ impl Service {
     }
 
     /// In the store, so that every replica can report it.
-    pub(super) async fn polled_now(&self) -> Result<()> {
+    pub async fn polled_now(&self) -> Result<()> {
         Ok(self.store.set("last poll", &self.clock.now().as_second().to_string()).await?)
     }
 
     async fn ask_after_deletions(&self, job: &Job, kind: &str, since: Option<Timestamp>) -> Result<()> {
         let deleted = self
-            .optional(&format!("the history of {kind}"), self.source.client.deletions(kind, since).await)?
+            .optional(&format!("the history of {kind}"), self.server.client.deletions(kind, since).await)?
             .unwrap_or_default();
         let deleted: Vec<&str> = deleted.iter().map(String::as_str).collect();
         let known = self.store.gone(&deleted).await?;
@@ -90,7 +89,7 @@ impl Service {
             .collect();
         if !reads.is_empty() {
             self.store.enqueue(&reads).await?;
-            self.lanes.wake(Kind::Read, false);
+            self.bells.wake(Kind::Read, false);
         }
         Ok(())
     }

@@ -1,0 +1,45 @@
+//! Alerting: each alert in the store's outbox is tried until the webhook takes it.
+
+mod webhook;
+
+use std::sync::Arc;
+
+use serde_json::json;
+pub use webhook::{Webhook, hmac};
+
+use super::journal::Journal;
+use super::{Error, Result};
+use crate::audit::{Delivery, Event};
+use crate::clock::Clock;
+use crate::resources::Alert;
+use crate::store::Job;
+
+pub struct Outbox {
+    pub webhook: Webhook,
+    pub journal: Arc<Journal>,
+    pub clock: Clock,
+}
+
+impl Outbox {
+    pub async fn deliver(&self, job: &Job) -> Result<()> {
+        let alert: Alert = serde_json::from_str(&job.payload)
+            .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
+        // While the audit log fails this job comes round again, but it must not page anyone again.
+        let sent = if self.journal.has_said(("sent", &alert.id)) {
+            Ok(true)
+        } else {
+            self.webhook.send(&alert, self.clock.now()).await
+        };
+        let delivery = match &sent {
+            Ok(true) => Delivery::Sent,
+            Ok(false) => Delivery::NoWebhook,
+            Err(_) => Delivery::Failed,
+        };
+        if sent != Ok(true) || self.journal.is_news(("sent", &alert.id)) {
+            self.journal.metrics.count_alert(delivery.into());
+        }
+        self.journal
+            .record(&job.correlation, Event::Alert { delivery, attempt: job.failures + 1, alert: json!(alert) })?;
+        sent.map(drop).map_err(|cause| Error::Other(format!("the webhook did not take an alert: {cause}")))
+    }
+}

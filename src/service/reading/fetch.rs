@@ -1,0 +1,126 @@
+//! From the server into the store: one resource, or a page of them.
+
+use super::specimen::SPECIMEN;
+use super::{EVIDENCE, Reader, TREATMENT};
+use crate::service::Result;
+
+use serde_json::{Value, json};
+
+use crate::audit::{Event, Version};
+use crate::fhir::Found;
+use crate::intake::{Origin, Record, Start, medication_of, relative};
+use crate::store::{Arrival, Job, Kind, Update};
+
+impl Reader {
+    /// Reads what a notification named. Its payload is never believed.
+    pub async fn read(&self, job: &Job) -> Result<()> {
+        self.read_one(job, &job.name, self.arrival(job)).await
+    }
+
+    pub(super) async fn read_one(&self, job: &Job, reference: &str, arrival: Arrival<'_>) -> Result<()> {
+        let arrival = Arrival { direct: true, ..arrival };
+        match self.server.client.read(reference).await? {
+            Some(found) => self.take(job, vec![found], arrival).await,
+            None => self.store_updates(job, &[Update::Deleted { reference: reference.to_owned() }], arrival).await,
+        }
+    }
+
+    pub(super) async fn take(&self, job: &Job, found: Vec<Found>, arrival: Arrival<'_>) -> Result<()> {
+        let mut updates = self.specimens_of(&found, arrival).await?;
+        let mut medications = foldhash::HashMap::default();
+        for found in found {
+            let specimen = if found.header.kind.as_deref() == Some(SPECIMEN) {
+                Some(self.specimen(&found, None).await?)
+            } else {
+                None
+            };
+            let Found { header, json } = found;
+            let (kind, reference) = (header.kind.as_deref().unwrap_or_default(), header.reference());
+            let (patient, body) = match kind {
+                // Of a Patient we keep no name or address.
+                "Patient" => {
+                    let patient: Value = serde_json::from_str(&json).unwrap_or_default();
+                    let kept = json!({"resourceType": kind, "id": header.id, "gender": patient["gender"], "birthDate": patient["birthDate"]});
+                    (reference.clone(), kept.to_string())
+                }
+                _ if TREATMENT.contains(&kind) => self.treatment(json, &mut medications).await?,
+                _ => specimen.unwrap_or_else(|| (header.patient.clone(), json)),
+            };
+            let patient = patient.filter(|patient| relative(patient) == Some(patient));
+            if (reference.is_none() || (patient.is_none() && EVIDENCE.contains(&kind))) && self.journal.is_news(&body) {
+                let reason = if reference.is_none() { "malformed" } else { "no-patient" };
+                let observation = reference.clone().or_else(|| header.id.clone());
+                let version = header.revision.version.as_deref().map(str::to_owned);
+                self.journal
+                    .record(&job.correlation, Event::Unplaced { observation, version, reasons: vec![reason] })?;
+            }
+            updates.extend(reference.map(|reference| Update::Read {
+                reference,
+                patient,
+                revision: header.revision.clone(),
+                body,
+            }));
+        }
+        self.store_updates(job, &updates, arrival).await
+    }
+
+    async fn store_updates(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {
+        let news = self.store.ingest(updates, arrival).await?;
+        if news.is_empty() {
+            return Ok(());
+        }
+        self.bells.wake(Kind::Patient, false);
+        let (mut read, mut deleted) = (Vec::new(), Vec::new());
+        for update in news {
+            match update {
+                Update::Deleted { reference } => deleted.push(reference.clone()),
+                Update::Read { reference, revision, .. } => {
+                    let version = revision.version.as_deref().map(str::to_owned);
+                    read.push(Version { reference: reference.clone(), version });
+                }
+            }
+        }
+        // The results are stored, and their alerts must go out. A failing audit log stops the writes instead.
+        self.journal.note(&job.correlation, Event::Read { read, deleted });
+        Ok(())
+    }
+
+    /// A resource that starts treatment with its patient; any other with none, so that it is not kept.
+    async fn treatment(
+        &self,
+        json: String,
+        medications: &mut foldhash::HashMap<String, Value>,
+    ) -> Result<(Option<String>, String)> {
+        let start_in = |json: &str| {
+            let mut start = None;
+            self.site.intake().read(json, Origin { name: "", line: 1 }, |record| {
+                if let Record::Start(patient, found) = record {
+                    start = Some((patient, found));
+                }
+            });
+            start
+        };
+        let mut body = json;
+        if let Some((_, Start::Administration(..))) = start_in(&body) {
+            let mut administration: Value = serde_json::from_str(&body).unwrap_or_default();
+            let reference = medication_of(&administration)
+                .and_then(relative)
+                .filter(|reference| reference.starts_with("Medication/"));
+            if let Some(reference) = reference.map(str::to_owned) {
+                if !medications.contains_key(&reference) {
+                    let medication = self.optional("Medication", self.server.client.read(&reference).await)?.flatten();
+                    medications.insert(
+                        reference.clone(),
+                        medication.map(|found| found.value()["code"].take()).unwrap_or_default(),
+                    );
+                }
+                administration["contained"] = json!([{"resourceType": "Medication", "code": medications[&reference]}]);
+                body = administration.to_string();
+            }
+        }
+        let patient = start_in(&body)
+            .filter(|(_, start)| !matches!(start, Start::Administration(..)))
+            .map(|(patient, _)| patient);
+        Ok((patient, body))
+    }
+}

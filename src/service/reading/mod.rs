@@ -1,0 +1,80 @@
+//! Taking in: what the server has of the monitored patients goes into the store, and makes them due.
+
+mod cohort;
+mod export;
+mod fetch;
+mod history;
+mod poll;
+mod specimen;
+
+use std::sync::Arc;
+
+use specimen::SPECIMEN;
+
+use super::bells::Bells;
+use super::journal::Journal;
+use super::server::Server;
+use super::{Cohort, Result, Settings};
+use crate::clock::Clock;
+use crate::site::Site;
+use crate::store::{Arrival, Job, Store};
+
+pub const EVIDENCE: [&str; 2] = ["Observation", "QuestionnaireResponse"];
+const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "ResearchSubject"];
+
+pub struct Reader {
+    pub site: Arc<Site>,
+    pub settings: Settings,
+    pub server: Arc<Server>,
+    pub store: Store,
+    pub journal: Arc<Journal>,
+    pub bells: Arc<Bells>,
+    pub clock: Clock,
+    /// The types that can be polled across patients, which `start_polling` finds out.
+    pub polled: Vec<&'static str>,
+}
+
+impl Reader {
+    /// How often each history is read again.
+    pub fn reread_interval(&self) -> jiff::SignedDuration {
+        if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval }
+    }
+
+    pub fn polls_each_patient(&self) -> bool {
+        !self.polled.contains(&"Observation")
+    }
+
+    /// The types that we read of a patient, or of any. Treatment is looked for only where the roster has no start.
+    fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
+        let roster = &self.site.roster.0;
+        let has_start = match patient {
+            Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
+            None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),
+        };
+        let kinds =
+            EVIDENCE.into_iter().chain(["Patient", SPECIMEN]).chain(TREATMENT.into_iter().filter(|_| !has_start));
+        kinds.filter(|kind| *kind == "Observation" || self.server.capabilities.offers(kind, "search-type")).collect()
+    }
+
+    fn arrival<'a>(&self, job: &'a Job) -> Arrival<'a> {
+        Arrival {
+            correlation: &job.correlation,
+            everyone: self.settings.cohort == Some(Cohort::All),
+            loading: false,
+            direct: false,
+        }
+    }
+
+    /// None where the server declines something that we can do without, which is said once.
+    fn optional<T>(&self, what: &str, result: std::result::Result<T, crate::fhir::Error>) -> Result<Option<T>> {
+        match result {
+            Err(error) if error.is_declined() => {
+                if self.journal.is_news(("declined", what)) {
+                    tracing::warn!("going on without {what}: {error}");
+                }
+                Ok(None)
+            }
+            other => Ok(Some(other?)),
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Reconciling: from a patient's evidence to what is audited, alerted and written.
+
+mod destination;
+mod grade;
+mod guard;
+mod planner;
+mod write;
+
+pub use destination::{prepare_destination, writable_kinds};
+pub use grade::Reconciler;
+pub use guard::RulesGuard;
+pub use planner::Planner;
+pub use write::Writer;

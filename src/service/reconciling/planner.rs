@@ -1,0 +1,47 @@
+//! Works out what a patient's course calls for. It touches neither the store nor a server.
+
+use std::sync::Arc;
+
+use crate::assess::{Assessment, Flag};
+use crate::clock::Clock;
+use crate::resources::{Author, Destination, Held, Plan};
+use crate::service::{Cohort, Error, Result};
+use crate::site::Site;
+
+pub struct Planner {
+    pub site: Arc<Site>,
+    pub cohort: Option<Cohort>,
+    pub destination: Destination,
+    /// Those of our types that the destination takes.
+    pub writable: Vec<&'static str>,
+    pub clock: Clock,
+}
+
+impl Planner {
+    pub(super) fn author(&self) -> Author<'_> {
+        self.site.author(&self.destination)
+    }
+
+    /// Assesses a patient and plans against `held`, off the threads that serve requests.
+    pub(super) async fn with_plan<T: Send + 'static>(
+        self: &Arc<Self>,
+        patient: &str,
+        evidence: Vec<(String, String)>,
+        held: Vec<Held>,
+        then: impl FnOnce(&Self, &Assessment, &[Flag], Plan) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (planner, patient) = (self.clone(), patient.to_owned());
+        let work = tokio::task::spawn_blocking(move || {
+            let chart = planner.site.chart(&patient, &evidence);
+            let mut assessment = planner.site.assessor().assess(&chart, planner.clock.now());
+            if let Some(Cohort::Study(study)) = &planner.cohort {
+                assessment.patient.study.get_or_insert_with(|| study.clone());
+            }
+            let flags = assessment.flags();
+            let mut plan = planner.author().plan(&assessment, &flags, &held)?;
+            plan.changes.retain(|change| planner.writable.contains(&change.resource.kind()));
+            Ok(then(&planner, &assessment, &flags, plan))
+        });
+        work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
+    }
+}
