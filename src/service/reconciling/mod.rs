@@ -1,9 +1,11 @@
 //! Reconciling: from a patient's evidence to what is audited, alerted and written.
 
+mod adopt;
 mod destination;
 mod grade;
 mod guard;
 mod planner;
+mod send;
 mod write;
 
 pub use destination::{prepare_destination, writable_kinds};
