@@ -20,7 +20,7 @@ pub struct Arguments {
 }
 
 pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
-    arguments.state.apply(&mut config);
+    arguments.state.apply(&mut config)?;
     arguments.server.apply(&mut config)?;
     let (site, grading) = (load_site(&config)?, &config.grading);
     let mut findings = vec![Finding::Works(format!(

@@ -28,7 +28,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
-    arguments.state.apply(&mut config);
+    arguments.state.apply(&mut config)?;
     let reference = relative(&arguments.reference).unwrap_or(&arguments.reference);
     let text = if arguments.files.is_empty() {
         let missing = format!(

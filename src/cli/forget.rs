@@ -19,7 +19,7 @@ pub struct Arguments {
 }
 
 pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
-    arguments.state.apply(&mut config);
+    arguments.state.apply(&mut config)?;
     set(&mut config.service.audit_log, arguments.audit.audit_log);
     let patient = format!("Patient/{}", arguments.patient.trim_start_matches("Patient/"));
     let store = Store::open(&config.service.state, Access::Amend).await?;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 use secrecy::SecretString;
 use url::Url;
@@ -99,12 +99,15 @@ pub fn load_site(config: &Config) -> Result<Site> {
 pub struct State {
     /// The store: an SQLite file, or a PostgreSQL URL [default: toxgrade.db]
     #[arg(long, env = "TOXGRADE_STATE", hide_env_values = true, value_name = "PATH|postgres://...")]
-    state: Option<Location>,
+    // As text, since clap would print a value that it cannot parse.
+    state: Option<String>,
 }
 
 impl State {
-    pub fn apply(self, config: &mut Config) {
-        set(&mut config.service.state, self.state);
+    pub fn apply(self, config: &mut Config) -> Result<()> {
+        let location = self.state.map(Location::try_from).transpose();
+        set(&mut config.service.state, location.map_err(|cause| anyhow!("--state or TOXGRADE_STATE: {cause}"))?);
+        Ok(())
     }
 }
 

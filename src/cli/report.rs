@@ -29,7 +29,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
-    arguments.state.apply(&mut config);
+    arguments.state.apply(&mut config)?;
     let summary = if arguments.files.is_empty() {
         block_on(async {
             let (store, site) = stored::open(config).await?;

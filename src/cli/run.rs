@@ -70,7 +70,7 @@ pub fn stop_on_signal() -> Result<CancellationToken> {
 
 /// None where it was stopped before it had started.
 async fn start(arguments: Sync, mut config: Config, stop: &CancellationToken) -> Result<Option<Arc<Service>>> {
-    arguments.state.apply(&mut config);
+    arguments.state.apply(&mut config)?;
     arguments.server.apply(&mut config)?;
     set(&mut config.service.audit_log, arguments.audit.audit_log);
     let options = Options {

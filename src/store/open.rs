@@ -28,14 +28,36 @@ impl std::str::FromStr for Location {
     type Err = String;
 
     fn from_str(text: &str) -> std::result::Result<Self, String> {
+        // The text may hold a password, so no message repeats it.
+        let refuse = |cause: &str| format!("{cause}; give a file, or postgres://USER@HOST/DATABASE");
         match text.split_once("://") {
-            Some(("postgres" | "postgresql", _)) => {
-                text.parse().map(Self::Postgres).map_err(|error| format!("not a PostgreSQL URL: {error}"))
-            }
-            Some(_) => Err("expected a file, or a URL that begins with postgres://".to_owned()),
-            None => Ok(Self::File(text.into())),
+            Some(("postgres" | "postgresql", _)) => match text.parse::<Url>() {
+                Ok(url) if url.path().contains('@') || url.fragment().is_some() => {
+                    Err(refuse("a / or # in the password must be written %2F or %23"))
+                }
+                Ok(url) => Ok(Self::Postgres(url)),
+                Err(error) => Err(refuse(&format!("the URL has a mistake ({error})"))),
+            },
+            _ if is_connection_string(text) => Err(refuse("toxgrade does not read this kind of connection string")),
+            _ => Ok(Self::File(text.into())),
         }
     }
+}
+
+/// Whether it is some other tool's way to name a database, which must not become the name of a file.
+fn is_connection_string(text: &str) -> bool {
+    const SCHEMES: [&str; 3] = ["jdbc:", "postgres:", "postgresql:"];
+    const KEYS: [&str; 8] = ["host", "hostaddr", "server", "dbname", "database", "user", "password", "pwd"];
+    let text = text.to_lowercase().replace(" =", "=");
+    let has_key = |part: &str| part.split_once('=').is_some_and(|(key, _)| KEYS.contains(&key));
+    let has_login = text.split_once('@').and_then(|(login, _)| login.split_once(':')).is_some_and(|(user, _)| {
+        // One letter is a drive.
+        user.len() > 1 && !user.contains(['/', '\\'])
+    });
+    text.contains("://")
+        || SCHEMES.iter().any(|scheme| text.trim_start().starts_with(scheme))
+        || text.split([' ', ';', '?', '&', '"', '\'']).any(has_key)
+        || has_login
 }
 
 impl TryFrom<String> for Location {

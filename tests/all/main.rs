@@ -18,6 +18,7 @@ mod helios;
 mod hospital;
 mod intake;
 mod invariants;
+mod mishaps;
 mod page;
 mod properties;
 mod readings;

@@ -1,0 +1,25 @@
+//! Slips in running the program, each of which gets a clear word.
+
+use crate::support::program::finish;
+use crate::support::*;
+
+#[test]
+fn a_store_that_is_named_wrongly_is_refused_without_its_password() {
+    for state in [
+        "postgres://toxgrade:hunter2@[db/toxgrade",
+        "postgres://toxgrade:5/hunter2@127.0.0.1/toxgrade",
+        "postgres:toxgrade:hunter2@db",
+        "jdbc:postgresql://db/toxgrade?password=hunter2",
+        "jdbc:postgresql:toxgrade?password=hunter2",
+        "host=db user=toxgrade password=hunter2",
+        "Server=db;Pwd=hunter2",
+        "toxgrade:hunter2@db",
+    ] {
+        let folder = Folder::new();
+        folder.write("site.toml", format!("[service]\nstate = \"{state}\""));
+        let by_variable = finish(folder.command("forget Patient/a").env("TOXGRADE_STATE", state), b"");
+        for message in [by_variable.message(), folder.run("check --config site.toml").message()] {
+            assert!(message.contains("postgres://USER@HOST/DATABASE") && !message.contains("hunter2"), "{message}");
+        }
+    }
+}
