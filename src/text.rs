@@ -124,6 +124,20 @@ pub fn duration<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<jif
         .map_err(|_| serde::de::Error::custom(r#"expected a duration such as "30s", "5m", "12h" or "3d""#))
 }
 
+/// The URL of a web server. The error does not repeat it, as it may hold a secret.
+pub fn web_url(text: &str) -> Result<url::Url, String> {
+    match text.parse::<url::Url>() {
+        Ok(url) if ["http", "https"].contains(&url.scheme()) => Ok(url),
+        Ok(_) | Err(url::ParseError::RelativeUrlWithoutBase) => Err("a URL begins with https:// or http://".to_owned()),
+        Err(error) => Err(format!("the URL has a mistake ({error})")),
+    }
+}
+
+/// A setting that holds one.
+pub fn optional_web_url<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<url::Url>, D::Error> {
+    web_url(&String::deserialize(deserializer)?).map(Some).map_err(serde::de::Error::custom)
+}
+
 /// `1 patient`, `2 patients`.
 pub fn counted(count: impl std::fmt::Display, noun: &str) -> String {
     let count = count.to_string();

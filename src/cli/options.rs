@@ -122,7 +122,7 @@ pub struct AuditLog {
 #[command(next_help_heading = "Server")]
 pub struct Server {
     /// The FHIR server's base URL
-    #[arg(long, env = "TOXGRADE_FHIR", value_name = "URL")]
+    #[arg(long, env = "TOXGRADE_FHIR", value_name = "URL", value_parser = crate::text::web_url)]
     fhir: Option<Url>,
     /// Whom to monitor, if not just the roster
     #[arg(long, env = "TOXGRADE_COHORT", value_name = "all|Group/ID|ResearchStudy/ID")]
@@ -134,7 +134,7 @@ pub struct Server {
     #[arg(long, env = "TOXGRADE_KEY", value_name = "FILE")]
     key: Option<PathBuf>,
     /// Another FHIR server to write to
-    #[arg(long, env = "TOXGRADE_WRITE_TO", value_name = "URL")]
+    #[arg(long, env = "TOXGRADE_WRITE_TO", value_name = "URL", value_parser = crate::text::web_url)]
     write_to: Option<Url>,
     /// Allow plain HTTP to a server beyond loopback
     #[arg(long, env = "TOXGRADE_ALLOW_HTTP", value_parser = clap::builder::BoolishValueParser::new())]
@@ -155,8 +155,8 @@ impl Server {
         config.write.auth.secret = secret("TOXGRADE_WRITE_SECRET", config.write.auth.secret_file.as_deref())?;
         config.service.notify_secret = secret("TOXGRADE_NOTIFY_SECRET", config.service.notify_secret_file.as_deref())?;
         config.alerts.secret = secret("TOXGRADE_ALERT_SECRET", config.alerts.secret_file.as_deref())?;
-        let url = variable("TOXGRADE_ALERT_URL").map(|url| url.parse::<Url>()).transpose();
-        set(&mut config.alerts.url, url.context("TOXGRADE_ALERT_URL")?);
+        let url = variable("TOXGRADE_ALERT_URL").map(|url| crate::text::web_url(&url)).transpose();
+        set(&mut config.alerts.url, url.map_err(|cause| anyhow!("TOXGRADE_ALERT_URL: {cause}"))?);
         Ok(())
     }
 }

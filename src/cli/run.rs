@@ -44,7 +44,7 @@ pub struct Serve {
     #[arg(long, env = "TOXGRADE_LISTEN", value_name = "ADDR")]
     listen: Option<SocketAddr>,
     /// The URL by which the FHIR server reaches that address
-    #[arg(long, env = "TOXGRADE_PUBLIC_URL", value_name = "URL")]
+    #[arg(long, env = "TOXGRADE_PUBLIC_URL", value_name = "URL", value_parser = crate::text::web_url)]
     public_url: Option<Url>,
     /// How often to poll, such as 30s or 5m [default: 30s]
     #[arg(long, env = "TOXGRADE_POLL_INTERVAL", value_name = "DURATION")]

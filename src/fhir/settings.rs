@@ -11,6 +11,7 @@ use crate::resources::Links;
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    #[serde(deserialize_with = "crate::text::optional_web_url")]
     pub url: Option<Url>,
     pub auth: Auth,
     /// A private certificate authority, trusted besides the system's.
@@ -68,6 +69,7 @@ pub struct Auth {
     pub client_id: Option<String>,
     pub key_file: Option<PathBuf>,
     pub key_id: Option<String>,
+    #[serde(deserialize_with = "crate::text::optional_web_url")]
     pub token_url: Option<Url>,
     pub scope: Option<String>,
     pub username: Option<String>,

@@ -69,6 +69,7 @@ pub struct Settings {
     pub state: Location,
     pub audit_log: Option<PathBuf>,
     pub listen: SocketAddr,
+    #[serde(deserialize_with = "crate::text::optional_web_url")]
     pub public_url: Option<Url>,
     pub tls_certificate_file: Option<PathBuf>,
     pub tls_key_file: Option<PathBuf>,
@@ -135,6 +136,7 @@ impl Settings {
 pub struct AlertSettings {
     /// A chat service's URL is itself the secret.
     #[serde(skip_serializing)]
+    #[serde(deserialize_with = "crate::text::optional_web_url")]
     pub url: Option<Url>,
     pub format: AlertFormat,
     #[serde(deserialize_with = "crate::text::duration")]

@@ -23,3 +23,13 @@ fn a_store_that_is_named_wrongly_is_refused_without_its_password() {
         }
     }
 }
+
+#[test]
+fn a_url_without_a_scheme_is_told_what_it_lacks() {
+    let folder = Folder::new();
+    folder.write("site.toml", "[fhir]\nurl = \"localhost/fhir\"");
+    for arguments in ["check --fhir localhost/fhir", "check --fhir localhost:8080/fhir", "check --config site.toml"] {
+        let output = folder.command(arguments).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stderr).contains("begins with https://"), "{output:?}");
+    }
+}
