@@ -20,7 +20,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use options::{Grading, Server};
+use options::{CONFIG_AT_HAND, Grading, Server};
 
 use crate::text::printable;
 
@@ -94,9 +94,15 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(Cli { command, grading }: Cli) -> Result<()> {
+fn run(Cli { command, mut grading }: Cli) -> Result<()> {
     // `demo` and `init` take `care` unless they are told otherwise.
     let policy = grading.policy;
+    if matches!(command, Command::Check(_)) && grading.use_config_at_hand() {
+        writeln!(
+            std::io::stdout(),
+            "Checking {CONFIG_AT_HAND}. Other commands read it only with --config {CONFIG_AT_HAND}."
+        )?;
+    }
     let mut config = grading.config()?;
     match command {
         Command::Demo(arguments) => block_on(demo::run(arguments, &config, policy)),

@@ -15,6 +15,8 @@ use crate::store::Location;
 use crate::tables::File;
 use crate::text::{Lang, Mistake, printable};
 
+pub const CONFIG_AT_HAND: &str = "toxgrade.toml";
+
 #[derive(Args)]
 #[command(next_help_heading = "Grading")]
 pub struct Grading {
@@ -58,6 +60,13 @@ pub fn set<T>(setting: &mut T, flag: Option<impl Into<T>>) {
 }
 
 impl Grading {
+    /// Takes the `toxgrade.toml` of the current folder, if there is one and no other is named. Says whether it did.
+    pub fn use_config_at_hand(&mut self) -> bool {
+        let is_at_hand = self.config.is_none() && Path::new(CONFIG_AT_HAND).is_file();
+        set(&mut self.config, is_at_hand.then(|| PathBuf::from(CONFIG_AT_HAND)));
+        is_at_hand
+    }
+
     pub fn config(self) -> Result<Config> {
         let mut config = self.config.as_deref().map(read_config).transpose()?.unwrap_or_default();
         let (grading, given) =

@@ -61,6 +61,10 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     );
     findings.extend(config.bad_listener().map(|why| Finding::Fails(why, "see [service] in the config")));
     if config.fhir.url.is_none() {
+        findings.push(Finding::Lacks(
+            "no FHIR server is named, so none was checked".to_owned(),
+            "give --fhir, or `url` under [fhir]",
+        ));
         return findings;
     }
     let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };

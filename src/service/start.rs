@@ -151,7 +151,7 @@ struct Ready {
 fn check_settings(config: &Config) -> Result<()> {
     if config.service.cohort.is_none() && config.grading.roster.is_none() {
         return Err(Error::Other(
-            "nobody is monitored by accident: give --roster FILE, or --cohort all, Group/ID or ResearchStudy/ID".into(),
+            "no patients are named: give --roster FILE, or --cohort all, Group/ID or ResearchStudy/ID".into(),
         ));
     }
     if let Some(why) = config.bad_listener() {

@@ -33,3 +33,12 @@ fn a_url_without_a_scheme_is_told_what_it_lacks() {
         assert!(String::from_utf8_lossy(&output.stderr).contains("begins with https://"), "{output:?}");
     }
 }
+
+#[test]
+fn check_reads_the_config_beside_it_and_says_what_it_did_not_check() {
+    let folder = Folder::new();
+    assert!(folder.run("check").succeeded().out.contains("no FHIR server is named"));
+    folder.write("toxgrade.toml", "[grading]\nroster = \"lost.csv\"");
+    let output = folder.run("check");
+    assert!(output.out.contains("Checking toxgrade.toml") && output.message().contains("lost.csv"));
+}
