@@ -90,7 +90,9 @@ impl Store {
     /// The setting, which becomes `value` if it has none yet. Replicas that start together agree on one.
     pub async fn setting_or(&self, name: &str, value: &str) -> Result<String> {
         let sql = "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = settings.value RETURNING value";
-        Ok(sqlx::query_scalar(sql).bind(name).bind(value).fetch_one(&self.pool).await?)
+        // Read to its end, as in `claim`.
+        let values = sqlx::query_scalar(sql).bind(name).bind(value).fetch_all(&self.pool).await?;
+        Ok(values.into_iter().next().ok_or(sqlx::Error::RowNotFound)?)
     }
 
     pub async fn close(&self) {

@@ -138,8 +138,9 @@ impl Store {
             .bind(lane.kind.name())
             .bind(i64::from(lane.background))
             .bind(self.now());
-        let row: Option<(String, String, String, i64, i64, i64)> = query.fetch_optional(&self.pool).await?;
-        Ok(row.map(|(name, correlation, payload, failures, asked, waiting)| {
+        // SQLite gives the row before it commits, so only reading to the end shows that the disk is full.
+        let rows: Vec<(String, String, String, i64, i64, i64)> = query.fetch_all(&self.pool).await?;
+        Ok(rows.into_iter().next().map(|(name, correlation, payload, failures, asked, waiting)| {
             // A job that came round by itself is not part of whatever last asked for it.
             let correlation = if waiting > 0 { correlation } else { holder.clone() };
             Job {

@@ -317,3 +317,14 @@ async fn an_sqlite_file_has_one_writer_any_readers_and_only_its_owner() {
             .all(|file| file.unwrap().metadata().unwrap().permissions().mode() & 0o077 == 0)
     );
 }
+
+/// A deferred constraint fails where a full disk does: at the commit, after the row has been returned.
+#[tokio::test]
+async fn a_claim_that_cannot_be_committed_fails_with_the_cause() {
+    let store = open(&Location::Memory).await;
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
+    let sql = "CREATE TABLE trap (name TEXT REFERENCES settings (name) DEFERRABLE INITIALLY DEFERRED);
+        CREATE TRIGGER spring AFTER UPDATE ON jobs BEGIN INSERT INTO trap VALUES ('none'); END";
+    store.pool.execute(sqlx::raw_sql(sql)).await.unwrap();
+    assert!(matches!(store.claim(PATIENTS, LONG).await, Err(Error::Database(_))));
+}
