@@ -6,20 +6,18 @@ use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
-use strum::IntoEnumIterator;
 
+use super::gauges::Gauges;
 use super::server::Server;
 use crate::audit::Event;
 use crate::ctcae::Grade;
 use crate::lock::lock;
-use crate::store::{Kind, Store};
 
 /// How long a failure of the store counts against readiness, and between its log lines.
 const STORE_MEMORY: Duration = Duration::from_secs(5);
 
-type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
+pub(super) type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
 
 #[derive(Default)]
 pub struct Metrics {
@@ -92,7 +90,7 @@ impl Metrics {
         lock(&self.store_failure).is_some_and(|(last, _)| last.elapsed() < STORE_MEMORY)
     }
 
-    pub async fn text(&self, store: &Store, servers: &[Arc<Server>]) -> String {
+    pub fn text(&self, gauges: Option<Gauges>, servers: &[Arc<Server>]) -> String {
         let mut registry = Registry::with_prefix("toxgrade");
         registry.register("results", "Grading decisions, by outcome and first reason", self.results.clone());
         registry.register("events_written", "Writes of AdverseEvents, by grade and state", self.events.clone());
@@ -104,32 +102,8 @@ impl Metrics {
         registry.register("server_errors", "Requests to a FHIR server that failed", ConstCounter::new(failures));
 
         // Where the store does not answer these are left out, rather than shown as zero.
-        if let Ok(backlog) = store.backlog(1).await {
-            let (depth, failing) = (Labelled::<Gauge>::default(), Labelled::<Gauge>::default());
-            for kind in Kind::iter().map(Kind::name) {
-                let (own, labels) =
-                    (backlog.iter().find(|backlog| backlog.kind == kind), vec![("job", kind.to_owned())]);
-                depth.get_or_create(&labels).set(own.map_or(0, |own| own.waiting));
-                failing.get_or_create(&labels).set(own.map_or(0, |own| own.failing));
-            }
-            registry.register("queue_depth", "Jobs that wait or run", depth);
-            registry.register("queue_failing", "Jobs whose last try failed", failing);
-            let lag =
-                backlog.iter().filter(|backlog| backlog.kind != Kind::Cohort.name()).map(|backlog| backlog.lag).max();
-            registry.register(
-                "lag_seconds",
-                "How long the oldest live job has waited",
-                ConstGauge::new(lag.unwrap_or_default().as_secs_f64()),
-            );
-        }
-        for (setting, name, help) in [
-            ("last poll", "last_poll_timestamp_seconds", "When a poll of Observations last succeeded"),
-            ("subscribed", "subscribed", "1 if the Subscription was active when it was last checked"),
-        ] {
-            if let Ok(value) = store.setting(setting).await {
-                let value: i64 = value.and_then(|text| text.parse().ok()).unwrap_or_default();
-                registry.register(name, help, ConstGauge::new(value));
-            }
+        if let Some(gauges) = gauges {
+            gauges.register(&mut registry);
         }
         let mut text = String::new();
         // Writing to a String cannot fail.

@@ -5,6 +5,7 @@
 
 mod alerting;
 mod bells;
+mod gauges;
 mod http;
 mod journal;
 mod metrics;

@@ -12,7 +12,7 @@ mod tests;
 pub use evidence::{Arrival, Update};
 pub use open::{Access, Location};
 pub use patients::PatientState;
-pub use queue::{Job, Kind, Lane, Request};
+pub use queue::{Backlog, Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 
 use crate::clock::Clock;
@@ -93,6 +93,12 @@ impl Store {
         // Read to its end, as in `claim`.
         let values = sqlx::query_scalar(sql).bind(name).bind(value).fetch_all(&self.pool).await?;
         Ok(values.into_iter().next().ok_or(sqlx::Error::RowNotFound)?)
+    }
+
+    /// Keeps every other use of an SQLite store waiting, as a database that has gone away would.
+    #[cfg(test)]
+    pub async fn stall(&self) -> impl Sized + use<> {
+        self.pool.acquire().await.unwrap()
     }
 
     pub async fn close(&self) {

@@ -177,3 +177,15 @@ fn every_example_notification_is_understood() {
     }
     assert!(bundles >= 20, "{bundles}");
 }
+
+#[tokio::test]
+async fn a_store_that_does_not_answer_fails_readiness_without_being_waited_for() {
+    let rig = Rig::new().await;
+    let running = rig.serve().await;
+    let stalled = running.service.store.stall().await;
+    assert_eq!(running.get("/readyz").await, (503, "the store cannot be written\n".to_owned()));
+    // Had it waited until the query failed, that would have been counted.
+    assert!(running.get("/metrics").await.1.contains("toxgrade_store_errors_total 0"));
+    drop(stalled);
+    assert_eq!(running.get("/readyz").await.0, 200);
+}
