@@ -115,7 +115,7 @@ fn what_cannot_work_gives_one_clear_message() {
         ("sync --config zero.toml".to_owned(), "`poll_interval` must be a duration above zero"),
         (format!("sync --fhir {nobody} --cohort all"), "cannot reach http://127.0.0.1:"),
         (format!("serve --fhir {nobody} --cohort all"), "Connection refused"),
-        (format!("sync --fhir {}", server.url), "nobody is monitored by accident"),
+        (format!("sync --fhir {}", server.url), "no patients are named"),
         (format!("sync --fhir {}/Patient --cohort all", server.url), "404"),
         (format!("sync --fhir {} --cohort all --state in.ndjson", server.url), "in.ndjson: "),
         ("sync --cohort all".to_owned(), "--fhir"),
