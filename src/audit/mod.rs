@@ -2,23 +2,27 @@
 //!
 //! It has a `tracing` subscriber of its own, so no level or filter of the operational log can touch it.
 
+mod chain;
 mod decision;
 mod event;
+mod file;
+mod verify;
 
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 pub use decision::Decision;
 pub use event::{Delivery, Event, Version};
+use file::LogFile;
 use serde_json::json;
 use tracing::field::{Field, Visit};
 use tracing::{Dispatch, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+pub use verify::verify;
 
 use crate::clock::Clock;
 use crate::lock::lock;
-use crate::private::owner_only;
 
 /// Within a format, fields are only ever added.
 const FORMAT: u8 = 1;
@@ -32,17 +36,15 @@ pub struct Error {
 
 pub struct Audit {
     dispatch: Dispatch,
-    file: Arc<Mutex<File>>,
+    sink: Arc<Mutex<Sink>>,
     /// Held from an event until its outcome is known, so that each caller learns its own.
     turn: Mutex<()>,
 }
 
-struct File {
-    /// `-` is standard error.
-    path: PathBuf,
+struct Sink {
+    file: LogFile,
+    /// Of the last line, until its caller has taken it.
     failure: Option<io::Error>,
-    /// The last line failed, and may have been cut short.
-    torn: bool,
 }
 
 /// An id for the lines that one cause leads to.
@@ -51,53 +53,45 @@ pub fn new_correlation() -> String {
 }
 
 impl Audit {
+    /// `-` is standard error.
     pub fn new(path: &Path, clock: Clock) -> Self {
-        let file = Arc::new(Mutex::new(File { path: path.to_owned(), failure: None, torn: false }));
-        Self {
-            dispatch: Dispatch::new(tracing_subscriber::registry().with(Lines(file.clone(), clock))),
-            file,
-            turn: Mutex::new(()),
-        }
+        let sink = Arc::new(Mutex::new(Sink { file: LogFile::new(path), failure: None }));
+        let lines = Lines { sink: sink.clone(), clock };
+        Self { dispatch: Dispatch::new(tracing_subscriber::registry().with(lines)), sink, turn: Mutex::new(()) }
     }
 
     pub fn record(&self, correlation: &str, event: &Event) -> Result<(), Error> {
-        let _turn = lock(&self.turn);
         let (fields, event) = (serde_json::to_string(event).unwrap_or_default(), event.name());
+        let _turn = lock(&self.turn);
         tracing::dispatcher::with_default(
             &self.dispatch,
             || tracing::info!(target: "audit", event, correlation, fields),
         );
-        let mut file = lock(&self.file);
-        file.failure.take().map_or(Ok(()), |cause| Err(Error { path: file.path.clone(), cause }))
+        let mut sink = lock(&self.sink);
+        sink.failure.take().map_or(Ok(()), |cause| Err(Error { path: sink.file.path.clone(), cause }))
     }
 
     pub fn is_failing(&self) -> bool {
-        lock(&self.file).torn
+        lock(&self.sink).file.has_failed
     }
 }
 
-struct Lines(Arc<Mutex<File>>, Clock);
+struct Lines {
+    sink: Arc<Mutex<Sink>>,
+    clock: Clock,
+}
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
-        let start = format!(
-            r#"{{"timestamp":"{:.6}","target":"{}","format":{FORMAT}"#,
-            self.1.now(),
-            event.metadata().target()
-        );
-        let mut line = Line(start);
+        let (now, target) = (self.clock.now(), event.metadata().target());
+        let mut line = Line(format!(r#"{{"timestamp":"{now:.6}","target":"{target}","format":{FORMAT}"#));
         event.record(&mut line);
-        let mut file = lock(&self.0);
-        let line = format!("{}{}}}\n", if file.torn { "\n" } else { "" }, line.0);
-        // Opening it for each line is what lets a rotation move or remove it at any time.
-        let written = match file.path.as_os_str() == "-" {
-            true => io::stderr().write_all(line.as_bytes()),
-            false => owner_only().append(true).open(&file.path).and_then(|mut file| file.write_all(line.as_bytes())),
-        };
-        (file.torn, file.failure) = (written.is_err(), written.err());
+        let mut sink = lock(&self.sink);
+        sink.failure = sink.file.append(&line.0).err();
     }
 }
 
+/// A JSON object that is not yet closed.
 struct Line(String);
 
 impl Visit for Line {

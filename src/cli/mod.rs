@@ -1,5 +1,6 @@
 //! The commands, one a file, and their wiring.
 
+mod audit;
 mod check;
 mod demo;
 mod explain;
@@ -69,6 +70,9 @@ enum Command {
     Questionnaire(questionnaire::Arguments),
     /// Remove a patient from the store
     Forget(forget::Arguments),
+    /// Verify the audit log
+    #[command(subcommand, after_help = "Example:\n  toxgrade audit verify toxgrade.db.audit.jsonl")]
+    Audit(audit::Command),
     /// Print the public half of the SMART key, to register with the server
     #[command(after_help = "Example:\n  toxgrade jwks --key key.pem > jwks.json")]
     Jwks(Server),
@@ -116,6 +120,7 @@ fn run(Cli { command, mut grading }: Cli) -> Result<()> {
         Command::Terms(arguments) => terms::run(arguments, &config),
         Command::Questionnaire(arguments) => questionnaire::run(arguments, &config),
         Command::Forget(arguments) => block_on(forget::run(arguments, config)),
+        Command::Audit(command) => audit::run(command, config),
         Command::Jwks(server) => {
             server.apply(&mut config)?;
             Ok(writeln!(std::io::stdout(), "{:#}", crate::fhir::jwks(&config.fhir.auth)?)?)
