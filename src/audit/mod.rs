@@ -39,6 +39,7 @@ pub struct Audit {
     sink: Arc<Mutex<Sink>>,
     /// Held from an event until its outcome is known, so that each caller learns its own.
     turn: Mutex<()>,
+    is_dry_run: bool,
 }
 
 struct Sink {
@@ -57,15 +58,27 @@ impl Audit {
     pub fn new(path: &Path, clock: Clock) -> Self {
         let sink = Arc::new(Mutex::new(Sink { file: LogFile::new(path), failure: None }));
         let lines = Lines { sink: sink.clone(), clock };
-        Self { dispatch: Dispatch::new(tracing_subscriber::registry().with(lines)), sink, turn: Mutex::new(()) }
+        Self {
+            dispatch: Dispatch::new(tracing_subscriber::registry().with(lines)),
+            sink,
+            turn: Mutex::new(()),
+            is_dry_run: false,
+        }
+    }
+
+    /// Marks each line as one that led to no write and no alert.
+    pub fn for_dry_run(self) -> Self {
+        Self { is_dry_run: true, ..self }
     }
 
     pub fn record(&self, correlation: &str, event: &Event) -> Result<(), Error> {
+        // `started` says so itself.
+        let dry_run = (self.is_dry_run && !matches!(event, Event::Started { .. })).then_some(true);
         let (fields, event) = (serde_json::to_string(event).unwrap_or_default(), event.name());
         let _turn = lock(&self.turn);
         tracing::dispatcher::with_default(
             &self.dispatch,
-            || tracing::info!(target: "audit", event, correlation, fields),
+            || tracing::info!(target: "audit", event, correlation, dry_run, fields),
         );
         let mut sink = lock(&self.sink);
         sink.failure.take().map_or(Ok(()), |cause| Err(Error { path: sink.file.path.clone(), cause }))
@@ -109,6 +122,10 @@ impl Visit for Line {
                 &member.replace('\u{85}', "\\u0085").replace('\u{2028}', "\\u2028").replace('\u{2029}', "\\u2029"),
             ]);
         }
+    }
+
+    fn record_bool(&mut self, field: &Field, value: bool) {
+        self.0 += &format!(",\"{}\":{value}", field.name());
     }
 
     fn record_debug(&mut self, field: &Field, value: &dyn std::fmt::Debug) {

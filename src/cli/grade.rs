@@ -70,7 +70,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     };
     let site = load_site(config)?;
     let charts = input::read(site.intake(), &arguments.files)?;
-    let audit = arguments.audit_log.as_deref().map(|path| Audit::new(path, Default::default()));
+    let audit = arguments.audit_log.as_deref().map(|path| Audit::new(path, Default::default()).for_dry_run());
     let run = Run { site: &site, charts: &charts, audit, now: Timestamp::now(), max_age: config.alerts.max_age };
     let mut out = BufWriter::new(io::stdout().lock());
     let summary = match listing {

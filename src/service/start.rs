@@ -46,7 +46,8 @@ impl Service {
         let guard = RulesGuard { site: site.clone(), store: store.clone() };
         guard.check_store(options.regrade).await?;
 
-        let journal = Arc::new(Journal::new(Audit::new(&config.service.audit_log(), options.clock.clone())));
+        let audit = Audit::new(&config.service.audit_log(), options.clock.clone());
+        let journal = Arc::new(Journal::new(if options.dry_run { audit.for_dry_run() } else { audit }));
         let correlation = new_correlation();
         journal.record(&correlation, started(config, &site, &options))?;
         let mut reader = Reader {

@@ -239,3 +239,15 @@ async fn a_dry_run_and_a_check_change_nothing() {
     assert!(rig.requests().keys().all(|request| request.starts_with("GET")));
     assert!(rig.alerts().is_empty() && !rig.folder.path().join("store.db").exists());
 }
+
+#[tokio::test]
+async fn each_audit_line_of_a_dry_run_is_marked() {
+    let rig = Rig::new().await;
+    rig.put(platelets("one", 200, 5));
+    rig.sync_with(Options { dry_run: true, ..Options::default() }).await.unwrap();
+    rig.sync().await;
+    for event in ["read", "graded", "stopped"] {
+        let marks: Vec<_> = rig.audit(event).iter().map(|line| line["dry_run"] == true).collect();
+        assert_eq!(marks, [true, false], "{event}");
+    }
+}
