@@ -113,6 +113,11 @@ impl Held {
         self.0["code"]["text"].as_str()
     }
 
+    /// What an event calls its term.
+    pub(super) fn name(&self) -> Option<&str> {
+        self.0["event"]["text"].as_str().or(self.text())
+    }
+
     /// The code of its term or watch.
     pub fn code(&self) -> Option<&str> {
         [&self.0["event"], &self.0["code"]].into_iter().find_map(|concept| concept["coding"][0]["code"].as_str())

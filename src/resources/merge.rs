@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::held::{RETRACTED, is_named, items, our_link, our_note};
 use super::{Held, Mark, Release};
 use crate::assess::Patient;
-use crate::wording::is_course_of;
+use crate::wording::{Typed, is_course_of};
 
 /// Elements that are ours alone, in an AdverseEvent of any version or in a Flag.
 const OURS: [&str; 9] =
@@ -40,10 +40,9 @@ pub fn is_edited(held: &Held, patient: &Patient) -> bool {
         _ if FIXED.contains(&key) => items(&held.0, key).count() > 1,
         _ => !OURS.contains(&key),
     };
-    let name = [&held.0["event"], &held.0["code"]].into_iter().find_map(|concept| concept["text"].as_str());
     held.is_overruled(mark.grade)
         || !typed.trim().is_empty()
-        || !is_course_of(course, name.unwrap_or_default(), held.state())
+        || !is_course_of(course, held.name().unwrap_or_default(), held.state())
         || held.0.as_object().into_iter().flatten().any(|(key, _)| is_theirs(key))
 }
 
@@ -65,9 +64,13 @@ pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
     if held.0["study"].is_null() {
         set(&mut merged, "study", wanted.0["study"].clone());
     }
-    // A person may have typed on at the end of our note.
-    let typed = held.note().and_then(Mark::split).map(|(.., after)| after).unwrap_or_default();
-    edit_note(&mut merged, |note| format!("{note}{typed}"));
+    if let Some((old, _, after_the_mark)) = held.note().and_then(Mark::split) {
+        let names = [held, wanted].map(|one| one.name().unwrap_or_default());
+        edit_note(&mut merged, |note| match Mark::split(note) {
+            Some((new, mark, _)) => format!("{} {mark}{after_the_mark}", Typed::find(old, names, new).around(new)),
+            None => note.to_owned(),
+        });
+    }
     Held(merged)
 }
 

@@ -170,13 +170,9 @@ impl Author<'_> {
         {
             return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
         }
-        let why = self.wording.lang.pick(
-            "Retracted: the results no longer show this episode, or it became part of another. It had read:",
-            "取り消し: 結果の訂正などによりこのエピソードは該当しなくなったか、別のエピソードに統合されました。取り消し前の内容:",
-        );
         let grounds = Grounds { rule: "no episode in the results matches it".to_owned(), ..Grounds::default() };
         plan.changes.push(Change {
-            resource: retract(held, self.destination.release, why),
+            resource: retract(held, self.destination.release, self.wording.retraction()),
             prior: Some(held.clone()),
             grounds: Some(grounds),
         });

@@ -2,6 +2,9 @@
 
 mod attention;
 mod explain;
+mod note;
+
+pub use note::{Typed, is_course_of};
 
 use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Row, Sample, Step};
 use crate::ctcae::{Criterion, Grade, Rules, Term, Unit};
@@ -20,6 +23,13 @@ pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
 const CAUTION: [&str; 2] =
     ["Proposed by software, for a clinician to confirm.", "ソフトウェアによる判定です。医療者が確認してください。"];
 
+const PERIOD_ENDED: [&str; 2] = ["the reported period ended", "報告された期間の終了"];
+/// What goes before the course of an event that we retract.
+const RETRACTED: [&str; 2] = [
+    "Retracted: the results no longer show this episode, or it became part of another. It had read:",
+    "取り消し: 結果の訂正などによりこのエピソードは該当しなくなったか、別のエピソードに統合されました。取り消し前の内容:",
+];
+
 fn outcome_in(lang: Lang, outcome: Outcome) -> &'static str {
     let ja = match outcome {
         Outcome::Ongoing => "未回復",
@@ -28,15 +38,6 @@ fn outcome_in(lang: Lang, outcome: Outcome) -> &'static str {
         Outcome::Fatal => "死亡",
     };
     lang.pick(outcome.into(), ja)
-}
-
-/// Whether a text begins and ends as our course of this term would, in either language, and has this outcome.
-pub fn is_course_of(text: &str, term: &str, outcome: &str) -> bool {
-    let has_outcome = outcome.parse().is_ok_and(|outcome| {
-        text.contains(&format!(", {}. ", outcome_in(Lang::En, outcome)))
-            || text.contains(&format!("、{}。", outcome_in(Lang::Ja, outcome)))
-    });
-    has_outcome && text.starts_with(term) && CAUTION.iter().any(|caution| text.ends_with(caution))
 }
 
 #[derive(Clone, Copy)]
@@ -96,7 +97,7 @@ impl Wording<'_> {
     fn step(&self, Step { point, grades }: &Step) -> String {
         let (when, row) = (point.at.brief(), point.row);
         if point.happening == Happening::PeriodEnds {
-            return format!("{when} {}", self.lang.pick("the reported period ended", "報告された期間の終了"));
+            return format!("{when} {}", self.lang.pick(PERIOD_ENDED[0], PERIOD_ENDED[1]));
         }
         if point.happening == Happening::FallsBack {
             let since = row.evidence.at.map(|at| at.brief()).unwrap_or_default();
@@ -124,6 +125,10 @@ impl Wording<'_> {
             Lang::En => format!("{term}, worst {worst} by {scale}, {outcome}. {}. {}", steps.join(". "), CAUTION[0]),
             Lang::Ja => format!("{term}: {scale}で最悪値 {worst}、{outcome}。{}。{}", steps.join("。"), CAUTION[1]),
         }
+    }
+
+    pub fn retraction(&self) -> &'static str {
+        self.lang.pick(RETRACTED[0], RETRACTED[1])
     }
 
     pub fn severity(&self, level: Grade) -> &'static str {

@@ -135,3 +135,35 @@ async fn events_that_we_did_not_create_are_not_touched() {
         .collect();
     assert_eq!(states, [(false, "entered-in-error".to_owned()), (true, "ongoing".to_owned())].into());
 }
+
+#[tokio::test]
+async fn what_a_person_types_anywhere_before_the_mark_is_kept_once() {
+    let japanese = site_with(&crate::site::Settings {
+        roster: Some("roster".into()),
+        lang: crate::Lang::Ja,
+        ..Default::default()
+    });
+    for (site, first_stop) in [(SITE.clone(), "ongoing. "), (japanese, "未回復。")] {
+        let rig = Rig { site, ..Rig::new().await };
+        rig.put(platelets("first", 60, 50));
+        rig.sync().await;
+        rig.edit(|event| {
+            let text = &mut event["extension"][1]["valueAnnotation"]["text"];
+            let within = text.as_str().unwrap().replacen(first_stop, &format!("{first_stop}主治医に連絡済み。"), 1);
+            *text = format!("Seen (by Dr K): {}", within.replace(" [toxgrade", " Dose held, 2 days [toxgrade")).into();
+        });
+        for (id, value, hours) in [("second", 20, 40), ("third", 250, 30)] {
+            rig.put(platelets(id, value, hours));
+            rig.sync().await;
+        }
+        let note = Held::new(rig.event()).note().unwrap().to_owned();
+        for once in ["Seen (by Dr K): ", "主治医に連絡済み。", "Dose held, 2 days [toxgrade", "CTCAE 5.0", " 60 "]
+        {
+            assert_eq!(note.matches(once).count(), 1, "{once} in {note}");
+        }
+        assert_eq!(rig.events(), ["4 resolved"]);
+        let versions = rig.versions();
+        rig.sync_with(Options { reread: true, ..Options::default() }).await.unwrap();
+        assert_eq!(rig.versions(), versions);
+    }
+}
