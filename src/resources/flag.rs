@@ -9,13 +9,14 @@ use super::Author;
 use super::elements::{
     Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
 };
-use crate::assess::{self, Concern};
+use crate::assess::{self, Concern, Patient};
 
 const DETAIL: &str = "http://hl7.org/fhir/StructureDefinition/flag-detail";
 const WATCH: &str = "urn:toxgrade:watch";
 
 impl Author<'_> {
-    pub(super) fn flag(&self, id: &str, flag: &assess::Flag, patient: &str, event: Option<&str>) -> Built<Value> {
+    pub(super) fn flag(&self, id: &str, flag: &assess::Flag, patient: &Patient, event: Option<&str>) -> Built<Value> {
+        let patient = patient.reference.as_deref().unwrap_or_default();
         let sign = flag.shown();
         let partner = sign.hit.and_then(|hit| hit.partner.as_ref()).map(|partner| partner.evidence);
         let evidence = [sign.point.row.evidence].into_iter().chain(partner);

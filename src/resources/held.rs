@@ -10,6 +10,7 @@ use super::elements::{SIGNATURE, Tag};
 use crate::ctcae::{Grade, Policy};
 
 pub(super) const RETRACTED: &str = "entered-in-error";
+const ENDED_BY_US: &str = "toxgrade, which ended it";
 
 /// What we computed, written at the end of our note. Where the resource says otherwise, a person changed it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -195,6 +196,20 @@ impl Held {
 
     pub(super) fn is_retracted_by_us(&self) -> bool {
         self.mark().is_some_and(|mark| mark.retracted)
+    }
+
+    /// A Flag made inactive, in a way that tells our doing from a person's.
+    pub(super) fn ended(&self) -> Self {
+        let mut flag = self.0.clone();
+        flag["status"] = "inactive".into();
+        if flag["author"].is_object() {
+            flag["author"]["display"] = ENDED_BY_US.into();
+        }
+        Self(flag)
+    }
+
+    pub(super) fn was_ended_by_us(&self) -> bool {
+        self.0["author"]["display"] == ENDED_BY_US
     }
 
     pub fn onset(&self) -> Option<&str> {

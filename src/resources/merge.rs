@@ -8,8 +8,8 @@ use crate::assess::Patient;
 use crate::wording::{Typed, is_course_of};
 
 /// Elements that are ours alone, in an AdverseEvent of any version or in a Flag.
-const OURS: [&str; 9] =
-    ["event", "code", "date", "occurrencePeriod", "period", "status", "severity", "outcome", "subject"];
+const OURS: [&str; 10] =
+    ["event", "code", "date", "occurrencePeriod", "period", "status", "severity", "outcome", "subject", "author"];
 /// Lists in which our items stand beside people's.
 const SHARED: [&str; 4] = ["extension", "modifierExtension", "note", "supportingInfo"];
 /// Outcomes, in HL7's and NCIt's codes, that only a person can know.

@@ -8,6 +8,7 @@ mod held;
 mod matching;
 mod merge;
 mod plan;
+mod plan_flags;
 mod provenance;
 mod questionnaire;
 mod r5;

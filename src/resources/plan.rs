@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use serde_json::{Value, json};
 
 use super::elements::{Built, Tag};
 use super::matching::{match_events, span};
@@ -74,7 +73,7 @@ fn has_lost_its_onset(held: &Held, assessment: &Assessment) -> bool {
     assessment.rows.iter().filter(|row| row.evidence.is(onset)).all(shows_nothing)
 }
 
-fn derived_id(parts: &[&str]) -> String {
+pub(super) fn derived_id(parts: &[&str]) -> String {
     format!("tg-{}", digest(parts))
 }
 
@@ -91,7 +90,7 @@ impl Author<'_> {
         for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
             self.plan_retraction(&mut plan, assessment, orphan);
         }
-        self.plan_flags(&mut plan, patient.reference.as_deref().unwrap_or_default(), flags, &held_flags)?;
+        self.plan_flags(&mut plan, patient, flags, &held_flags)?;
         Ok(plan)
     }
 
@@ -176,35 +175,5 @@ impl Author<'_> {
             prior: Some(held.clone()),
             grounds: Some(grounds),
         });
-    }
-
-    /// A patient has one Flag for each concern, which shows its latest period.
-    fn plan_flags(&self, plan: &mut Plan, patient: &str, flags: &[Flag], held: &[&Held]) -> Built<()> {
-        let latest: BTreeMap<String, &Flag> = flags.iter().map(|flag| (flag.concern.key(), flag)).collect();
-        for (key, flag) in &latest {
-            let prior = held.iter().copied().find(|held| held.tag(Tag::Term) == Some(key));
-            // What was over before we saw it needs no Flag.
-            if flag.cleared.is_some() && prior.is_none_or(|prior| prior.state() != "active") {
-                continue;
-            }
-            let event = flag.shown().term().and_then(|term| plan.event_at(term, &flag.shown().point));
-            let wanted = Held(self.flag(&derived_id(&[patient, key, "flag"]), flag, patient, event)?);
-            let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, false));
-            if prior.is_some() || self.destination.client_ids {
-                plan.flags.insert(key.clone(), resource.reference());
-            }
-            if prior.is_none_or(|prior| differs(prior, &resource)) {
-                plan.changes.push(Change { resource, prior: prior.cloned(), grounds: None });
-            }
-        }
-        let withdrawn = |held: &&&Held| {
-            held.state() == "active" && held.tag(Tag::Term).is_some_and(|key| !latest.contains_key(key))
-        };
-        for prior in held.iter().filter(withdrawn) {
-            let mut flag: Value = prior.0.clone();
-            flag["status"] = json!("inactive");
-            plan.changes.push(Change { resource: Held(flag), prior: Some((*prior).clone()), grounds: None });
-        }
-        Ok(())
     }
 }

@@ -167,3 +167,31 @@ async fn what_a_person_types_anywhere_before_the_mark_is_kept_once() {
         assert_eq!(rig.versions(), versions);
     }
 }
+
+#[tokio::test]
+async fn a_flag_that_a_person_turns_off_stays_off_until_there_is_news() {
+    let rig = Rig::new().await;
+    let turn_off = async || {
+        let mut flag = rig.held("Flag")[0].json().clone();
+        flag["status"] = json!("inactive");
+        rig.put(flag);
+        rig.sync_with(Options { reread: true, ..Options::default() }).await.unwrap();
+        assert_eq!(rig.flags(), ["inactive"]);
+    };
+    let after = async |id, value, hours| {
+        rig.put(platelets(id, value, hours));
+        rig.sync().await;
+        rig.flags().concat()
+    };
+    assert_eq!(after("first", 40, 60).await, "active");
+    turn_off().await;
+    assert_eq!(after("the-same", 38, 55).await, "inactive");
+    assert_eq!(after("worse", 20, 50).await, "active");
+    turn_off().await;
+    assert_eq!(after("eased", 40, 45).await, "inactive");
+    assert_eq!(after("over", 200, 40).await, "inactive");
+    assert_eq!(after("back", 40, 35).await, "active");
+    // One that we ended comes back as soon as the result that ended it goes.
+    assert_eq!(after("mistaken", 200, 30).await, "inactive");
+    assert_eq!(after("mistaken", 41, 30).await, "active");
+}
