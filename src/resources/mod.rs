@@ -13,6 +13,7 @@ mod provenance;
 mod questionnaire;
 mod r5;
 mod subscription;
+mod tags;
 
 pub use alert::{Alert, Alerter, Raised};
 pub use elements::{Invalid, Tag};

@@ -139,7 +139,8 @@ impl Server {
         }
         let keys = ["patient", "study", "_tag", "category"]
             .map(|name| Some(format!("{kind}?{name}={}", request.parameter(name)?)));
-        let keys: Vec<_> = keys.into_iter().flatten().chain([kind.to_owned()]).collect();
+        let subject = request.parameter("subject").map(|subject| format!("{kind}?patient={subject}"));
+        let keys: Vec<_> = keys.into_iter().flatten().chain(subject).chain([kind.to_owned()]).collect();
         let found = self
             .resources
             .indexed(&keys[0], request.since("_lastUpdated"))

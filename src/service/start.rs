@@ -9,7 +9,7 @@ use super::bells::Bells;
 use super::http::Listener;
 use super::journal::Journal;
 use super::reading::Reader;
-use super::reconciling::{Planner, Reconciler, RulesGuard, Writer, prepare_destination, writable_kinds};
+use super::reconciling::{Planner, Reconciler, RulesGuard, Writer, inherited, prepare_destination, writable_kinds};
 use super::server::Server;
 use super::subscriber::Subscriber;
 use super::worker::Workers;
@@ -69,6 +69,7 @@ impl Service {
         }
         let planner = Planner {
             writable: writable_kinds(&target).await?,
+            inherited: inherited(&reader.store, &target, options.clock.now()).await?,
             destination: prepare_destination(&site, [&source, &target], &journal, &correlation, options.dry_run)
                 .await?,
             cohort: config.service.cohort.clone(),

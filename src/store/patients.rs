@@ -16,6 +16,8 @@ pub struct PatientState {
     pub held: Vec<Held>,
     /// Whether `held` is known to be what the server has.
     pub trusted: bool,
+    /// Whether anything has been sent for the patient from this store, or the server looked at more than once.
+    pub may_have_written: bool,
     pub memory: String,
     doubts: i64,
 }
@@ -114,7 +116,14 @@ impl Store {
             return Ok(None);
         };
         let loaded = Timestamp::from_microsecond(loaded).ok().filter(|_| loaded != 0);
-        Ok(Some(PatientState { loaded, held: self.held(patient).await?, trusted: doubts == settled, memory, doubts }))
+        Ok(Some(PatientState {
+            loaded,
+            held: self.held(patient).await?,
+            trusted: doubts == settled,
+            may_have_written: doubts > 1,
+            memory,
+            doubts,
+        }))
     }
 
     pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
@@ -144,7 +153,7 @@ impl Store {
         let mut transaction = self.fenced(job).await?;
         run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], &job.name).await?;
         transaction.commit().await?;
-        (state.doubts, state.trusted) = (state.doubts + 1, false);
+        (state.doubts, state.trusted, state.may_have_written) = (state.doubts + 1, false, true);
         Ok(())
     }
 

@@ -4,25 +4,28 @@ use std::collections::BTreeMap;
 
 use super::Writer;
 use crate::audit::Event;
+use crate::fhir::Query;
 use crate::resources::{Held, Tag};
 use crate::service::Result;
 use crate::store::{Job, PatientState};
 
+/// By reference.
+type Found = BTreeMap<String, Held>;
+
 impl Writer {
     /// Reads our resources as the server has them now, with people's edits.
     pub(super) async fn adopt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
-        let (target, code) = (&self.target, Tag::code_of_patient(&job.name));
-        let mut found = BTreeMap::new();
-        for kind in ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.planner.writable.contains(kind)) {
-            found.extend(
-                target.tagged(kind, Tag::Patient, &code).await?.into_iter().map(|held| (held.reference(), held)),
-            );
-        }
-        // A search index can lag behind the resources.
-        for reference in state.held.iter().map(Held::reference) {
-            if !found.contains_key(&reference) {
-                found.extend(target.client.read(&reference).await?.map(|one| (reference, Held::new(one.value()))));
+        let mut found = self.find_by_tag(&job.name).await?;
+        // A search index can lag behind the resources, and a client can drop their tags.
+        for copy in &state.held {
+            if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {
+                let now = self.target.client.read(&copy.reference()).await?.map(|found| Held::new(found.value()));
+                let now = now.and_then(|now| self.planner.author().with_tags(&now, Some(copy), &job.name));
+                found.extend(now.map(|now| (now.reference(), now)));
             }
+        }
+        if state.may_have_written || self.planner.inherited.is_some() {
+            self.add_untagged(&job.name, &mut found).await?;
         }
         // Someone's copy of an event has its tags too, and is not ours to touch.
         let is_copy = |held: &Held| {
@@ -44,5 +47,42 @@ impl Writer {
             self.journal.record(&job.correlation, found)?;
         }
         Ok(self.store.settle(job, state, held).await?)
+    }
+
+    fn kinds(&self) -> impl Iterator<Item = &'static str> {
+        ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.planner.writable.contains(kind))
+    }
+
+    async fn find_by_tag(&self, patient: &str) -> Result<Found> {
+        let mut found = Found::new();
+        for kind in self.kinds() {
+            let tagged = self.target.tagged(kind, Tag::Patient, &Tag::code_of_patient(patient)).await?;
+            let whole = tagged.iter().filter_map(|held| self.planner.author().with_tags(held, None, patient));
+            found.extend(whole.map(|held| (held.reference(), held)));
+        }
+        Ok(found)
+    }
+
+    /// Those that have lost their tags, and of which the store has no copy.
+    async fn add_untagged(&self, patient: &str, found: &mut Found) -> Result<()> {
+        let author = self.planner.author();
+        for kind in self.kinds() {
+            let (parameter, subject) = author.by_subject(patient)?;
+            let theirs = match self.target.client.search(Query::of(kind).with(parameter, subject)).await {
+                Err(error) if error.is_declined() => continue,
+                theirs => theirs?,
+            };
+            for held in theirs.iter().map(|one| Held::new(one.value())).filter(|held| held.tag(Tag::Patient).is_none())
+            {
+                let Some(held) = author.with_tags(&held, None, patient) else { continue };
+                let is_original = held.tag(Tag::Id) == Some(held.id())
+                    || (!self.planner.destination.client_ids
+                        && found.values().all(|one| one.tag(Tag::Id) != held.tag(Tag::Id)));
+                if is_original && author.is_about(&held, patient)? {
+                    found.entry(held.reference()).or_insert(held);
+                }
+            }
+        }
+        Ok(())
     }
 }

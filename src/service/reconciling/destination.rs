@@ -4,7 +4,10 @@ use crate::service::journal::Journal;
 use crate::service::server::Server;
 use crate::service::{Error, Result};
 use crate::site::Site;
+use crate::store::Store;
 use std::sync::Arc;
+
+use jiff::Timestamp;
 
 use crate::audit::Event;
 use crate::fhir::{self, Query};
@@ -58,15 +61,7 @@ pub async fn prepare_destination(
     let client = &target.client;
     let elsewhere = (!Arc::ptr_eq(source, target)).then(|| (source.client.name(), client.settings.links));
     let mut destination = Destination { elsewhere, ..Destination::new(target.capabilities.release) };
-    let by_id = match client.read(&destination.device).await {
-        // A server of UUIDs may not even take our id as one.
-        Err(error) if error.status() == Some(400) => None,
-        found => found?.map(|_| destination.device.clone()),
-    };
-    let found = match by_id {
-        None => target.tagged("Device", Tag::Id, DEVICE_ID).await?.iter().map(Held::reference).min(),
-        found => found,
-    };
+    let found = find_device(target).await?;
     destination.client_ids =
         client.settings.client_ids.unwrap_or(found.as_ref().is_none_or(|found| *found == destination.device));
     if found.is_some() || dry_run {
@@ -87,4 +82,23 @@ pub async fn prepare_destination(
     let line = Event::Registered { reference: Some(destination.device.clone()), version: written.version };
     journal.record(correlation, line)?;
     Ok(destination)
+}
+
+async fn find_device(target: &Server) -> Result<Option<String>> {
+    let reference = Destination::new(target.capabilities.release).device;
+    match target.client.read(&reference).await {
+        Ok(Some(_)) => return Ok(Some(reference)),
+        // A server of UUIDs may not even take our id as one.
+        Err(error) if error.status() != Some(400) => return Err(error.into()),
+        _ => {}
+    }
+    Ok(target.tagged("Device", Tag::Id, DEVICE_ID).await?.iter().map(Held::reference).min())
+}
+
+/// When the store was made, if our Device was on the server already, so that an earlier store must have been lost.
+pub async fn inherited(store: &Store, target: &Server, now: Timestamp) -> Result<Option<Timestamp>> {
+    const SETTING: &str = "inherited";
+    let is_new = store.setting(SETTING).await?.is_none() && store.setting("grading").await?.is_none();
+    let since = if is_new && find_device(target).await?.is_some() { now.to_string() } else { String::new() };
+    Ok(store.setting_or(SETTING, &since).await?.parse().ok())
 }

@@ -8,7 +8,7 @@ mod planner;
 mod send;
 mod write;
 
-pub use destination::{prepare_destination, writable_kinds};
+pub use destination::{inherited, prepare_destination, writable_kinds};
 pub use grade::Reconciler;
 pub use guard::RulesGuard;
 pub use planner::Planner;

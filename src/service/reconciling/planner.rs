@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use crate::assess::{Assessment, Flag};
 use crate::clock::Clock;
 use crate::resources::{Author, Destination, Held, Plan};
@@ -14,6 +16,8 @@ pub struct Planner {
     pub destination: Destination,
     /// Those of our types that the destination takes.
     pub writable: Vec<&'static str>,
+    /// When this store took the place of one that was lost, if it did.
+    pub inherited: Option<Timestamp>,
     pub clock: Clock,
 }
 

@@ -195,3 +195,28 @@ async fn a_flag_that_a_person_turns_off_stays_off_until_there_is_news() {
     assert_eq!(after("mistaken", 200, 30).await, "inactive");
     assert_eq!(after("mistaken", 41, 30).await, "active");
 }
+
+#[tokio::test]
+async fn what_is_saved_without_its_tags_is_adopted_and_never_overwritten() {
+    for (client_ids, loses_the_store) in [(true, false), (true, true), (false, false), (false, true)] {
+        let rig = Rig::with(Dialect { client_ids, ..Dialect::default() }).await;
+        rig.put(platelets("first", 40, 50));
+        rig.sync().await;
+        rig.edit(add_judgement);
+        for held in ["AdverseEvent", "Flag"].into_iter().flat_map(|kind| rig.held(kind)) {
+            let mut untagged = held.json().clone();
+            untagged["meta"] = json!({});
+            rig.put(untagged);
+        }
+        if loses_the_store {
+            rig.forget_the_store();
+        }
+        rig.put(platelets("second", 20, 40));
+        rig.sync().await;
+        assert_eq!((rig.events(), rig.flags()), (vec!["4 ongoing".to_owned()], vec!["active".to_owned()]));
+        // Ours, the person's two, and our one update.
+        let event = rig.held("AdverseEvent").remove(0);
+        assert_eq!((event.version(), event.has_its_tags()), (Some("4"), true));
+        assert_judgement(event.json());
+    }
+}
