@@ -90,6 +90,10 @@ pub enum Event {
     Forgotten {
         patient: String,
     },
+    Refused {
+        reference: String,
+        status: Option<u16>,
+    },
     Resumed,
 }
 

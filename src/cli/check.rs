@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::options::{Server, State, load_site};
 use crate::service::{Config, Finding, probe};
-use crate::store::{Access, Location, Store};
+use crate::store::{Access, Location, Store, Trouble, Troubled};
 use crate::text::{counted, printable};
 
 #[derive(Args)]
@@ -59,26 +59,49 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     }
 }
 
-/// The jobs that keep failing, where there is a store already.
+/// The jobs that keep failing and the service's other troubles, where there is a store already.
 async fn store(location: &Location) -> Vec<Finding> {
     if matches!(location, Location::File(path) if !path.exists()) {
         return Vec::new();
     }
-    let failing = async { Store::open(location, Access::Read).await?.failing().await };
-    match failing.await {
-        Ok(jobs) if jobs.is_empty() => vec![Finding::Works(format!("{location} has no failing job"))],
-        Ok(jobs) => {
-            let finding = |(kind, name, error)| {
-                Finding::Fails(
-                    format!("{kind} {name}: {error}"),
-                    "it is tried again, and goes through once the cause is mended",
-                )
-            };
-            jobs.into_iter().map(finding).collect()
-        }
+    let state = async {
+        let store = Store::open(location, Access::Read).await?;
+        Ok((store.failing().await?, store.troubles().await?))
+    };
+    let (jobs, troubles) = match state.await {
+        Ok(state) => state,
         Err(crate::store::Error::Unmigrated) => {
-            vec![Finding::Works(format!("{location} will be set up at the next start"))]
+            return vec![Finding::Works(format!("{location} will be set up at the next start"))];
         }
-        Err(error) => vec![Finding::Fails(error.to_string(), "check --state")],
+        Err(error) => return vec![Finding::Fails(error.to_string(), "check --state")],
+    };
+    let no_failure = jobs.is_empty().then(|| Finding::Works(format!("{location} has no failing job")));
+    let failing = jobs.into_iter().map(|(kind, name, error)| {
+        Finding::Fails(
+            format!("{kind} {name}: {error}"),
+            "it is tried again, and goes through once the cause is mended",
+        )
+    });
+    failing.chain(no_failure).chain(troubles.into_iter().map(trouble)).collect()
+}
+
+fn trouble(Troubled { trouble, name, detail, since }: Troubled) -> Finding {
+    let text = format!("{name}{}{detail} (since {since:.0})", if name.is_empty() { "" } else { ": " });
+    match trouble {
+        Trouble::RefusedResult => {
+            Finding::Lacks(text, "look at it in the record; the patient's other results are graded")
+        }
+        Trouble::MissingPatient => {
+            Finding::Lacks(text, "check the id, and whether the patient was merged into another")
+        }
+        Trouble::ResultAfterDeath => {
+            Finding::Fails(text, "nothing alerts for this patient; correct the Patient or the result")
+        }
+        Trouble::CursorAhead => Finding::Lacks(text, "have the server's clock set right"),
+        Trouble::ServerRestored => Finding::Lacks(text, "see \"After a restore\" in docs/operating.md"),
+        Trouble::RefusedNotification => {
+            Finding::Lacks(text, "results still come by poll; check the Subscription's secret")
+        }
+        Trouble::BadRoster => Finding::Fails(text, "the service goes by the last good roster until this is mended"),
     }
 }

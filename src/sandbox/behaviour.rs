@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use axum::http::{Method, StatusCode};
 
+use crate::clock::Clock;
+
 #[derive(Clone, Debug)]
 pub struct Dialect {
     /// Its name also picks the form of its notifications: Medplum's, or else HAPI's.
@@ -64,6 +66,12 @@ pub struct Faults {
     pub stalls_at: Option<&'static str>,
     /// A conditional create always creates, and no event is found by its tag, as if the client used neither.
     pub ignores_guards: bool,
+    /// These resources are in no search, and a read gets 403. So does a search by such a patient.
+    pub forbidden: Vec<String>,
+    /// A read of the first is redirected to the second.
+    pub redirects: Vec<(String, String)>,
+    /// For its stamps and its `Date`.
+    pub clock: Clock,
 }
 
 impl Faults {
@@ -98,7 +106,7 @@ impl Faults {
     /// The time, in milliseconds, that a change made now is stamped with.
     pub(super) fn stamp(&mut self) -> i64 {
         let milliseconds = |duration: Duration| i64::try_from(duration.as_millis()).unwrap_or_default();
-        let stamp = jiff::Timestamp::now().as_millisecond() - milliseconds(self.up_to(self.commit_skew));
+        let stamp = self.clock.now().as_millisecond() - milliseconds(self.up_to(self.commit_skew));
         stamp - stamp % milliseconds(self.clock_step).max(1)
     }
 }

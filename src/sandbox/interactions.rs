@@ -76,7 +76,15 @@ impl Reply {
 impl Server {
     pub(super) fn answer(&mut self, request: &Request) -> Reply {
         let path: Vec<&str> = request.path.split('/').collect();
+        let is_forbidden = |name: &String| *name == request.path || request.parameter("patient") == Some(name);
+        if let Some((_, to)) = self.faults.redirects.iter().find(|(from, _)| *from == request.path) {
+            let headers = vec![("location", format!("{}/{to}", self.base))];
+            return Reply { status: StatusCode::TEMPORARY_REDIRECT, headers, body: String::new() };
+        }
         match (&request.method, &path[..]) {
+            (&Method::GET, _) if self.faults.forbidden.iter().any(is_forbidden) => {
+                Reply::refusal(StatusCode::FORBIDDEN, "the client may not see that")
+            }
             (&Method::GET, ["metadata"]) => Reply::ok(self.capabilities()),
             (&Method::GET, ["$requests"]) => Reply::ok(json!(self.requests)),
             (&Method::GET, [.., "$export"] | ["export", ..]) if self.dialect.exports => self.export(request, &path),
@@ -144,7 +152,8 @@ impl Server {
         let found = self
             .resources
             .indexed(&keys[0], request.since("_lastUpdated"))
-            .filter(|version| keys.iter().all(|key| version.is_in(key)));
+            .filter(|version| keys.iter().all(|key| version.is_in(key)))
+            .filter(|version| !self.faults.forbidden.iter().any(|name| **name == *version.reference));
         match self.dialect.sorts && request.parameter("_sort") != Some("-_lastUpdated") {
             true => self.page(request, found),
             false => self.page(request, found.rev()),

@@ -87,6 +87,13 @@ impl Sandbox {
         self.shared.sending.load(Ordering::SeqCst) > 0
     }
 
+    /// Returns what restores it.
+    #[cfg(test)]
+    pub fn back_up(&self) -> impl FnOnce(&Self) + use<> {
+        let backup = self.server().resources.clone();
+        move |sandbox| sandbox.server().resources = backup
+    }
+
     /// As a client would over HTTP, but past any fault.
     #[cfg(test)]
     pub fn request(&self, method: Method, path: &str, body: Value) -> Value {
@@ -146,5 +153,12 @@ async fn serve(
         reply
     };
     let headers = axum::response::AppendHeaders(reply.headers);
-    (reply.status, [("content-type", "application/fhir+json")], headers, reply.body).into_response()
+    let date = jiff::fmt::rfc2822::DateTimePrinter::new().timestamp_to_rfc9110_string(&server.faults.clock.now());
+    (
+        reply.status,
+        [("content-type", "application/fhir+json"), ("date", &date.unwrap_or_default())],
+        headers,
+        reply.body,
+    )
+        .into_response()
 }

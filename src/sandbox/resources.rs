@@ -28,7 +28,7 @@ impl Version {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Resources {
     versions: BTreeMap<Arc<str>, Vec<Version>>,
     /// For `Type` and each `Type?parameter=value`, the current resources in order of their stamps.

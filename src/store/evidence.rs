@@ -168,6 +168,7 @@ impl Store {
         for (kind, name) in patients.chain(doubted.into_iter().map(|reference| (Kind::Read, reference))) {
             self.add_job(&mut transaction, &Request::new(kind, name, arrival.correlation)).await?;
         }
+        end_troubles(&mut transaction, updates, monitored.into_keys().collect()).await?;
         transaction.commit().await?;
         Ok(news)
     }
@@ -205,6 +206,23 @@ impl Store {
             .fetch_all(&self.pool)
             .await?)
     }
+}
+
+/// What has now been read is no longer refused, nor is its patient missing.
+async fn end_troubles(connection: &mut AnyConnection, updates: &[Update], patients: Vec<&str>) -> Result<()> {
+    let read = updates.iter().filter(|update| matches!(update, Update::Read { .. }));
+    let names: Vec<&str> = read.map(Update::reference).chain(patients).collect();
+    for batch in names.chunks(BATCH) {
+        let list = placeholders(1, batch.len());
+        let sql =
+            format!("DELETE FROM troubles WHERE kind IN ('refused-result', 'missing-patient') AND name IN {list}");
+        batch
+            .iter()
+            .fold(sqlx::query(AssertSqlSafe(sql)), |query, name| query.bind(*name))
+            .execute(&mut *connection)
+            .await?;
+    }
+    Ok(())
 }
 
 async fn body_of(connection: &mut AnyConnection, reference: &str) -> Result<Option<String>> {

@@ -8,12 +8,14 @@ mod patients;
 mod queue;
 #[cfg(test)]
 mod tests;
+mod troubles;
 
 pub use evidence::{Arrival, Update};
 pub use open::{Access, Location};
 pub use patients::PatientState;
 pub use queue::{Backlog, Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
+pub use troubles::{Trouble, Troubled};
 
 use crate::clock::Clock;
 

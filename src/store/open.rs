@@ -13,7 +13,7 @@ use super::{Error, Result, Store};
 use crate::private::owner_only;
 
 /// The format's version is the number of these that have run. A released one never changes.
-pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(try_from = "String", into = "String")]

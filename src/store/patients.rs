@@ -70,6 +70,7 @@ impl Store {
         for patient in &left {
             let leave = [
                 "DELETE FROM jobs WHERE kind = 'patient' AND name = $1",
+                "DELETE FROM troubles WHERE name = $1",
                 "UPDATE patients SET monitored = 0, loaded = 0 WHERE patient = $1",
             ];
             run(&mut transaction, &leave, patient).await?;
@@ -207,6 +208,7 @@ impl Store {
         let statements = [
             "DELETE FROM jobs WHERE kind = 'read' AND name IN (SELECT reference FROM evidence WHERE patient = $1)",
             "DELETE FROM jobs WHERE name = $1 OR (kind = 'alert' AND replace(payload, '\"' || $1 || '\"', '') <> payload)",
+            "DELETE FROM troubles WHERE name = $1 OR name IN (SELECT reference FROM evidence WHERE patient = $1)",
             "DELETE FROM evidence WHERE patient = $1",
             "DELETE FROM held WHERE patient = $1",
             "DELETE FROM patients WHERE patient = $1",

@@ -92,7 +92,7 @@ macro_rules! claim {
 }
 
 impl Store {
-    fn after(&self, delay: Duration) -> i64 {
+    pub(super) fn after(&self, delay: Duration) -> i64 {
         self.now().saturating_add(delay.as_micros().try_into().unwrap_or(i64::MAX))
     }
 

@@ -77,7 +77,13 @@ impl Listener {
 
         let (store, journal) = (self.store.clone(), self.journal.clone());
         let health = Health { store: store.clone(), journal: journal.clone(), servers: self.servers.clone() };
-        let inbox = Inbox { store, journal, bells: self.bells.clone(), secret: secret.clone() };
+        let inbox = Inbox {
+            store,
+            journal,
+            bells: self.bells.clone(),
+            secret: secret.clone(),
+            last_refusal_told: Default::default(),
+        };
         let router = Router::new()
             .route("/notify", any(notify))
             .route("/notify/", any(notify))

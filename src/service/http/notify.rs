@@ -1,7 +1,7 @@
 //! `/notify`: a notification is checked, stored as jobs, and only then acknowledged.
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -12,10 +12,11 @@ use subtle::ConstantTimeEq;
 use super::PATIENCE;
 use super::notification::Notification;
 use crate::audit::{Event, new_correlation};
+use crate::lock::lock;
 use crate::service::alerting::hmac;
 use crate::service::bells::Bells;
 use crate::service::journal::Journal;
-use crate::store::{self, Kind, Store};
+use crate::store::{self, Kind, Store, Trouble};
 
 /// A Bundle of a thousand whole resources is a few MiB.
 const LARGEST_BODY: usize = 16 << 20;
@@ -27,9 +28,26 @@ pub struct Inbox {
     pub journal: Arc<Journal>,
     pub bells: Arc<Bells>,
     pub secret: SecretString,
+    pub last_refusal_told: Mutex<Option<Instant>>,
 }
 
 impl Inbox {
+    /// Once a minute at most, since anyone who reaches us can cause one.
+    async fn tell_of_refusal(&self, status: StatusCode) {
+        {
+            let mut told = lock(&self.last_refusal_told);
+            if told.is_some_and(|told| told.elapsed() < Duration::from_secs(60)) {
+                return;
+            }
+            *told = Some(Instant::now());
+        }
+        let detail = format!("a notification was refused with {status}");
+        tracing::warn!("{detail}");
+        if let Err(error) = self.store.raise(Trouble::RefusedNotification, "", &detail).await {
+            self.journal.store_failed(&error);
+        }
+    }
+
     async fn note(&self, notification: &Notification) -> std::result::Result<(), store::Error> {
         let missed = match notification.numbers {
             Some((first, last)) => self.store.count_events(first, last).await?,
@@ -61,6 +79,14 @@ fn text<'h>(headers: &'h HeaderMap, name: &str) -> Option<&'h str> {
 }
 
 pub async fn notify(State(inbox): State<Arc<Inbox>>, request: Request) -> Response {
+    let response = answer(&inbox, request).await;
+    if response.status().is_client_error() {
+        inbox.tell_of_refusal(response.status()).await;
+    }
+    response
+}
+
+async fn answer(inbox: &Inbox, request: Request) -> Response {
     let (head, body) = request.into_parts();
     let secret = inbox.secret.expose_secret().as_bytes();
     let refuse = |status: StatusCode, outcome| {

@@ -7,9 +7,9 @@ use crate::service::Result;
 use serde_json::{Value, json};
 
 use crate::audit::{Event, Version};
-use crate::fhir::Found;
+use crate::fhir::{self, Found};
 use crate::intake::{Origin, Record, Start, medication_of, relative};
-use crate::store::{Arrival, Job, Kind, Update};
+use crate::store::{Arrival, Job, Kind, Trouble, Update};
 
 impl Reader {
     /// Reads what a notification named. Its payload is never believed.
@@ -19,10 +19,22 @@ impl Reader {
 
     pub(super) async fn read_one(&self, job: &Job, reference: &str, arrival: Arrival<'_>) -> Result<()> {
         let arrival = Arrival { direct: true, ..arrival };
-        match self.server.client.read(reference).await? {
-            Some(found) => self.take(job, vec![found], arrival).await,
-            None => self.store_updates(job, &[Update::Deleted { reference: reference.to_owned() }], arrival).await,
+        match self.server.client.read(reference).await {
+            Ok(Some(found)) => self.take(job, vec![found], arrival).await,
+            Ok(None) => self.store_updates(job, &[Update::Deleted { reference: reference.to_owned() }], arrival).await,
+            Err(error) if error.is_declined() => self.refused(job, reference, &error).await,
+            Err(error) => Err(error.into()),
         }
+    }
+
+    /// A refusal costs that one resource. A copy that we have stands, since it may only be hidden from us.
+    async fn refused(&self, job: &Job, reference: &str, error: &fhir::Error) -> Result<()> {
+        if self.store.raise(Trouble::RefusedResult, reference, &error.in_full()).await? {
+            tracing::warn!("going on without one resource, which `toxgrade check` names: {error}");
+            self.journal
+                .note(&job.correlation, Event::Refused { reference: reference.to_owned(), status: error.status() });
+        }
+        Ok(())
     }
 
     pub(super) async fn take(&self, job: &Job, found: Vec<Found>, arrival: Arrival<'_>) -> Result<()> {

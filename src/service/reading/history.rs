@@ -6,7 +6,7 @@ use super::Reader;
 use crate::audit::Event;
 use crate::fhir::{Found, Query};
 use crate::service::{Error, Result};
-use crate::store::{Arrival, Job};
+use crate::store::{Arrival, Job, Trouble};
 
 impl Reader {
     /// Reads all of a patient's resources, and asks after each that we have and the server no longer lists.
@@ -33,15 +33,22 @@ impl Reader {
         for reference in &unseen {
             self.read_one(job, reference, arrival).await?;
         }
-        if self.store.references(patient).await?.is_empty() && self.journal.is_news(("missing", patient)) {
-            if self.journal.is_news("missing") {
-                tracing::warn!(
-                    "the server has nothing of some monitored patients; the audit log names them as `missing`"
-                );
-            }
-            self.journal.record(&job.correlation, Event::Missing { patient: patient.to_owned() })?;
+        match self.store.references(patient).await?.is_empty() {
+            true => self.missing(job, patient).await?,
+            false => self.store.clear(Trouble::MissingPatient, patient).await?,
         }
         Ok(self.store.mark_loaded(&[patient.to_owned()].into()).await?)
+    }
+
+    pub(super) async fn missing(&self, job: &Job, patient: &str) -> Result<()> {
+        self.store.raise(Trouble::MissingPatient, patient, "the server does not have this patient").await?;
+        if self.journal.is_news("missing") {
+            tracing::warn!("the server has nothing of some monitored patients; the audit log names them as `missing`");
+        }
+        if self.journal.is_news(("missing", patient)) {
+            self.journal.record(&job.correlation, Event::Missing { patient: patient.to_owned() })?;
+        }
+        Ok(())
     }
 
     async fn load_kind(

@@ -4,6 +4,7 @@ mod alerts;
 mod dialects;
 mod edits;
 mod listener;
+mod mishaps;
 mod reconciling;
 mod replay;
 mod rules;
@@ -20,6 +21,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Config, Options, Result, Service};
+use crate::clock::Clock;
 use crate::resources::{Held, Tag};
 use crate::sandbox::{Dialect, Sandbox};
 use crate::site::Site;
@@ -81,6 +83,8 @@ struct Rig {
     config: Config,
     site: Arc<Site>,
     folder: tempfile::TempDir,
+    /// The service's.
+    clock: Clock,
     /// The bodies that the receiver took, and the percentage of requests that it refuses.
     received: Arc<Mutex<(Vec<Value>, u8)>>,
     _receiver: AbortOnDropHandle<std::io::Result<()>>,
@@ -143,7 +147,7 @@ impl Rig {
         config.service.listen.set_port(0);
         (config.service.poll_interval, config.service.retry_pause) =
             (SignedDuration::from_hours(1), SignedDuration::from_millis(10));
-        Self { sandbox, config, site: SITE.clone(), folder, received, _receiver: receiver }
+        Self { sandbox, config, site: SITE.clone(), folder, clock: Clock::default(), received, _receiver: receiver }
     }
 
     fn put(&self, resource: Value) {
@@ -156,16 +160,38 @@ impl Rig {
     }
 
     async fn sync_with(&self, options: Options) -> Result<()> {
-        Service::start(&self.config, self.site.clone(), options).await?.sync(CancellationToken::new(), drop).await
+        Service::start(&self.config, self.site.clone(), Options { clock: self.clock.clone(), ..options })
+            .await?
+            .sync(CancellationToken::new(), drop)
+            .await
     }
 
     async fn sync(&self) {
         self.sync_with(Options::default()).await.unwrap();
     }
 
+    async fn reread(&self) {
+        self.sync_with(Options { reread: true, ..Options::default() }).await.unwrap();
+    }
+
+    /// Each as `kind name`.
+    async fn troubles(&self) -> Vec<String> {
+        let store = crate::store::Store::open(&self.config.service.state, crate::store::Access::Read).await.unwrap();
+        let troubles = store.with_clock(self.clock.clone()).troubles().await.unwrap();
+        let troubles = troubles.into_iter().filter(|one| one.trouble != crate::store::Trouble::MissingPatient);
+        troubles.map(|one| format!("{} {}", one.trouble.name(), one.name).trim().to_owned()).collect()
+    }
+
     async fn start(&self) -> Result<Running> {
-        let (service, stop) =
-            (Service::start(&self.config, self.site.clone(), Options::default()).await?, CancellationToken::new());
+        let (service, stop) = (
+            Service::start(
+                &self.config,
+                self.site.clone(),
+                Options { clock: self.clock.clone(), ..Options::default() },
+            )
+            .await?,
+            CancellationToken::new(),
+        );
         let (own, token) = (service.clone(), stop.clone());
         Ok(Running { service, stop, task: AbortOnDropHandle::new(tokio::spawn(async move { own.serve(token).await })) })
     }
