@@ -120,7 +120,8 @@ impl Run<'_> {
             Listing::Sdtm => rows::sdtm(table, assessment),
             Listing::Alerts => {
                 let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());
-                let alerter = Alerter { wording, patient, plan: &Plan::default(), max_age: self.max_age };
+                let alerter =
+                    Alerter { wording, patient, plan: &Plan::default(), max_age: self.max_age, withdrawn: &[] };
                 rows::alerts(table, &alerter.replay(self.site.assessor(), chart, self.now))
             }
         }

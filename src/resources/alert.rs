@@ -61,6 +61,8 @@ pub struct Alerter<'x> {
     pub plan: &'x Plan,
     /// A result that is older than this alerts nobody.
     pub max_age: SignedDuration,
+    /// The ids of alerts that were withdrawn, which a receiver would drop as repeats.
+    pub withdrawn: &'x [String],
 }
 
 impl Alerter<'_> {
@@ -137,10 +139,15 @@ impl Alerter<'_> {
         let own = news.signs.iter().map(|(concern, sign)| self.fingerprint(&concern.key(), sign.level, sign.point.row));
         let partners =
             news.signs.iter().filter_map(|(_, sign)| Some(sign.hit?.partner.as_ref()?.evidence.versioned_reference()));
-        match &own.chain(partners).collect::<Vec<_>>()[..] {
+        let mut id = match &own.chain(partners).collect::<Vec<_>>()[..] {
             [only] => only.clone(),
             several => format!("msg_{}", digest(several)),
+        };
+        // The same versions can come back, after a restore or an unmerge.
+        while self.withdrawn.contains(&id) {
+            id = format!("msg_{}", digest([&id, "again"]));
         }
+        id
     }
 
     fn raise(&self, news: &News, alert: &Alert) -> Vec<Raised> {

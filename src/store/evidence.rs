@@ -42,14 +42,53 @@ pub struct Arrival<'a> {
     pub everyone: bool,
     /// They are part of a history that is being loaded, whose patient is graded when it is whole.
     pub loading: bool,
-    /// They were read by id just now, so even a resource that was deleted is really there.
-    pub direct: bool,
+    pub way: Way<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Way<'a> {
+    /// In a page or a file, which may be older than what we have.
+    Listed,
+    /// By id, when the store had this revision. Unless that has changed since, the answer is the later word.
+    Read { having: Option<&'a Revision> },
+}
+
+pub struct Ingested<'u> {
+    pub news: Vec<&'u Update>,
+    /// The server has an older version than we had, as after a restore.
+    pub went_back: bool,
 }
 
 struct Known {
     patient: String,
     revision: Revision,
     deleted: bool,
+}
+
+/// How a revision from the server stands to the one that we have.
+enum Verdict {
+    Newer,
+    Same,
+    WentBack,
+    /// The page may be stale, or the server may have gone back: only a read tells.
+    AskTheServer,
+}
+
+impl Known {
+    fn judge(&self, new: &Revision, way: Way) -> Verdict {
+        // Some servers give a time more finely in a read than in a search.
+        let second = |revision: &Revision| revision.updated.map(Timestamp::as_second);
+        let is_same = new.version == self.revision.version && second(new) == second(&self.revision);
+        let is_older = new.precedes(&self.revision) && !is_same;
+        let is_elsewhere = self.patient == ELSEWHERE;
+        match way {
+            Way::Listed if is_older || (self.deleted && !is_elsewhere) => Verdict::AskTheServer,
+            Way::Read { having } if is_older && having != Some(&self.revision) => Verdict::AskTheServer,
+            _ if is_older => Verdict::WentBack,
+            _ if self.deleted || self.revision.precedes(new) || new.version != self.revision.version => Verdict::Newer,
+            _ => Verdict::Same,
+        }
+    }
 }
 
 /// `($1, $2), ($3, $4)`.
@@ -86,15 +125,15 @@ async fn known(connection: &mut AnyConnection, references: &[&str]) -> Result<BT
 }
 
 impl Store {
-    /// Stores what is news and marks its patients as due, all or nothing. Returns the updates that were news.
-    pub async fn ingest<'u>(&self, updates: &'u [Update], arrival: Arrival<'_>) -> Result<Vec<&'u Update>> {
+    /// Stores what is news and marks its patients as due, all or nothing.
+    pub async fn ingest<'u>(&self, updates: &'u [Update], arrival: Arrival<'_>) -> Result<Ingested<'u>> {
         if updates.is_empty() {
-            return Ok(Vec::new());
+            return Ok(Ingested { news: Vec::new(), went_back: false });
         }
         let mut transaction = self.exclusive().await?;
         let mut known = known(&mut transaction, &updates.iter().map(Update::reference).collect::<Vec<_>>()).await?;
         let (mut monitored, mut news, mut due) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
-        let mut doubted = BTreeSet::new();
+        let (mut doubted, mut went_back) = (BTreeSet::new(), false);
         let mut rows = BTreeMap::<&str, (String, Revision, &str)>::new();
         for update in updates {
             let (reference, old) = (update.reference(), known.get(update.reference()));
@@ -102,25 +141,20 @@ impl Store {
                 Update::Deleted { .. } if old.is_some_and(|old| old.deleted) => continue,
                 Update::Deleted { .. } => (String::new(), old.map(|old| old.revision.clone()).unwrap_or_default(), ""),
                 Update::Read { patient, revision, body, .. } => {
-                    let stale = match old {
-                        None => false,
-                        Some(old) if old.patient == ELSEWHERE => revision.precedes(&old.revision),
-                        // The page may be from before the deletion, or the resource made again: only the server knows.
-                        Some(old) if old.deleted => {
-                            doubted.extend((!arrival.direct).then_some(reference));
-                            !arrival.direct
+                    match old.map_or(Verdict::Newer, |old| old.judge(revision, arrival.way)) {
+                        Verdict::Newer => {}
+                        Verdict::WentBack => went_back = true,
+                        Verdict::AskTheServer => {
+                            doubted.insert(reference);
+                            continue;
                         }
-                        Some(old) if *revision == Revision::default() => {
-                            body_of(&mut transaction, reference).await?.as_ref() == Some(body)
-                                && old.revision == *revision
+                        // Without versions only the content tells, and of a Patient we keep more than we once did.
+                        Verdict::Same if *revision == Revision::default() || reference.starts_with("Patient/") => {
+                            if body_of(&mut transaction, reference).await?.as_ref() == Some(body) {
+                                continue;
+                            }
                         }
-                        Some(old) => {
-                            revision.precedes(&old.revision)
-                                || (!old.revision.precedes(revision) && old.revision.version == revision.version)
-                        }
-                    };
-                    if stale {
-                        continue;
+                        Verdict::Same => continue,
                     }
                     if let Some(patient) = patient.as_deref().filter(|patient| !monitored.contains_key(patient)) {
                         monitored.insert(
@@ -170,7 +204,7 @@ impl Store {
         }
         end_troubles(&mut transaction, updates, monitored.into_keys().collect()).await?;
         transaction.commit().await?;
-        Ok(news)
+        Ok(Ingested { news, went_back })
     }
 
     /// Whether a resource is of a monitored patient, and is not stored at this version already.
@@ -184,6 +218,11 @@ impl Store {
             .bind(header.reference().unwrap_or_default())
             .bind(header.revision.version.as_deref().unwrap_or_default());
         Ok(query.fetch_one(&self.pool).await? == 1)
+    }
+
+    pub async fn revision(&self, reference: &str) -> Result<Option<Revision>> {
+        let mut known = known(&mut *self.pool.acquire().await?, &[reference]).await?;
+        Ok(known.remove(reference).map(|known| known.revision))
     }
 
     /// Of these references, those that we hold as deleted or gone.

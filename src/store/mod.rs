@@ -10,7 +10,7 @@ mod queue;
 mod tests;
 mod troubles;
 
-pub use evidence::{Arrival, Update};
+pub use evidence::{Arrival, Ingested, Update, Way};
 pub use open::{Access, Location};
 pub use patients::PatientState;
 pub use queue::{Backlog, Job, Kind, Lane, Request};

@@ -11,7 +11,7 @@ use crate::resources::Held;
 
 const LONG: Duration = Duration::from_secs(3600);
 const PATIENTS: Lane = Lane { kind: Kind::Patient, background: false };
-const POLLED: Arrival = Arrival { correlation: "c", everyone: false, loading: false, direct: false };
+const POLLED: Arrival = Arrival { correlation: "c", everyone: false, loading: false, way: Way::Listed };
 
 macro_rules! on_both {
     ($($test:ident),* $(,)?) => {
@@ -35,6 +35,7 @@ macro_rules! on_both {
 on_both!(
     only_news_is_stored_and_makes_its_patients_due,
     a_stale_page_does_not_revive_what_was_deleted,
+    an_older_version_wins_only_by_a_read_that_nothing_overtook,
     a_job_has_one_holder_and_a_request_while_it_runs_is_kept,
     a_stalled_holder_is_overtaken_and_can_store_nothing,
     a_failing_job_waits_and_holds_up_no_other,
@@ -124,7 +125,7 @@ async fn only_news_is_stored_and_makes_its_patients_due(location: Location) {
 
     let many: Vec<_> = (0..250).map(|number| read(&format!("m{number}"), "a", 1)).collect();
     assert_eq!(
-        (store.ingest(&many, POLLED).await.unwrap().len(), store.ingest(&many, POLLED).await.unwrap().len()),
+        (store.ingest(&many, POLLED).await.unwrap().news.len(), store.ingest(&many, POLLED).await.unwrap().news.len()),
         (250, 0)
     );
 }
@@ -139,8 +140,25 @@ async fn a_stale_page_does_not_revive_what_was_deleted(location: Location) {
     assert_eq!(bodies(&store, "a").await, [""; 0]);
     // It may have been made again, so the server is asked.
     assert!(store.has_job(Kind::Read, "Observation/x").await.unwrap());
-    store.ingest(&[read("x", "a", 3)], Arrival { direct: true, ..POLLED }).await.unwrap();
+    store.ingest(&[read("x", "a", 3)], Arrival { way: Way::Read { having: None }, ..POLLED }).await.unwrap();
     assert_eq!(bodies(&store, "a").await, ["x v3"]);
+}
+
+async fn an_older_version_wins_only_by_a_read_that_nothing_overtook(location: Location) {
+    let store = open(&location).await;
+    store.ingest(&[read("x", "a", 3)], POLLED).await.unwrap();
+    let having = store.revision("Observation/x").await.unwrap();
+    for (way, expected) in
+        [(Way::Listed, "x v3"), (Way::Read { having: None }, "x v3"), (Way::Read { having: having.as_ref() }, "x v2")]
+    {
+        store.cancel(Kind::Read).await.unwrap();
+        let went_back = store.ingest(&[read("x", "a", 2)], Arrival { way, ..POLLED }).await.unwrap().went_back;
+        assert_eq!(bodies(&store, "a").await, [expected]);
+        assert_eq!(
+            (went_back, store.has_job(Kind::Read, "Observation/x").await.unwrap()),
+            (expected == "x v2", expected == "x v3")
+        );
+    }
 }
 
 async fn a_job_has_one_holder_and_a_request_while_it_runs_is_kept(location: Location) {

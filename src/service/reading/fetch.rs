@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::audit::{Event, Version};
 use crate::fhir::{self, Found};
 use crate::intake::{Origin, Record, Start, medication_of, relative};
-use crate::store::{Arrival, Job, Kind, Trouble, Update};
+use crate::store::{Arrival, Ingested, Job, Kind, Trouble, Update, Way};
 
 impl Reader {
     /// Reads what a notification named. Its payload is never believed.
@@ -18,7 +18,8 @@ impl Reader {
     }
 
     pub(super) async fn read_one(&self, job: &Job, reference: &str, arrival: Arrival<'_>) -> Result<()> {
-        let arrival = Arrival { direct: true, ..arrival };
+        let having = self.store.revision(reference).await?;
+        let arrival = Arrival { way: Way::Read { having: having.as_ref() }, ..arrival };
         match self.server.client.read(reference).await {
             Ok(Some(found)) => self.take(job, vec![found], arrival).await,
             Ok(None) => self.store_updates(job, &[Update::Deleted { reference: reference.to_owned() }], arrival).await,
@@ -76,8 +77,11 @@ impl Reader {
         self.store_updates(job, &updates, arrival).await
     }
 
-    async fn store_updates(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {
-        let news = self.store.ingest(updates, arrival).await?;
+    pub(super) async fn store_updates(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {
+        let Ingested { news, went_back } = self.store.ingest(updates, arrival).await?;
+        if went_back {
+            self.after_restore(job).await?;
+        }
         if news.is_empty() {
             return Ok(());
         }
@@ -94,6 +98,20 @@ impl Reader {
         }
         // The results are stored, and their alerts must go out. A failing audit log stops the writes instead.
         self.journal.note(&job.correlation, Event::Read { read, deleted });
+        Ok(())
+    }
+
+    /// What a restore took away shows in no poll, so everything is read again. That finds more of the same, so it
+    /// is done once an hour at most.
+    async fn after_restore(&self, job: &Job) -> Result<()> {
+        const DETAIL: &str = "the server gave an older version than we had, as after a restore";
+        let hour = (self.clock.now().as_second() / 3600).to_string();
+        if self.store.setting("restored in").await?.as_ref() != Some(&hour) {
+            tracing::warn!("{DETAIL}; reading everything again");
+            self.store.raise(Trouble::ServerRestored, "", DETAIL).await?;
+            self.reread_everyone(job).await?;
+            self.store.set("restored in", &hour).await?;
+        }
         Ok(())
     }
 

@@ -17,7 +17,7 @@ use super::server::Server;
 use super::{Cohort, Result, Settings};
 use crate::clock::Clock;
 use crate::site::Site;
-use crate::store::{Arrival, Job, Store};
+use crate::store::{Arrival, Job, Kind, Store, Way};
 
 pub const EVIDENCE: [&str; 2] = ["Observation", "QuestionnaireResponse"];
 const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "ResearchSubject"];
@@ -61,8 +61,16 @@ impl Reader {
             correlation: &job.correlation,
             everyone: self.settings.cohort == Some(Cohort::All),
             loading: false,
-            direct: false,
+            way: Way::Listed,
         }
+    }
+
+    /// Has every history, and what we wrote for it, read again in the background.
+    async fn reread_everyone(&self, job: &Job) -> Result<()> {
+        self.store.mark_stale().await?;
+        self.store.review(true, &job.correlation).await?;
+        self.bells.wake(Kind::Patient, true);
+        Ok(())
     }
 
     /// None where the server declines something that we can do without, which is said once.

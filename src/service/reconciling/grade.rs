@@ -29,6 +29,8 @@ struct Memory {
     /// Eight bytes for each decision in the audit log that still holds, in Base64.
     audited: String,
     raised: Vec<Raised>,
+    /// The ids of the latest alerts that were withdrawn.
+    withdrawn: Vec<String>,
     /// The digest of the rules by which those stand.
     rules: String,
 }
@@ -40,6 +42,7 @@ struct Graded {
     /// The memory once those lines are written.
     audited: String,
     raised: Vec<Raised>,
+    withdrawn: Vec<String>,
     waits_until: Option<Timestamp>,
 }
 
@@ -85,6 +88,7 @@ impl Reconciler {
             json!(Memory {
                 audited: audited.to_owned(),
                 raised: graded.raised.clone(),
+                withdrawn: graded.withdrawn.clone(),
                 rules: self.planner.site.digest.clone()
             })
             .to_string()
@@ -131,11 +135,13 @@ impl Planner {
             patient: patient.reference.as_deref().unwrap_or_default(),
             plan,
             max_age,
+            withdrawn: &memory.withdrawn,
         };
         if memory.rules != site.digest {
             alerter.carry_over(&assessment.rows, flags, &mut memory.raised, now);
         }
         let alerts = alerter.alerts(flags, &mut memory.raised, now);
+        memory.withdrawn.extend(alerts.iter().filter_map(|alert| alert.withdraws.clone()));
 
         let known = STANDARD.decode(&memory.audited).unwrap_or_default();
         let known: HashSet<&[u8]> = known.chunks(8).collect();
@@ -165,6 +171,7 @@ impl Planner {
             lines,
             audited: STANDARD.encode(audited),
             raised: memory.raised,
+            withdrawn: memory.withdrawn,
             waits_until,
         }
     }

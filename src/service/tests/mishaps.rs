@@ -30,3 +30,29 @@ async fn a_refused_notification_shows_in_the_metrics_and_the_store() {
     rig.clock.step(SignedDuration::from_hours(25));
     assert_eq!(rig.troubles().await, [""; 0]);
 }
+
+#[tokio::test]
+async fn after_a_restore_what_the_server_says_now_wins() {
+    let rig = Rig::new().await;
+    rig.put(platelets("one", 20, 5));
+    let restore = rig.sandbox.back_up();
+    rig.put(of("b", platelets("lost", 40, 5)));
+    for value in [19, 200] {
+        rig.put(platelets("one", value, 5));
+        rig.sync().await;
+    }
+    assert_eq!(rig.events(), ["4 entered-in-error", "3 ongoing"]);
+
+    // Version 2 is now newer than our version 3, and is the very version that alerted before.
+    restore(&rig.sandbox);
+    rig.put(platelets("one", 18, 5));
+    rig.sync().await;
+    assert_eq!((rig.events(), rig.flags()), (vec!["4 ongoing".to_owned()], vec!["active".to_owned()]));
+    let mut alerts = rig.alerts();
+    alerts.sort();
+    assert_eq!(alerts, ["flagged 3/3", "flagged 4/4", "flagged 4/4", "withdrawn 3/3", "withdrawn 4/4"]);
+    let ids: std::collections::BTreeSet<_> =
+        rig.received.lock().unwrap().0.iter().map(|body| body["data"]["id"].to_string()).collect();
+    assert_eq!(ids.len(), 5);
+    assert_eq!(rig.troubles().await, ["server-restored"]);
+}
