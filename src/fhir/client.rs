@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use backon::{ExponentialBuilder, Retryable};
+use jiff::Timestamp;
 use reqwest::header::{self, HeaderMap};
 use reqwest::{Identity, Method, Response, StatusCode};
 use serde_json::Value;
@@ -35,6 +36,8 @@ pub struct Client {
     turn: Mutex<Instant>,
     /// The server has been seen to sort by `_lastUpdated`.
     pub(super) sorts: AtomicBool,
+    /// Its latest `Date`, and when that came.
+    date: Mutex<Option<(Timestamp, Instant)>>,
     /// Requests that failed, each try counted.
     pub failures: AtomicU64,
 }
@@ -107,6 +110,7 @@ impl Client {
                 .map_err(|error| Error::Settings(format!("TLS cannot be set up: {}", Error::cause_of(error))))?,
             in_flight: Semaphore::new(settings.max_in_flight.get().into()),
             turn: Mutex::new(Instant::now()),
+            date: Mutex::new(None),
             sorts: AtomicBool::new(false),
             failures: AtomicU64::new(0),
             settings: settings.clone(),
@@ -121,6 +125,11 @@ impl Client {
 
     pub fn is_local(&self) -> bool {
         is_loopback(&self.base)
+    }
+
+    /// The time by the server's clock, up to a second behind, if it has ever said.
+    pub fn server_time(&self) -> Option<Timestamp> {
+        lock(&self.date).and_then(|(date, came)| date.checked_add(came.elapsed()).ok())
     }
 
     /// A path under the base. Its segments are escaped, so none can lead out of it.
@@ -228,7 +237,13 @@ impl Client {
             let location =
                 response.headers().get(header::LOCATION).and_then(|location| url.join(location.to_str().ok()?).ok());
             match (response.status(), location) {
-                (status, _) if status.is_success() => return Ok(response),
+                (status, _) if status.is_success() => {
+                    let date = response.headers().get(header::DATE).and_then(|date| http_date(date.to_str().ok()?));
+                    if let Some(date) = date.filter(|_| !request.download) {
+                        *lock(&self.date) = Some((date, Instant::now()));
+                    }
+                    return Ok(response);
+                }
                 (status, Some(location)) if status.is_redirection() && request.method == Method::GET => url = location,
                 (status, _) => {
                     if status == StatusCode::UNAUTHORIZED {
@@ -310,15 +325,19 @@ impl Client {
     }
 }
 
+fn http_date(text: &str) -> Option<Timestamp> {
+    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
+}
+
 /// In seconds or as a date. Anything over five minutes is cut to that, since results wait meanwhile.
 pub(super) fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = |name| headers.get(name)?.to_str().ok();
-    let until = |date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok();
+    let now = text("date").and_then(http_date).unwrap_or_else(Timestamp::now);
     let pause = match (text("retry-after"), text("x-ms-retry-after-ms")) {
         (_, Some(milliseconds)) => Duration::from_millis(milliseconds.parse().ok()?),
         (Some(text), None) => match text.trim().parse() {
             Ok(seconds) => Duration::from_secs(seconds),
-            Err(_) => until(text)?.duration_since(jiff::Timestamp::now()).try_into().unwrap_or_default(),
+            Err(_) => http_date(text)?.duration_since(now).try_into().unwrap_or_default(),
         },
         (None, None) => return None,
     };

@@ -23,7 +23,7 @@ impl Gauges {
             stuck_patients: store.stuck_patients().await?,
             troubles: store.troubles().await?.into_iter().map(|one| one.trouble).collect(),
             backlog: store.backlog(1).await?,
-            last_poll: number(store.setting("last poll").await?),
+            last_poll: store.last_poll().await?.map_or(0, jiff::Timestamp::as_second),
             subscribed: number(store.setting("subscribed").await?),
         })
     }

@@ -97,6 +97,12 @@ impl Store {
         Ok(values.into_iter().next().ok_or(sqlx::Error::RowNotFound)?)
     }
 
+    /// When a poll of Observations last succeeded.
+    pub async fn last_poll(&self) -> Result<Option<jiff::Timestamp>> {
+        let second = self.setting("last poll").await?.and_then(|text| text.parse().ok());
+        Ok(second.and_then(|second| jiff::Timestamp::from_second(second).ok()))
+    }
+
     /// Keeps every other use of an SQLite store waiting, as a database that has gone away would.
     #[cfg(test)]
     pub async fn stall(&self) -> impl Sized + use<> {

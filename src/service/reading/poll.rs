@@ -5,10 +5,11 @@ use super::{EVIDENCE, Reader};
 use crate::service::Result;
 use std::time::Instant;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
+use crate::clock::later;
 use crate::fhir::Query;
-use crate::store::{Arrival, Job, Kind, Request};
+use crate::store::{Arrival, Job, Kind, Request, Trouble};
 
 fn cursor_name(kind: &str) -> String {
     format!("cursor {kind}")
@@ -26,7 +27,8 @@ impl Reader {
                 }
                 newest => {
                     let Some(newest) = self.optional(&format!("polling {kind}"), newest)? else { continue };
-                    let newest = newest.iter().filter_map(|found| found.updated()).max();
+                    let newest =
+                        newest.iter().filter_map(|found| found.updated()).max().map(|newest| self.not_ahead(newest));
                     self.store
                         .setting_or(&cursor_name(kind), &newest.map(|time| time.to_string()).unwrap_or_default())
                         .await?;
@@ -56,8 +58,14 @@ impl Reader {
         while let Some(found) = scan.next().await? {
             self.take(job, found, arrival).await?;
         }
+        if self.pull_back(job, kind, cursor).await? {
+            return Ok(());
+        }
+        if scan.latest.is_some_and(|latest| self.is_ahead(latest)) {
+            self.clock_trouble("a resource is stamped later than the server's own clock").await?;
+        }
         // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
-        let reached = scan.latest.and_then(|latest| latest.checked_sub(started.elapsed()).ok());
+        let reached = scan.latest.and_then(|latest| self.not_ahead(latest).checked_sub(started.elapsed()).ok());
         if EVIDENCE.contains(&kind) && self.server.capabilities.offers(kind, "history-type") {
             self.ask_after_deletions(job, kind, since).await?;
         }
@@ -66,6 +74,38 @@ impl Reader {
         }
         if kind == "Observation" {
             self.polled_now().await?;
+        }
+        Ok(())
+    }
+
+    fn not_ahead(&self, time: Timestamp) -> Timestamp {
+        self.server.client.server_time().map_or(time, |now| time.min(now))
+    }
+
+    /// Whether a poll from then could pass over what the server stamps now. A `Date` has only whole seconds.
+    fn is_ahead(&self, time: Timestamp) -> bool {
+        let slack = self.settings.overlap / 2 + SignedDuration::from_secs(1);
+        time.duration_since(self.not_ahead(time)) > slack
+    }
+
+    /// After the server's clock has gone back, puts the cursor where that clock stood at the last poll, and polls
+    /// again. Says whether it did.
+    async fn pull_back(&self, job: &Job, kind: &str, cursor: Option<Timestamp>) -> Result<bool> {
+        let Some(cursor) = cursor.filter(|cursor| self.is_ahead(*cursor)) else { return Ok(false) };
+        let last_poll = self.store.last_poll().await?.unwrap_or(self.clock.now());
+        let blind_for = self.clock.now().duration_since(last_poll).abs() + self.settings.poll_interval;
+        self.clock_trouble("the cursor was ahead of the server's clock, and was pulled back").await?;
+        // The cursor may have been ahead for many polls, by an earlier release or behind a proxy.
+        self.reread_everyone(job).await?;
+        let back = later(self.not_ahead(cursor), -blind_for);
+        self.store.set_for(job, &cursor_name(kind), &back.to_string()).await?;
+        self.store.enqueue(&[Request::new(Kind::Poll, "", &job.correlation)]).await?;
+        Ok(true)
+    }
+
+    async fn clock_trouble(&self, detail: &str) -> Result<()> {
+        if self.store.raise(Trouble::CursorAhead, "", detail).await? {
+            tracing::warn!("{detail}");
         }
         Ok(())
     }

@@ -56,3 +56,27 @@ async fn after_a_restore_what_the_server_says_now_wins() {
     assert_eq!(ids.len(), 5);
     assert_eq!(rig.troubles().await, ["server-restored"]);
 }
+
+#[tokio::test]
+async fn a_server_clock_that_ran_fast_does_not_blind_the_poll() {
+    // It is set right before the next poll, or only after it.
+    for is_seen_fast in [false, true] {
+        let mut rig = Rig::new().await;
+        rig.config.service.cohort = Some(crate::service::Cohort::All);
+        let clock = rig.sandbox.server().faults.clock.clone();
+        rig.sync().await;
+        clock.step(SignedDuration::from_hours(9));
+        rig.put(platelets("stamped-ahead", 200, 9));
+        if is_seen_fast {
+            rig.sync().await;
+        }
+        clock.step(SignedDuration::from_hours(-9));
+        if !is_seen_fast {
+            rig.sync().await;
+        }
+        rig.put(of("newcomer", platelets("low", 20, 1)));
+        rig.sync().await;
+        assert_eq!(rig.alerts(), ["flagged 4/4"]);
+        assert_eq!(rig.troubles().await, ["cursor-ahead"]);
+    }
+}
