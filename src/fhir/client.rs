@@ -25,6 +25,9 @@ const MOST_REDIRECTS: usize = 5;
 /// Longer than this is waited out in the queue, not in the request.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
+/// A longer one is cut to this, since results wait meanwhile.
+pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(300);
+
 pub struct Client {
     /// It ends with a slash.
     base: Url,
@@ -329,7 +332,7 @@ fn http_date(text: &str) -> Option<Timestamp> {
     jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
 }
 
-/// In seconds or as a date. Anything over five minutes is cut to that, since results wait meanwhile.
+/// In seconds or as a date.
 pub(super) fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = |name| headers.get(name)?.to_str().ok();
     let now = text("date").and_then(http_date).unwrap_or_else(Timestamp::now);
@@ -341,5 +344,5 @@ pub(super) fn retry_after(headers: &HeaderMap) -> Option<Duration> {
         },
         (None, None) => return None,
     };
-    Some(pause.min(Duration::from_secs(300)))
+    Some(pause.min(LONGEST_RETRY_AFTER))
 }

@@ -14,7 +14,7 @@ mod write;
 
 pub use auth::jwks;
 pub use capabilities::Capabilities;
-pub use client::Client;
+pub use client::{Client, LONGEST_RETRY_AFTER};
 pub use error::Error;
 pub use search::{Found, Query};
 pub use settings::{Auth, AuthKind, Settings, is_loopback, without_secrets};

@@ -19,6 +19,7 @@ mod start;
 mod subscriber;
 #[cfg(test)]
 mod tests;
+mod timekeeper;
 mod worker;
 
 use std::sync::Arc;
@@ -57,5 +58,6 @@ pub struct Service {
     journal: Arc<journal::Journal>,
     subscriber: Arc<subscriber::Subscriber>,
     listener: http::Listener,
+    timekeeper: timekeeper::Timekeeper,
     workers: Arc<worker::Workers>,
 }

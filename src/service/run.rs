@@ -20,7 +20,7 @@ impl Service {
             let _stop_the_rest = stop.clone().drop_guard();
             listening.await
         };
-        let (listened, ()) = tokio::join!(listening, self.workers.work(&stop));
+        let (listened, ..) = tokio::join!(listening, self.workers.work(&stop), self.timekeeper.run(&stop));
         self.stopped().await;
         listened
     }
@@ -32,7 +32,7 @@ impl Service {
             let _stop_the_workers = done.clone().drop_guard();
             self.caught_up(&stop, progress).await
         };
-        let (result, ()) = tokio::join!(watch, self.workers.work(&done));
+        let (result, ..) = tokio::join!(watch, self.workers.work(&done), self.timekeeper.run(&done));
         self.stopped().await;
         result
     }

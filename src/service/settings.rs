@@ -122,6 +122,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// How often to look for what no bell announces, such as work that another replica queued, or that has come due.
+    pub(super) fn tick(&self) -> std::time::Duration {
+        SignedDuration::from_millis(500).min(self.retry_pause).min(self.poll_interval).unsigned_abs()
+    }
+
     /// Beside an SQLite store, unless it is named.
     pub fn audit_log(&self) -> PathBuf {
         self.audit_log.clone().unwrap_or_else(|| match &self.state {

@@ -12,6 +12,7 @@ use super::reading::Reader;
 use super::reconciling::{Planner, Reconciler, RulesGuard, Writer, inherited, prepare_destination, writable_kinds};
 use super::server::Server;
 use super::subscriber::Subscriber;
+use super::timekeeper::Timekeeper;
 use super::worker::Workers;
 use super::{Cohort, Config, Error, Result, Service, Settings};
 use crate::audit::{Audit, Event, new_correlation};
@@ -78,7 +79,10 @@ impl Service {
         };
         reader.monitor_members().await?;
         queue_first_jobs(&reader, config, &options, &correlation).await?;
-        Ok(Arc::new(Self::assemble(config, &options, Ready { reader, planner, guard, webhook, target })))
+        let service = Self::assemble(config, &options, Ready { reader, planner, guard, webhook, target });
+        service.timekeeper.rewind().await?;
+        service.store.catch_up().await?;
+        Ok(Arc::new(service))
     }
 
     fn assemble(config: &Config, options: &Options, ready: Ready) -> Self {
@@ -126,6 +130,13 @@ impl Service {
             dry_run: options.dry_run,
         };
         let outbox = Arc::new(Outbox { webhook, journal: journal.clone(), clock: clock.clone() });
+        let timekeeper = Timekeeper {
+            settings: settings.clone(),
+            reread_interval: reader.reread_interval(),
+            store: store.clone(),
+            journal: journal.clone(),
+            clock: clock.clone(),
+        };
         let workers = Arc::new(Workers {
             settings: settings.clone(),
             store: store.clone(),
@@ -137,7 +148,7 @@ impl Service {
             writer,
             outbox,
         });
-        Self { store: store.clone(), journal: journal.clone(), subscriber, listener, workers }
+        Self { store: store.clone(), journal: journal.clone(), subscriber, listener, timekeeper, workers }
     }
 }
 
@@ -207,5 +218,5 @@ async fn queue_first_jobs(reader: &Reader, config: &Config, options: &Options, c
     store.set(STORED_SITE, &json!(settings).to_string()).await?;
     store.set(STORED_DIGEST, &site.digest_with_roster()).await?;
     store.enqueue(&[Kind::Cohort, Kind::Poll].map(|kind| Request::new(kind, "", correlation))).await?;
-    Ok(store.catch_up().await?)
+    Ok(())
 }

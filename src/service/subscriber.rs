@@ -19,7 +19,7 @@ use crate::text::digest;
 /// How long to wait for a Subscription to turn active, in retry pauses.
 const PATIENCE: u32 = 8;
 /// A server that would not take any way of subscribing is asked again after this.
-const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(30);
+pub const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(30);
 
 /// Where the server is to send notifications.
 pub struct Endpoint {

@@ -17,9 +17,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::store::{self, Job, Kind, Lane, Store};
 
-/// How often a lane looks for work that another replica queued, or that has come due.
-const TICK: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(120);
+pub const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 /// How long running jobs have to finish after a stop.
 const GRACE: Duration = Duration::from_secs(5);
 
@@ -47,7 +45,7 @@ impl Workers {
         let workers = usize::from(self.settings.workers.get());
         // Loads get half, so that live results find the server and the store free.
         let workers = if lane.background { workers.div_ceil(2) } else { workers };
-        let tick = TICK.min(self.settings.retry_pause.unsigned_abs()).min(self.settings.poll_interval.unsigned_abs());
+        let tick = self.settings.tick();
         let mut running = JoinSet::new();
         while !stop.is_cancelled() {
             while running.try_join_next().is_some() {}

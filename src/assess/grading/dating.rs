@@ -8,7 +8,7 @@ use crate::intake::{Evidence, Moment};
 
 #[derive(Clone, Copy)]
 pub struct Dating {
-    /// Whatever we have was recorded by now.
+    /// For what does not say when it was recorded. The server's word goes first, as our clock may be slow.
     now: Timestamp,
     slack: SignedDuration,
     start: Option<Moment>,
@@ -30,7 +30,7 @@ impl Dating {
     }
 
     fn is_ahead(&self, at: Option<Moment>, of_recording: &Evidence) -> bool {
-        let recorded = of_recording.recorded().unwrap_or(self.now).min(self.now);
+        let recorded = of_recording.recorded().unwrap_or(self.now);
         at.is_some_and(|at| at.instant().duration_since(recorded) > self.slack)
     }
 }

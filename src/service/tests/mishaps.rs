@@ -80,3 +80,17 @@ async fn a_server_clock_that_ran_fast_does_not_blind_the_poll() {
         assert_eq!(rig.troubles().await, ["cursor-ahead"]);
     }
 }
+
+#[tokio::test]
+async fn our_clock_set_back_stops_no_poll_and_retracts_no_event() {
+    let mut rig = Rig::new().await;
+    rig.config.service.poll_interval = SignedDuration::from_millis(50);
+    rig.sandbox.server().faults.dropped_notifications = 100;
+    rig.put(platelets("first", 60, 10));
+    let running = rig.serve().await;
+    rig.clock.step(SignedDuration::from_hours(-72));
+    rig.put(platelets("second", 20, 5));
+    becomes(|| (rig.alerts().concat(), rig.events().concat()), ("flagged 4/4".to_owned(), "4 ongoing".to_owned()))
+        .await;
+    assert!(running.service.store.last_poll().await.unwrap().unwrap() <= rig.clock.now());
+}
