@@ -124,6 +124,12 @@ pub fn duration<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<jif
         .map_err(|_| serde::de::Error::custom(r#"expected a duration such as "30s", "5m", "12h" or "3d""#))
 }
 
+pub fn optional_duration<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<jiff::SignedDuration>, D::Error> {
+    duration(deserializer).map(Some)
+}
+
 /// The URL of a web server. The error does not repeat it, as it may hold a secret.
 pub fn web_url(text: &str) -> Result<url::Url, String> {
     match text.parse::<url::Url>() {

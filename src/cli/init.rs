@@ -76,6 +76,8 @@ roster = "roster.csv"
 [alerts]
 # Without a webhook, alerts go only to the audit log. Its secret goes in TOXGRADE_ALERT_SECRET.
 #url = "https://alerts.example.org/toxgrade"
+# One alert if toxgrade cannot read results for this long, and one when it can again.
+blind_after = "15m"
 "#
     )
 }

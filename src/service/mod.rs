@@ -58,6 +58,7 @@ pub struct Service {
     journal: Arc<journal::Journal>,
     subscriber: Arc<subscriber::Subscriber>,
     listener: http::Listener,
+    sentinel: Option<alerting::Sentinel>,
     timekeeper: timekeeper::Timekeeper,
     workers: Arc<worker::Workers>,
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio_util::sync::CancellationToken;
 
 use super::{Error, Result, Service};
@@ -20,7 +21,8 @@ impl Service {
             let _stop_the_rest = stop.clone().drop_guard();
             listening.await
         };
-        let (listened, ..) = tokio::join!(listening, self.workers.work(&stop), self.timekeeper.run(&stop));
+        let sentinel = OptionFuture::from(self.sentinel.as_ref().map(|sentinel| sentinel.run(&stop)));
+        let (listened, ..) = tokio::join!(listening, sentinel, self.workers.work(&stop), self.timekeeper.run(&stop));
         self.stopped().await;
         listened
     }

@@ -146,6 +146,9 @@ pub struct AlertSettings {
     pub format: AlertFormat,
     #[serde(deserialize_with = "crate::text::duration")]
     pub max_age: SignedDuration,
+    /// How long the service may be blind before it says so.
+    #[serde(deserialize_with = "crate::text::optional_duration")]
+    pub blind_after: Option<SignedDuration>,
     pub allow_http: bool,
     pub ca_file: Option<PathBuf>,
     pub secret_file: Option<PathBuf>,
@@ -168,6 +171,7 @@ impl Default for AlertSettings {
             url: None,
             format: AlertFormat::default(),
             max_age,
+            blind_after: None,
             allow_http: false,
             ca_file: None,
             secret_file: None,
@@ -217,6 +221,7 @@ impl Config {
             ("timeout", self.fhir.timeout),
             ("timeout", self.write.timeout),
             ("max_age", self.alerts.max_age),
+            ("blind_after", self.alerts.blind_after.unwrap_or(YEARS)),
             ("overlap", service.overlap.saturating_add(SignedDuration::from_nanos(1))),
         ];
         positive.into_iter().find(|(_, duration)| !duration.is_positive() || *duration > YEARS).map(|(name, _)| name)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::alerting::{Outbox, Webhook};
+use super::alerting::{Outbox, Sentinel, Webhook};
 use super::bells::Bells;
 use super::http::Listener;
 use super::journal::Journal;
@@ -130,6 +130,14 @@ impl Service {
             dry_run: options.dry_run,
         };
         let outbox = Arc::new(Outbox { webhook, journal: journal.clone(), clock: clock.clone() });
+        let sentinel = config.alerts.blind_after.filter(|_| !options.dry_run).map(|limit| Sentinel {
+            // The time between two polls is no blindness.
+            limit: limit.max(settings.poll_interval.saturating_mul(2)),
+            lang: reader.site.lang,
+            store: store.clone(),
+            outbox: outbox.clone(),
+            clock: clock.clone(),
+        });
         let timekeeper = Timekeeper {
             settings: settings.clone(),
             reread_interval: reader.reread_interval(),
@@ -148,7 +156,7 @@ impl Service {
             writer,
             outbox,
         });
-        Self { store: store.clone(), journal: journal.clone(), subscriber, listener, timekeeper, workers }
+        Self { store: store.clone(), journal: journal.clone(), subscriber, listener, sentinel, timekeeper, workers }
     }
 }
 

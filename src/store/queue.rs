@@ -181,6 +181,19 @@ impl Store {
         Ok(transaction.commit().await?)
     }
 
+    /// Changes a setting and queues what follows from that, unless another replica has changed it first.
+    pub async fn change_setting(&self, name: &str, [from, to]: [&str; 2], requests: &[Request<'_>]) -> Result<bool> {
+        let mut transaction = self.pool.begin().await?;
+        let query =
+            sqlx::query("UPDATE settings SET value = $3 WHERE name = $1 AND value = $2").bind(name).bind(from).bind(to);
+        let is_changed = query.execute(&mut *transaction).await?.rows_affected() > 0;
+        for request in requests.iter().filter(|_| is_changed) {
+            self.add_job(&mut transaction, request).await?;
+        }
+        transaction.commit().await?;
+        Ok(is_changed)
+    }
+
     /// Ends a job, or puts it off until `again`. If it was asked for meanwhile, it stays due.
     pub async fn finish(&self, job: &Job, again: Option<Timestamp>) -> Result<()> {
         let kind = job.lane.kind.name();

@@ -89,6 +89,13 @@ impl Store {
         Ok(rows.into_iter().filter_map(troubled).collect())
     }
 
+    /// Since when the oldest failing job that bears on patients has waited.
+    pub async fn stuck_since(&self) -> Result<Option<Timestamp>> {
+        let sql = "SELECT waiting FROM jobs WHERE failures > 0 AND kind NOT IN ('alert', 'subscribe') ORDER BY waiting LIMIT 1";
+        let waiting: Option<i64> = sqlx::query_scalar(sql).fetch_optional(&self.pool).await?;
+        Ok(waiting.and_then(|waiting| Timestamp::from_microsecond(waiting).ok()))
+    }
+
     /// How many patients could not be read, graded or written at the last try.
     pub async fn stuck_patients(&self) -> Result<i64> {
         let sql = "SELECT COUNT(DISTINCT name) FROM jobs WHERE failures > 0 AND kind IN ('patient', 'write')";

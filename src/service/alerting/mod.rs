@@ -1,17 +1,20 @@
 //! Alerting: each alert in the store's outbox is tried until the webhook takes it.
 
+mod notice;
+mod sentinel;
 mod webhook;
 
 use std::sync::Arc;
 
+pub use sentinel::Sentinel;
 use serde_json::json;
+use webhook::Message;
 pub use webhook::{Webhook, hmac};
 
 use super::journal::Journal;
 use super::{Error, Result};
 use crate::audit::{Delivery, Event};
 use crate::clock::Clock;
-use crate::resources::Alert;
 use crate::store::Job;
 
 pub struct Outbox {
@@ -22,10 +25,14 @@ pub struct Outbox {
 
 impl Outbox {
     pub async fn deliver(&self, job: &Job) -> Result<()> {
-        let alert: Alert = serde_json::from_str(&job.payload)
+        self.send(&job.payload, &job.correlation, job.failures + 1).await
+    }
+
+    async fn send(&self, payload: &str, correlation: &str, attempt: u32) -> Result<()> {
+        let alert: Message = serde_json::from_str(payload)
             .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
         // While the audit log fails this job comes round again, but it must not page anyone again.
-        let sent = if self.journal.has_said(("sent", &alert.id)) {
+        let sent = if self.journal.has_said(("sent", alert.id())) {
             Ok(true)
         } else {
             self.webhook.send(&alert, self.clock.now()).await
@@ -35,11 +42,10 @@ impl Outbox {
             Ok(false) => Delivery::NoWebhook,
             Err(_) => Delivery::Failed,
         };
-        if sent != Ok(true) || self.journal.is_news(("sent", &alert.id)) {
+        if sent != Ok(true) || self.journal.is_news(("sent", alert.id())) {
             self.journal.metrics.count_alert(delivery.into());
         }
-        self.journal
-            .record(&job.correlation, Event::Alert { delivery, attempt: job.failures + 1, alert: json!(alert) })?;
+        self.journal.record(correlation, Event::Alert { delivery, attempt, alert: json!(alert) })?;
         sent.map(drop).map_err(|cause| Error::Other(format!("the webhook did not take an alert: {cause}")))
     }
 }

@@ -8,13 +8,39 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use secrecy::{ExposeSecret, SecretSlice};
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sha2::Sha256;
 
+use super::notice::Notice;
 use crate::fhir;
 use crate::resources::Alert;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
+
+/// What the outbox holds.
+#[derive(Deserialize, Serialize)]
+#[serde(untagged)]
+pub(super) enum Message {
+    Toxicity(Box<Alert>),
+    Service(Notice),
+}
+
+impl Message {
+    pub fn id(&self) -> &str {
+        match self {
+            Self::Toxicity(alert) => &alert.id,
+            Self::Service(notice) => &notice.id,
+        }
+    }
+
+    fn type_and_text(&self) -> (String, &str) {
+        match self {
+            Self::Toxicity(alert) => (format!("toxicity.{}", alert.kind), &alert.text),
+            Self::Service(notice) => (format!("service.{}", notice.kind), &notice.text),
+        }
+    }
+}
 
 pub struct Webhook {
     settings: AlertSettings,
@@ -53,25 +79,26 @@ impl Webhook {
     }
 
     /// False where there is no webhook to send it to.
-    pub(super) async fn send(&self, alert: &Alert, now: jiff::Timestamp) -> std::result::Result<bool, String> {
+    pub(super) async fn send(&self, alert: &Message, now: jiff::Timestamp) -> std::result::Result<bool, String> {
         let Some((http, url)) = self.http.as_ref().zip(self.settings.url.clone()) else { return Ok(false) };
+        let (kind, text) = alert.type_and_text();
         let body = match self.settings.format {
             AlertFormat::Json => {
-                json!({"type": format!("toxicity.{}", alert.kind), "timestamp": format!("{now:.0}"), "data": alert})
+                json!({"type": kind, "timestamp": format!("{now:.0}"), "data": alert})
             }
             // Chat services read these three as markup.
             AlertFormat::Text => {
-                json!({"text": alert.text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")})
+                json!({"text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")})
             }
         };
         let (body, timestamp) = (body.to_string(), now.as_second().to_string());
         let mut request = http
             .post(url)
             .header("content-type", "application/json")
-            .header("webhook-id", &alert.id)
+            .header("webhook-id", alert.id())
             .header("webhook-timestamp", &timestamp);
         if let Some(key) = &self.key {
-            let signature = hmac(key.expose_secret(), &[format!("{}.{timestamp}.{body}", alert.id).as_bytes()]);
+            let signature = hmac(key.expose_secret(), &[format!("{}.{timestamp}.{body}", alert.id()).as_bytes()]);
             request = request.header("webhook-signature", format!("v1,{}", STANDARD.encode(signature)));
         }
         let status = request.body(body).send().await.map_err(fhir::Error::cause_of)?.status();

@@ -20,7 +20,10 @@ use serde_json::json;
 use crate::assess::{Assessment, Flag, Row};
 use crate::audit::{Decision, Event};
 use crate::resources::{Alert, Alerter, Plan, Raised};
-use crate::store::{Job, Kind, Request, Store};
+use crate::store::{Job, Kind, PatientState, Request, Store};
+
+/// How often a history may fail to load before what there is of it is graded.
+const PATIENCE: u32 = 2;
 
 /// What is kept of a patient from one grading to the next.
 #[derive(Default, Deserialize, Serialize)]
@@ -65,16 +68,15 @@ impl Reconciler {
         let mut needs_write = self.store.has_job(Kind::Write, &job.name).await?;
         let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
         let interval = self.reader.reread_interval();
-        let mut reread_at = state.loaded.and_then(|loaded| loaded.checked_add(interval).ok());
+        let (mut reread_at, mut loading) = (state.loaded.and_then(|loaded| loaded.checked_add(interval).ok()), Ok(()));
         // A live result does not wait for the periodic reading, which follows it in the background.
         if reread_at.is_none_or(|at| at <= self.clock.now() && job.lane.background) {
-            self.reader.load(job).await?;
+            loading = self.load(job, &state).await;
             reread_at = Some(self.clock.after(interval));
-            match self.reader.polls_each_patient() {
-                true => self.reader.polled_now().await?,
-                false if state.loaded.is_some() => self.store.distrust(job).await?,
-                false => {}
-            }
+        }
+        // What has come by poll or notification must alert, even if the history cannot be had.
+        if job.failures < PATIENCE {
+            loading = Ok(loading?);
         }
 
         let memory: Memory = serde_json::from_str(&state.memory).unwrap_or_default();
@@ -115,7 +117,16 @@ impl Reconciler {
         if needs_write || job.lane.background {
             self.bells.wake(Kind::Write, job.lane.background);
         }
-        Ok(reread_at.into_iter().chain(graded.waits_until).min())
+        loading.map(|()| reread_at.into_iter().chain(graded.waits_until).min())
+    }
+
+    async fn load(&self, job: &Job, state: &PatientState) -> Result<()> {
+        self.reader.load(job).await?;
+        match self.reader.polls_each_patient() {
+            true => self.reader.polled_now().await,
+            false if state.loaded.is_some() => Ok(self.store.distrust(job).await?),
+            false => Ok(()),
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The real service against the sandbox, over HTTP.
 
 mod alerts;
+mod blindness;
 mod dialects;
 mod edits;
 mod listener;
