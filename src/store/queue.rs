@@ -261,24 +261,20 @@ impl Store {
         let loaded = "UPDATE patients SET loaded = $1 WHERE loaded > $2";
         let polled = "UPDATE settings SET value = CAST($1 / 1000000 AS TEXT)
             WHERE CASE WHEN name = 'last poll' THEN CAST(value AS BIGINT) ELSE 0 END > $2 / 1000000";
+        let failed = "UPDATE jobs SET due = $1 WHERE failures > 0 AND due > $2";
         let leased = "UPDATE jobs SET lease = $1 WHERE lease > $2";
         for (sql, to, limit) in [
             (asked, now, ahead(Duration::ZERO)),
             (loaded, now, ahead(Duration::ZERO)),
             (polled, now, ahead(Duration::ZERO)),
+            (failed, now, ahead(put_off)),
             (leased, self.after(lease), ahead(lease)),
         ] {
             sqlx::query(sql).bind(to).bind(limit).execute(&self.pool).await?;
         }
         for kind in Kind::iter() {
-            let sql = "UPDATE jobs SET due = $1 WHERE kind = $2 AND background IN (0, 1) AND due > $3 AND (failures = 0 OR due > $4)";
-            sqlx::query(sql)
-                .bind(now)
-                .bind(kind.name())
-                .bind(ahead(longest(kind)))
-                .bind(ahead(put_off))
-                .execute(&self.pool)
-                .await?;
+            let sql = "UPDATE jobs SET due = $1 WHERE kind = $2 AND background IN (0, 1) AND due > $3 AND failures = 0";
+            sqlx::query(sql).bind(now).bind(kind.name()).bind(ahead(longest(kind))).execute(&self.pool).await?;
         }
         Ok(())
     }
