@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
@@ -74,7 +76,8 @@ pub struct Site {
     pub rules: Rules,
     pub codes: SiteCodes,
     pub ranges: SiteRanges,
-    pub roster: Roster,
+    /// As it was when the site was loaded.
+    pub roster: Arc<Roster>,
     pub zone: Zone,
     pub lang: Lang,
     /// Changes with anything but the roster that could change a grade or its wording.
@@ -85,12 +88,7 @@ pub struct Site {
 
 impl Site {
     pub fn load(settings: &Settings) -> Result<Self, Mistakes> {
-        Self::load_with(settings, |path| match std::fs::metadata(path) {
-            Ok(file) if file.len() > LARGEST_FILE => {
-                Err(std::io::Error::other(format!("it is over {} MiB", LARGEST_FILE >> 20)))
-            }
-            _ => std::fs::read(path),
-        })
+        Self::load_with(settings, read_file)
     }
 
     /// Takes the files' content from `read`.
@@ -127,11 +125,28 @@ impl Site {
         }
         let digest =
             digest([&rules.digest, &format!("{codes:?} {ranges:?} {:?} {:?}", settings.time_zone, settings.lang)]);
-        Ok(Self { rules, codes, ranges, roster, zone, lang: settings.lang, digest, notes: remarks.notes })
+        Ok(Self {
+            rules,
+            codes,
+            ranges,
+            roster: roster.into(),
+            zone,
+            lang: settings.lang,
+            digest,
+            notes: remarks.notes,
+        })
     }
 
-    pub fn digest_with_roster(&self) -> String {
-        digest([&self.digest, &format!("{:?}", self.roster)])
+    /// Reads a roster anew.
+    pub fn read_roster(&self, path: &Path) -> Result<Roster, Mistakes> {
+        let (name, mut remarks) = (path.display().to_string(), Remarks::default());
+        let bytes = read_file(path).map_err(|error| Mistake::new(&name, error))?;
+        let roster = tables::roster(File { name: &name, bytes: &bytes }, &self.zone, &mut remarks);
+        if remarks.mistakes.is_empty() { Ok(roster) } else { Err(Mistakes(remarks.mistakes)) }
+    }
+
+    pub fn digest_with(&self, roster: &Roster) -> String {
+        digest([&self.digest, &format!("{roster:?}")])
     }
 
     pub fn intake(&self) -> Intake<'_> {
@@ -163,4 +178,13 @@ impl Site {
 
 fn files(opened: &[(String, Vec<u8>)]) -> impl Iterator<Item = File<'_>> {
     opened.iter().map(|(name, bytes)| File { name, bytes })
+}
+
+fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
+    match std::fs::metadata(path) {
+        Ok(file) if file.len() > LARGEST_FILE => {
+            Err(std::io::Error::other(format!("it is over {} MiB", LARGEST_FILE >> 20)))
+        }
+        _ => std::fs::read(path),
+    }
 }

@@ -36,7 +36,7 @@ impl Patient {
 }
 
 /// The patients that a site monitors, by reference.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Roster(pub BTreeMap<String, Patient>);
 
 impl Roster {

@@ -1,5 +1,7 @@
 //! Everything that the audit log can say. A test holds the table in `docs/audit.md` to it.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use serde_json::Value;
 
@@ -93,6 +95,10 @@ pub enum Event {
     Refused {
         reference: String,
         status: Option<u16>,
+    },
+    Roster {
+        patients: usize,
+        changed: BTreeSet<String>,
     },
     Resumed,
 }

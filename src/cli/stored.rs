@@ -23,7 +23,7 @@ pub async fn open(mut config: Config) -> Result<(Store, Site)> {
     let wanted = if lang == Default::default() { config.grading.lang } else { lang };
     config.grading.lang = theirs.lang;
     let mut site = load_site(&config)?;
-    if store.setting(STORED_DIGEST).await? != Some(site.digest_with_roster()) {
+    if store.setting(STORED_DIGEST).await? != Some(site.digest_with(&site.roster)) {
         terminal::say(format_args!(
             "note: the rules, tables or roster are not those that the service last started with, so grades may differ from the server's"
         ));

@@ -57,6 +57,7 @@ pub struct Service {
     pub store: Store,
     journal: Arc<journal::Journal>,
     subscriber: Arc<subscriber::Subscriber>,
+    roster_file: Option<std::path::PathBuf>,
     listener: http::Listener,
     sentinel: Option<alerting::Sentinel>,
     timekeeper: timekeeper::Timekeeper,

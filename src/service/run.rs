@@ -22,7 +22,10 @@ impl Service {
             listening.await
         };
         let sentinel = OptionFuture::from(self.sentinel.as_ref().map(|sentinel| sentinel.run(&stop)));
-        let (listened, ..) = tokio::join!(listening, sentinel, self.workers.work(&stop), self.timekeeper.run(&stop));
+        let roster =
+            OptionFuture::from(self.roster_file.as_ref().map(|path| self.workers.reader.watch_roster(path, &stop)));
+        let (listened, ..) =
+            tokio::join!(listening, sentinel, roster, self.workers.work(&stop), self.timekeeper.run(&stop));
         self.stopped().await;
         listened
     }

@@ -8,7 +8,7 @@ use super::alerting::{Outbox, Sentinel, Webhook};
 use super::bells::Bells;
 use super::http::Listener;
 use super::journal::Journal;
-use super::reading::Reader;
+use super::reading::{CurrentRoster, Reader};
 use super::reconciling::{Planner, Reconciler, RulesGuard, Writer, inherited, prepare_destination, writable_kinds};
 use super::server::Server;
 use super::subscriber::Subscriber;
@@ -18,7 +18,7 @@ use super::{Cohort, Config, Error, Result, Service, Settings};
 use crate::audit::{Audit, Event, new_correlation};
 use crate::clock::Clock;
 use crate::site::Site;
-use crate::store::{Access, Kind, Location, Request, Store};
+use crate::store::{Access, Kind, Location, Request, Store, Trouble};
 use crate::text::digest;
 
 /// The setting that holds the site's settings, so that `explain` and `report` can grade as the service did.
@@ -51,7 +51,7 @@ impl Service {
         let journal = Arc::new(Journal::new(if options.dry_run { audit.for_dry_run() } else { audit }));
         let correlation = new_correlation();
         journal.record(&correlation, started(config, &site, &options))?;
-        let mut reader = Reader {
+        let reader = Reader {
             site: site.clone(),
             settings: Settings {
                 bulk_export: config.service.bulk_export && !options.dry_run,
@@ -62,7 +62,8 @@ impl Service {
             journal: journal.clone(),
             bells: Arc::new(Bells::default()),
             clock: options.clock.clone(),
-            polled: Vec::new(),
+            polled: Default::default(),
+            roster: CurrentRoster::new(site.roster.clone()),
         };
         reader.start_polling().await?;
         if reader.polls_each_patient() && config.service.cohort == Some(Cohort::All) {
@@ -73,6 +74,7 @@ impl Service {
             inherited: inherited(&reader.store, &target, options.clock.now()).await?,
             destination: prepare_destination(&site, [&source, &target], &journal, &correlation, options.dry_run)
                 .await?,
+            roster: reader.roster.clone(),
             cohort: config.service.cohort.clone(),
             clock: options.clock.clone(),
             site,
@@ -156,7 +158,16 @@ impl Service {
             writer,
             outbox,
         });
-        Self { store: store.clone(), journal: journal.clone(), subscriber, listener, sentinel, timekeeper, workers }
+        Self {
+            store: store.clone(),
+            journal: journal.clone(),
+            subscriber,
+            roster_file: config.grading.roster.clone(),
+            listener,
+            sentinel,
+            timekeeper,
+            workers,
+        }
     }
 }
 
@@ -216,15 +227,16 @@ async fn queue_first_jobs(reader: &Reader, config: &Config, options: &Options, c
         store.set("has specimens", "1").await?;
     }
     let grading =
-        digest([&site.digest_with_roster(), &format!("{:?}", config.service.cohort), env!("CARGO_PKG_VERSION")]);
+        digest([&site.digest_with(&site.roster), &format!("{:?}", config.service.cohort), env!("CARGO_PKG_VERSION")]);
     if reread || store.setting("grading").await?.as_ref() != Some(&grading) {
         store.review(true, correlation).await?;
         store.set("grading", &grading).await?;
     }
+    store.clear(Trouble::BadRoster, "").await?;
     let mut settings = config.grading.clone();
     settings.files().for_each(|path| *path = std::path::absolute(&path).unwrap_or_else(|_| path.clone()));
     store.set(STORED_SITE, &json!(settings).to_string()).await?;
-    store.set(STORED_DIGEST, &site.digest_with_roster()).await?;
+    store.set(STORED_DIGEST, &site.digest_with(&site.roster)).await?;
     store.enqueue(&[Kind::Cohort, Kind::Poll].map(|kind| Request::new(kind, "", correlation))).await?;
     Ok(())
 }

@@ -100,6 +100,19 @@ impl Store {
         Ok(transaction.commit().await?)
     }
 
+    /// Has the histories of those who are monitored among these read and graded again.
+    pub async fn reread(&self, patients: &BTreeSet<String>, correlation: &str) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        for patient in patients {
+            let stale = "UPDATE patients SET loaded = 1 WHERE patient = $1 AND loaded > 0 AND monitored = 1";
+            if run(&mut transaction, &[stale], patient).await? > 0 {
+                self.add_job(&mut transaction, &Request::new(Kind::Patient, patient, correlation).in_background(true))
+                    .await?;
+            }
+        }
+        Ok(transaction.commit().await?)
+    }
+
     /// Has every history read again.
     pub async fn mark_stale(&self) -> Result<()> {
         self.pool.execute("UPDATE patients SET loaded = 1 WHERE loaded > 0").await?;

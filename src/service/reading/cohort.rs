@@ -74,7 +74,7 @@ impl Server {
 impl Reader {
     /// With a Group or a study, the roster only adds details to its members.
     pub async fn monitor_members(&self) -> Result<BTreeSet<String>> {
-        let listed = self.site.roster.0.keys().cloned().collect::<BTreeSet<_>>();
+        let listed = self.roster.get().0.keys().cloned().collect::<BTreeSet<_>>();
         let members = match &self.settings.cohort {
             None | Some(Cohort::All) => listed,
             Some(cohort) => {
@@ -116,7 +116,7 @@ impl Reader {
     /// Finds everyone who has a result. Their histories are then loaded patient by patient, like any cohort's.
     async fn discover_everyone(&self) -> Result<()> {
         let mut known = self.store.monitored().await?;
-        for kind in self.polled.iter().filter(|kind| EVIDENCE.contains(kind)) {
+        for kind in self.polled().into_iter().filter(|kind| EVIDENCE.contains(kind)) {
             let mut scan = self.server.client.scan(Query::of(kind).with("_elements", "subject").updated_since(None));
             while let Some(found) = scan.next().await? {
                 let patients = found

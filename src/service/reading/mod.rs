@@ -5,10 +5,12 @@ mod export;
 mod fetch;
 mod history;
 mod poll;
+mod roster;
 mod specimen;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+pub use roster::CurrentRoster;
 use specimen::SPECIMEN;
 
 use super::bells::Bells;
@@ -16,6 +18,7 @@ use super::journal::Journal;
 use super::server::Server;
 use super::{Cohort, Result, Settings};
 use crate::clock::Clock;
+use crate::lock::lock;
 use crate::site::Site;
 use crate::store::{Arrival, Job, Kind, Store, Way};
 
@@ -24,6 +27,7 @@ const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "Research
 
 pub struct Reader {
     pub site: Arc<Site>,
+    pub roster: CurrentRoster,
     pub settings: Settings,
     pub server: Arc<Server>,
     pub store: Store,
@@ -31,7 +35,7 @@ pub struct Reader {
     pub bells: Arc<Bells>,
     pub clock: Clock,
     /// The types that can be polled across patients, which `start_polling` finds out.
-    pub polled: Vec<&'static str>,
+    pub polled: Mutex<Vec<&'static str>>,
 }
 
 impl Reader {
@@ -40,13 +44,17 @@ impl Reader {
         if self.polls_each_patient() { self.settings.poll_interval } else { self.settings.reread_interval }
     }
 
+    fn polled(&self) -> Vec<&'static str> {
+        lock(&self.polled).clone()
+    }
+
     pub fn polls_each_patient(&self) -> bool {
-        !self.polled.contains(&"Observation")
+        !lock(&self.polled).contains(&"Observation")
     }
 
     /// The types that we read of a patient, or of any. Treatment is looked for only where the roster has no start.
     fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
-        let roster = &self.site.roster.0;
+        let roster = &self.roster.get().0;
         let has_start = match patient {
             Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
             None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),

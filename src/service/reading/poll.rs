@@ -2,6 +2,7 @@
 //! it commits it.
 
 use super::{EVIDENCE, Reader};
+use crate::lock::lock;
 use crate::service::Result;
 use std::time::Instant;
 
@@ -18,7 +19,8 @@ fn cursor_name(kind: &str) -> String {
 impl Reader {
     /// Finds out which types can be polled. A new cursor starts at the newest resource, before any history is
     /// read, so that nothing falls between the two.
-    pub async fn start_polling(&mut self) -> Result<()> {
+    pub async fn start_polling(&self) -> Result<()> {
+        let mut polled = Vec::new();
         for kind in self.kinds(None) {
             match self.server.client.sample(&Query::of(kind).updated_since(None), 1).await {
                 Err(error) if kind == "Observation" && error.is_declined() => {
@@ -32,17 +34,18 @@ impl Reader {
                     self.store
                         .setting_or(&cursor_name(kind), &newest.map(|time| time.to_string()).unwrap_or_default())
                         .await?;
-                    self.polled.push(kind);
+                    polled.push(kind);
                 }
             }
         }
+        *lock(&self.polled) = polled;
         Ok(())
     }
 
     pub async fn poll(&self, job: &Job) -> Result<Timestamp> {
         // One type that fails must not hold up the others.
         let mut outcome = Ok(());
-        for kind in &self.polled {
+        for kind in self.polled() {
             outcome = outcome.and(self.poll_kind(job, kind).await);
         }
         outcome.map(|()| self.clock.after(self.settings.poll_interval))

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use crate::assess::{Assessment, Flag};
+use crate::assess::{Assessment, Assessor, Flag};
 use crate::clock::Clock;
 use crate::resources::{Author, Destination, Held, Plan};
+use crate::service::reading::CurrentRoster;
 use crate::service::{Cohort, Error, Result};
 use crate::site::Site;
 
 pub struct Planner {
     pub site: Arc<Site>,
+    pub roster: CurrentRoster,
     pub cohort: Option<Cohort>,
     pub destination: Destination,
     /// Those of our types that the destination takes.
@@ -37,7 +39,9 @@ impl Planner {
         let (planner, patient) = (self.clone(), patient.to_owned());
         let work = tokio::task::spawn_blocking(move || {
             let chart = planner.site.chart(&patient, &evidence);
-            let mut assessment = planner.site.assessor().assess(&chart, planner.clock.now());
+            let roster = planner.roster.get();
+            let mut assessment =
+                Assessor { roster: &roster, ..planner.site.assessor() }.assess(&chart, planner.clock.now());
             if let Some(Cohort::Study(study)) = &planner.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }

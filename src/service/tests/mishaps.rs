@@ -94,3 +94,27 @@ async fn our_clock_set_back_stops_no_poll_and_retracts_no_event() {
         .await;
     assert!(running.service.store.last_poll().await.unwrap().unwrap() <= rig.clock.now());
 }
+
+#[tokio::test]
+async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_one() {
+    let mut rig = Rig::new().await;
+    let path = rig.folder.path().join("roster.csv");
+    let save = |rows: &str| std::fs::write(&path, format!("patient,start\n{rows}")).unwrap();
+    save(&format!("a,{}", hours_ago(100)));
+    rig.config.grading.roster = Some(path.clone());
+    rig.site = Arc::new(Site::load(&rig.config.grading).unwrap());
+    rig.put(platelets("of-a", 60, 50));
+    rig.put(of("b", platelets("of-b", 20, 5)));
+    let running = rig.serve().await;
+
+    // The one joins, and the other's result turns out to be from before treatment.
+    save(&format!("a,{}\nb,{}", hours_ago(40), hours_ago(100)));
+    becomes(|| rig.events(), ["2 entered-in-error", "4 ongoing"]).await;
+    assert_eq!(rig.audit("roster")[0]["changed"], json!(["Patient/a", "Patient/b"]));
+
+    save("a,yesterday");
+    while rig.troubles().await != ["bad-roster"] {}
+    rig.put(of("b", platelets("recovered", 200, 1)));
+    becomes(|| rig.events(), ["2 entered-in-error", "4 resolved"]).await;
+    assert!(running.get("/metrics").await.1.contains("toxgrade_troubles{kind=\"bad-roster\"} 1"));
+}
