@@ -93,6 +93,9 @@ pub struct Settings {
     #[serde(deserialize_with = "crate::text::duration")]
     pub lease: SignedDuration,
     pub workers: NonZeroU8,
+    /// How long the store keeps a patient who has left the cohort; without it, for good.
+    #[serde(deserialize_with = "crate::text::optional_duration")]
+    pub forget_after: Option<SignedDuration>,
 }
 
 impl Default for Settings {
@@ -108,6 +111,7 @@ impl Default for Settings {
             notify_secret_file: None,
             notify_secret: None,
             subscribe: true,
+            forget_after: None,
             topic: None,
             bulk_export: true,
             poll_interval: SignedDuration::from_secs(30),
@@ -218,6 +222,7 @@ impl Config {
             ("upkeep_interval", service.upkeep_interval),
             ("retry_pause", service.retry_pause),
             ("lease", service.lease),
+            ("forget_after", service.forget_after.unwrap_or(YEARS)),
             ("timeout", self.fhir.timeout),
             ("timeout", self.write.timeout),
             ("max_age", self.alerts.max_age),

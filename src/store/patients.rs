@@ -32,7 +32,8 @@ pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, 
 }
 
 async fn admit(connection: &mut AnyConnection, patient: &str) -> Result<()> {
-    let sql = "INSERT INTO patients (patient) VALUES ($1) ON CONFLICT (patient) DO UPDATE SET monitored = 1";
+    let sql =
+        "INSERT INTO patients (patient) VALUES ($1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, left_at = 0";
     sqlx::query(sql).bind(patient).execute(connection).await?;
     Ok(())
 }
@@ -213,6 +214,16 @@ impl Store {
     pub async fn owner(&self, reference: &str) -> Result<Option<String>> {
         let sql = "SELECT patient FROM evidence WHERE reference = $1 AND body <> '' UNION ALL SELECT patient FROM held WHERE reference = $1";
         Ok(sqlx::query_scalar(sql).bind(reference).fetch_optional(&self.pool).await?)
+    }
+
+    /// Notes when patients left, and returns those who left before a time and have no alert waiting.
+    pub async fn left_before(&self, time: Option<Timestamp>) -> Result<Vec<String>> {
+        let sql = "UPDATE patients SET left_at = $1 WHERE monitored = 0 AND left_at = 0";
+        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
+        let Some(time) = time else { return Ok(Vec::new()) };
+        let sql = "SELECT patient FROM patients WHERE monitored = 0 AND left_at > 0 AND left_at < $1 AND NOT EXISTS (
+            SELECT 1 FROM jobs WHERE kind = 'alert' AND replace(payload, '\"' || patient || '\"', '') <> payload)";
+        Ok(sqlx::query_scalar(sql).bind(time.as_microsecond()).fetch_all(&self.pool).await?)
     }
 
     /// Removes all that the store has of a patient, and returns how many rows that was.

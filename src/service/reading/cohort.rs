@@ -1,7 +1,7 @@
 //! Keeps the set of monitored patients current.
 
 use super::{EVIDENCE, Reader};
-use crate::audit::new_correlation;
+use crate::audit::{Event, new_correlation};
 use crate::service::server::Server;
 use crate::service::{Cohort, Error, Result};
 use std::collections::BTreeSet;
@@ -104,7 +104,17 @@ impl Reader {
             self.store.set_for(job, "first load of", &name).await?;
         }
         self.queue_newcomers(&job.correlation).await?;
+        self.forget_what_is_past(job).await?;
         Ok(self.clock.after(self.settings.upkeep_interval))
+    }
+
+    async fn forget_what_is_past(&self, job: &Job) -> Result<()> {
+        let long_ago = self.settings.forget_after.map(|kept_for| self.clock.after(-kept_for));
+        for patient in self.store.left_before(long_ago).await? {
+            self.journal.record(&job.correlation, Event::Forgotten { patient: patient.clone() })?;
+            self.store.forget(&patient).await?;
+        }
+        Ok(self.store.clear_expired().await?)
     }
 
     async fn queue_newcomers(&self, correlation: &str) -> Result<()> {

@@ -118,3 +118,28 @@ async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_o
     becomes(|| rig.events(), ["2 entered-in-error", "4 resolved"]).await;
     assert!(running.get("/metrics").await.1.contains("toxgrade_troubles{kind=\"bad-roster\"} 1"));
 }
+
+#[tokio::test]
+async fn who_left_long_ago_is_forgotten_only_where_that_is_asked_for() {
+    let mut rig = Rig::new().await;
+    let group = |members: &[&str]| {
+        let members: Vec<_> =
+            members.iter().map(|id| json!({"entity": {"reference": format!("Patient/{id}")}})).collect();
+        json!({"resourceType": "Group", "id": "g", "member": members})
+    };
+    rig.config.service.cohort = Some("Group/g".parse().unwrap());
+    ["a", "b", "c"].into_iter().for_each(|id| rig.put(of(id, platelets(id, 60, 5))));
+    for (members, days) in [(&["a", "b", "c"][..], 0), (&["b", "c"], 20), (&["c"], 20), (&["c"], 0)] {
+        rig.put(group(members));
+        rig.sync().await;
+        rig.clock.step(SignedDuration::from_hours(24 * days));
+    }
+    assert_eq!(rig.audit("forgotten"), [Value::Null; 0]);
+    rig.config.service.forget_after = Some(SignedDuration::from_hours(24 * 30));
+    rig.sync().await;
+    let store = crate::store::Store::open(&rig.config.service.state, crate::store::Access::Read).await.unwrap();
+    for (id, is_kept) in [("a", false), ("b", true), ("c", true)] {
+        assert_eq!(store.owner(&format!("Observation/{id}")).await.unwrap().is_some(), is_kept, "{id}");
+    }
+    assert_eq!((rig.audit("forgotten").len(), rig.events().len()), (1, 3));
+}

@@ -8,3 +8,6 @@ CREATE TABLE troubles (
   expires BIGINT NOT NULL,
   PRIMARY KEY (kind, name)
 );
+
+-- When a patient who is not monitored was first seen to be so; 0 until then.
+ALTER TABLE patients ADD COLUMN left_at BIGINT NOT NULL DEFAULT 0;
