@@ -66,11 +66,6 @@ pub struct Alerter<'x> {
 }
 
 impl Alerter<'_> {
-    /// Brings `raised` up to date, and returns what to send.
-    pub fn alerts(&self, flags: &[Flag], raised: &mut Vec<Raised>, now: Timestamp) -> Vec<Alert> {
-        self.alerts_since(Timestamp::MIN, flags, raised, now)
-    }
-
     /// All that would have been sent, had each result of a chart arrived at its own time.
     pub fn replay<'r>(&self, assessor: Assessor<'r>, chart: &Chart<'r>, now: Timestamp) -> Vec<Alert> {
         let (mut raised, mut sent) = (Vec::new(), Vec::new());
@@ -80,8 +75,9 @@ impl Alerter<'_> {
         sent
     }
 
-    /// The Flags need not tell of alerts from before `unsettled`, which stand as they are.
-    fn alerts_since(
+    /// Brings `raised` up to date, and returns what to send. The Flags need not tell of alerts from before
+    /// `unsettled`, which stand as they are.
+    pub fn alerts_since(
         &self,
         unsettled: Timestamp,
         flags: &[Flag],

@@ -75,6 +75,7 @@ impl Service {
             destination: prepare_destination(&site, [&source, &target], &journal, &correlation, options.dry_run)
                 .await?,
             roster: reader.roster.clone(),
+            max_age: config.alerts.max_age,
             cohort: config.service.cohort.clone(),
             clock: options.clock.clone(),
             site,
@@ -116,7 +117,6 @@ impl Service {
             journal: journal.clone(),
             bells: bells.clone(),
             clock: clock.clone(),
-            max_age: config.alerts.max_age,
             dry_run: options.dry_run,
         };
         let writer = Writer {

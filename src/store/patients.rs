@@ -18,6 +18,8 @@ pub struct PatientState {
     pub trusted: bool,
     /// Whether anything has been sent for the patient from this store, or the server looked at more than once.
     pub may_have_written: bool,
+    /// A write that is under way may have read the evidence before the latest came.
+    pub is_being_written: bool,
     pub memory: String,
     doubts: i64,
 }
@@ -122,6 +124,8 @@ impl Store {
 
     /// None for a patient who is not monitored.
     pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
+        // Asked first, so that a write which ends meanwhile shows in `held`.
+        let is_being_written = self.has_job(Kind::Write, patient).await?;
         let query =
             sqlx::query_as("SELECT loaded, doubts, settled, memory FROM patients WHERE patient = $1 AND monitored = 1")
                 .bind(patient);
@@ -136,6 +140,7 @@ impl Store {
             held: self.held(patient).await?,
             trusted: doubts == settled,
             may_have_written: doubts > 1,
+            is_being_written,
             memory,
             doubts,
         }))

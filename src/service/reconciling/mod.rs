@@ -1,9 +1,11 @@
 //! Reconciling: from a patient's evidence to what is audited, alerted and written.
 
 mod adopt;
+mod conclusion;
 mod destination;
 mod grade;
 mod guard;
+mod memory;
 mod planner;
 mod send;
 mod write;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::assess::{Assessment, Assessor, Flag};
 use crate::clock::Clock;
@@ -20,7 +20,16 @@ pub struct Planner {
     pub writable: Vec<&'static str>,
     /// When this store took the place of one that was lost, if it did.
     pub inherited: Option<Timestamp>,
+    /// A result that is older than this alerts nobody.
+    pub max_age: SignedDuration,
     pub clock: Clock,
+}
+
+/// A course, with what it calls for.
+pub(super) struct Planned<'s, 'a> {
+    pub assessment: &'s Assessment<'a>,
+    pub flags: Vec<Flag<'s, 'a>>,
+    pub plan: Plan,
 }
 
 impl Planner {
@@ -34,7 +43,7 @@ impl Planner {
         patient: &str,
         evidence: Vec<(String, String)>,
         held: Vec<Held>,
-        then: impl FnOnce(&Self, &Assessment, &[Flag], Plan) -> T + Send + 'static,
+        then: impl FnOnce(&Self, Planned) -> T + Send + 'static,
     ) -> Result<T> {
         let (planner, patient) = (self.clone(), patient.to_owned());
         let work = tokio::task::spawn_blocking(move || {
@@ -48,7 +57,7 @@ impl Planner {
             let flags = assessment.flags();
             let mut plan = planner.author().plan(&assessment, &flags, &held)?;
             plan.changes.retain(|change| planner.writable.contains(&change.resource.kind()));
-            Ok(then(&planner, &assessment, &flags, plan))
+            Ok(then(&planner, Planned { assessment: &assessment, flags, plan }))
         });
         work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
     }

@@ -76,7 +76,7 @@ impl Writer {
 
     async fn plan(&self, job: &Job, state: &PatientState) -> Result<Plan> {
         let evidence = self.store.evidence(&job.name).await?;
-        let plan = self.planner.with_plan(&job.name, evidence, state.held.clone(), |_, _, _, plan| plan).await?;
+        let plan = self.planner.with_plan(&job.name, evidence, state.held.clone(), |_, planned| planned.plan).await?;
         // An edited event that a regrading left alone keeps its old mark for good.
         let is_left_alone =
             |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);

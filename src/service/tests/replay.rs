@@ -87,7 +87,12 @@ fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
             let (mut raised, mut sent) = (Vec::new(), Vec::new());
             for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
                 let chart = site.chart(patient, &texts(&course[..course.partition_point(|one| time(one) <= now)]));
-                sent.extend(alerter.alerts(&site.assessor().assess(&chart, now).flags(), &mut raised, now));
+                sent.extend(alerter.alerts_since(
+                    Timestamp::MIN,
+                    &site.assessor().assess(&chart, now).flags(),
+                    &mut raised,
+                    now,
+                ));
             }
             let listed = replayed(&site, patient, &course, max_age);
             let differs = (0..listed.len().max(sent.len())).find(|at| listed.get(*at) != sent.get(*at));

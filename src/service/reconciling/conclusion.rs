@@ -1,0 +1,98 @@
+//! What follows from a graded course, given what is remembered: alerts, and audit lines.
+
+use jiff::Timestamp;
+use serde_json::json;
+
+use super::memory::{Fingerprints, Memory, fingerprint};
+use super::planner::{Planned, Planner};
+use crate::assess::Row;
+use crate::audit::{Decision, Event};
+use crate::resources::{Alert, Alerter};
+
+pub struct Conclusion {
+    pub alerts: Vec<Alert>,
+    /// Once the alerts are queued.
+    pub memory: Memory,
+    pub lines: Vec<Event>,
+    /// Once the lines are written.
+    pub audited: Fingerprints,
+    pub has_changes: bool,
+    pub waits_until: Option<Timestamp>,
+}
+
+impl Planner {
+    /// Unless the history `is_whole`, what is missing from it withdraws nothing.
+    pub(super) fn conclude(&self, planned: &Planned, mut memory: Memory, is_whole: bool) -> Conclusion {
+        let alerts = self.alerts(planned, &mut memory, is_whole);
+        let (lines, audited) = self.audit_lines(planned, &memory.audited);
+        let waits_until = planned.flags.iter().filter_map(|flag| flag.waits_until).min();
+        Conclusion { alerts, memory, lines, audited, has_changes: !planned.plan.changes.is_empty(), waits_until }
+    }
+
+    fn alerts(&self, Planned { assessment, flags, plan }: &Planned, memory: &mut Memory, is_whole: bool) -> Vec<Alert> {
+        let (now, patient) = (self.clock.now(), &assessment.patient);
+        let alerter = Alerter {
+            wording: self.site.wording(),
+            patient: patient.reference.as_deref().unwrap_or_default(),
+            plan,
+            max_age: self.max_age,
+            withdrawn: &memory.withdrawn,
+        };
+        if memory.rules != self.site.digest {
+            alerter.carry_over(&assessment.rows, flags, &mut memory.raised, now);
+            memory.rules.clone_from(&self.site.digest);
+        }
+        let withdraws_from = if is_whole { Timestamp::MIN } else { Timestamp::MAX };
+        let alerts = alerter.alerts_since(withdraws_from, flags, &mut memory.raised, now);
+        memory.withdrawn.extend(alerts.iter().filter_map(|alert| alert.withdraws.clone()));
+        alerts
+    }
+
+    /// The lines that are not in the log yet, and the fingerprints of all that hold.
+    fn audit_lines(
+        &self,
+        Planned { assessment, plan, .. }: &Planned,
+        known: &Fingerprints,
+    ) -> (Vec<Event>, Fingerprints) {
+        let (site, patient) = (&self.site, &assessment.patient);
+        let (mut lines, mut audited) = (Vec::new(), Fingerprints::default());
+        let mut note = |print: u64, line: &dyn Fn() -> Event| {
+            audited.0.insert(print);
+            lines.extend((!known.0.contains(&print)).then(line));
+        };
+        for row in &assessment.rows {
+            let decision = || Decision::new(row, patient, site.rules.version, &site.digest);
+            note(self.fingerprint(row), &|| Event::Graded(decision().into()));
+        }
+        for disagreement in &plan.disagreements {
+            let line = || Event::Disagreement {
+                patient: patient.reference.clone(),
+                reference: disagreement.held.reference(),
+                computed_grade: disagreement.computed,
+                their_grade: disagreement.held.grade(),
+                their_retraction: disagreement.held.is_retracted(),
+            };
+            note(fingerprint(json!(line()).to_string()), &line);
+        }
+        (lines, audited)
+    }
+
+    /// Changes with anything in the row's audit line.
+    fn fingerprint(&self, row: &Row) -> u64 {
+        let sources: Vec<_> =
+            row.sources().into_iter().map(|evidence| (evidence.identity(), evidence.version(), evidence.at)).collect();
+        let reading = row
+            .measured()
+            .map(|measured| &measured.sample.reading)
+            .map(|r| (r.value, r.low.interval(), r.high.interval()));
+        fingerprint((
+            sources,
+            row.term.map(|term| &term.key),
+            row.grades,
+            row.reasons,
+            (row.decided_by(), row.watches()),
+            reading,
+            &self.site.digest,
+        ))
+    }
+}

@@ -1,0 +1,57 @@
+//! What is kept of a patient from one grading to the next.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::{Deserialize, Serialize};
+
+use crate::resources::Raised;
+
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Memory {
+    /// The decisions in the audit log that still hold.
+    pub audited: Fingerprints,
+    pub raised: Vec<Raised>,
+    /// The ids of the alerts that were withdrawn.
+    pub withdrawn: Vec<String>,
+    /// The digest of the rules by which the alerts stand.
+    pub rules: String,
+}
+
+impl Memory {
+    pub fn parse(json: &str) -> Self {
+        serde_json::from_str(json).unwrap_or_default()
+    }
+}
+
+impl fmt::Display for Memory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&serde_json::to_string(self).map_err(|_| fmt::Error)?)
+    }
+}
+
+/// Stored as eight bytes each, in Base64.
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(from = "String", into = "String")]
+pub struct Fingerprints(pub BTreeSet<u64>);
+
+impl From<String> for Fingerprints {
+    fn from(text: String) -> Self {
+        Self(STANDARD.decode(text).unwrap_or_default().as_chunks().0.iter().copied().map(u64::from_le_bytes).collect())
+    }
+}
+
+impl From<Fingerprints> for String {
+    fn from(prints: Fingerprints) -> Self {
+        STANDARD.encode(prints.0.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>())
+    }
+}
+
+/// If an upgrade changes the hash, each decision is audited once more, which does no harm.
+pub fn fingerprint(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}
