@@ -117,6 +117,21 @@ impl Alerter<'_> {
         }
     }
 
+    /// Where what was raised has been lost, takes it that people were told of the results until then. What is flagged
+    /// now is left to alert once more, in case they were not.
+    pub fn assume_told(&self, flags: &[Flag], until: Timestamp, raised: &mut Vec<Raised>, now: Timestamp) {
+        let mut to_repeat: Vec<_> = flags.iter().filter(|flag| flag.cleared.is_none()).collect();
+        for news in self.news(flags, raised, now).iter().rev() {
+            let shows = |flag: &Flag| {
+                news.signs.iter().any(|(concern, sign)| *concern == flag.concern && sign.period == flag.latest().period)
+            };
+            let is_flagged_now = to_repeat.extract_if(.., |flag| shows(flag)).count() > 0;
+            if !is_flagged_now && news.lead().1.point.from <= until {
+                raised.extend(self.raise(news, &self.alert(news)));
+            }
+        }
+    }
+
     fn since(&self, now: Timestamp) -> Timestamp {
         now.saturating_sub(self.max_age).unwrap_or(Timestamp::MIN)
     }

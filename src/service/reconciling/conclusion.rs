@@ -38,6 +38,9 @@ impl Planner {
             max_age: self.max_age,
             withdrawn: &memory.withdrawn,
         };
+        if let Some(lost_at) = self.inherited.filter(|_| memory.rules.is_empty()) {
+            alerter.assume_told(flags, lost_at, &mut memory.raised, now);
+        }
         if memory.rules != self.site.digest {
             alerter.carry_over(&assessment.rows, flags, &mut memory.raised, now);
             memory.rules.clone_from(&self.site.digest);

@@ -143,3 +143,21 @@ async fn who_left_long_ago_is_forgotten_only_where_that_is_asked_for() {
     }
     assert_eq!((rig.audit("forgotten").len(), rig.events().len()), (1, 3));
 }
+
+#[tokio::test]
+async fn after_a_lost_store_only_what_is_flagged_now_alerts_again() {
+    let rig = Rig::new().await;
+    for (patient, values) in [("a", [40, 20, 200]), ("b", [40, 20, 20])] {
+        for (value, hours) in values.into_iter().zip([30, 20, 10]) {
+            rig.put(of(patient, platelets(&format!("{patient}{hours}"), value, hours)));
+        }
+    }
+    rig.sync().await;
+    let first = std::mem::take(&mut rig.received.lock().unwrap().0);
+    assert_eq!(first.len(), 4);
+    rig.forget_the_store();
+    rig.sync().await;
+    assert_eq!(rig.alerts(), ["worsened 4/4"]);
+    let again = rig.received.lock().unwrap().0[0]["data"].clone();
+    assert!(again["patient"] == "Patient/b" && first.iter().any(|body| body["data"]["id"] == again["id"]));
+}
