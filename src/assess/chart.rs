@@ -38,7 +38,11 @@ impl<'r> Charts<'r> {
             Record::Evidence(None, evidence) => self.unowned.push(evidence),
             Record::Patient(patient, new) => {
                 let known = self.demographics.entry(patient).or_default();
-                *known = Demographics { sex: known.sex.max(new.sex), born: known.born.max(new.born) };
+                *known = Demographics {
+                    sex: known.sex.max(new.sex),
+                    born: known.born.max(new.born),
+                    death: known.death.max(new.death),
+                };
             }
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
             Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),

@@ -64,7 +64,23 @@ impl<'a> Assessment<'a> {
 
     /// One for each term and watch that was or is flagged.
     pub fn flags(&self) -> Vec<Flag<'_, 'a>> {
-        attention::flags(self.rules, &attention::concerns(self.course()), self.course(), self.now)
+        let mut flags = attention::flags(self.rules, &attention::concerns(self.course()), self.course(), self.now);
+        if let Some(death) = self.patient.demographics.death {
+            for flag in &mut flags {
+                let last = flag.latest().point.at;
+                flag.cleared.get_or_insert(death.at.map_or(last, |died| died.max(last)));
+            }
+        }
+        flags
+    }
+
+    /// A result that would be flagged, from so long after the patient's recorded death that one of them is wrong.
+    pub fn sign_after_death(&self, flags: &[Flag<'_, 'a>]) -> Option<String> {
+        let death = self.patient.demographics.death?;
+        let died = death.at?.latest_instant();
+        let mut results = flags.iter().flat_map(|flag| &flag.signs).map(|sign| sign.point).filter(Point::is_result);
+        let late = results.find(|point| point.from.duration_since(died) > self.rules.policy.alive_after)?;
+        Some(late.row.evidence.reference())
     }
 
     /// A result that names no patient is part of nobody's course.

@@ -41,6 +41,9 @@ pub(super) fn replay<'a>(
     let mut five_since = Timestamp::MAX;
     for instant in evidence.chunk_by(|a, b| time(a) == time(b)) {
         let at = time(instant[0]);
+        if patient.demographics.death.and_then(|death| death.at).is_some_and(|died| at > died.latest_instant()) {
+            break;
+        }
         arrived += instant.len();
         let settled_before = earlier(at, reach_ahead).min(five_since);
         let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));

@@ -48,6 +48,7 @@ impl Roster {
             demographics: Demographics {
                 sex: listed.demographics.sex.or(chart.demographics.sex),
                 born: listed.demographics.born.or(chart.demographics.born),
+                death: chart.demographics.death,
             },
             start: listed.start.or(chart.start),
             ..listed

@@ -29,6 +29,13 @@ pub struct Demographics {
     pub sex: Option<Sex>,
     /// The first day of the year or month, where only that is known.
     pub born: Option<Date>,
+    pub death: Option<Death>,
+}
+
+/// That a patient has died. It is no grade 5 of anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Death {
+    pub at: Option<Moment>,
 }
 
 /// Something that may mark the start of a patient's treatment.
@@ -55,9 +62,11 @@ impl<'r> Intake<'r> {
             "Patient" => {
                 let born =
                     resource["birthDate"].as_str().and_then(|text| format!("{text}-01-01").get(..10)?.parse().ok());
+                let is_dead = resource["deceasedBoolean"] == true || resource["deceasedDateTime"].is_string();
+                let death = is_dead.then(|| Death { at: time(&["/deceasedDateTime"]) });
                 Some(Record::Patient(
                     own()?,
-                    Demographics { sex: resource["gender"].as_str().and_then(Sex::parse), born },
+                    Demographics { sex: resource["gender"].as_str().and_then(Sex::parse), born, death },
                 ))
             }
             "Medication" => self.is_anticancer(&resource["code"]).then_some(Record::AnticancerMedication(own()?)),

@@ -39,7 +39,11 @@ fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
     }
     Ok(Patient {
         reference: None,
-        demographics: Demographics { sex: row.parse("sex", sex)?.flatten(), born: born.map(|born| born.day()) },
+        demographics: Demographics {
+            sex: row.parse("sex", sex)?.flatten(),
+            born: born.map(|born| born.day()),
+            death: None,
+        },
         start,
         end,
         study: row.parse("study", |cell| reference("ResearchStudy", cell))?,

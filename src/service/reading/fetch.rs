@@ -50,12 +50,7 @@ impl Reader {
             let Found { header, json } = found;
             let (kind, reference) = (header.kind.as_deref().unwrap_or_default(), header.reference());
             let (patient, body) = match kind {
-                // Of a Patient we keep no name or address.
-                "Patient" => {
-                    let patient: Value = serde_json::from_str(&json).unwrap_or_default();
-                    let kept = json!({"resourceType": kind, "id": header.id, "gender": patient["gender"], "birthDate": patient["birthDate"]});
-                    (reference.clone(), kept.to_string())
-                }
+                "Patient" => (reference.clone(), kept_of_patient(&json)),
                 _ if TREATMENT.contains(&kind) => self.treatment(json, &mut medications).await?,
                 _ => specimen.unwrap_or_else(|| (header.patient.clone(), json)),
             };
@@ -153,4 +148,12 @@ impl Reader {
             .map(|(patient, _)| patient);
         Ok((patient, body))
     }
+}
+
+/// No name or address.
+fn kept_of_patient(json: &str) -> String {
+    const KEPT: [&str; 6] = ["resourceType", "id", "gender", "birthDate", "deceasedBoolean", "deceasedDateTime"];
+    let mut patient: Value = serde_json::from_str(json).unwrap_or_default();
+    patient.as_object_mut().into_iter().for_each(|patient| patient.retain(|key, _| KEPT.contains(&key.as_str())));
+    patient.to_string()
 }

@@ -52,15 +52,19 @@ impl Reader {
         !lock(&self.polled).contains(&"Observation")
     }
 
-    /// The types that we read of a patient, or of any. Treatment is looked for only where the roster has no start.
+    /// The types that we read of a patient, or of any. The Patient is first, since a death or a merge bears on the rest.
+    /// Treatment is looked for only where the roster has no start.
     fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
         let roster = &self.roster.get().0;
         let has_start = match patient {
             Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
             None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),
         };
-        let kinds =
-            EVIDENCE.into_iter().chain(["Patient", SPECIMEN]).chain(TREATMENT.into_iter().filter(|_| !has_start));
+        let kinds = ["Patient"]
+            .into_iter()
+            .chain(EVIDENCE)
+            .chain([SPECIMEN])
+            .chain(TREATMENT.into_iter().filter(|_| !has_start));
         kinds.filter(|kind| *kind == "Observation" || self.server.capabilities.offers(kind, "search-type")).collect()
     }
 

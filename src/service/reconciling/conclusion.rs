@@ -17,7 +17,18 @@ pub struct Conclusion {
     /// Once the lines are written.
     pub audited: Fingerprints,
     pub has_changes: bool,
+    pub vital_status: VitalStatus,
     pub waits_until: Option<Timestamp>,
+}
+
+/// Whether the results fit what is recorded of the patient's death.
+pub enum VitalStatus {
+    Plausible,
+    Contradicted {
+        by: String,
+    },
+    /// It was contradicted at the last grading.
+    Mended,
 }
 
 impl Planner {
@@ -25,12 +36,29 @@ impl Planner {
     pub(super) fn conclude(&self, planned: &Planned, mut memory: Memory, is_whole: bool) -> Conclusion {
         let alerts = self.alerts(planned, &mut memory, is_whole);
         let (lines, audited) = self.audit_lines(planned, &memory.audited);
+        let vital_status = match planned.assessment.sign_after_death(&planned.flags) {
+            Some(result) => VitalStatus::Contradicted { by: result },
+            None if memory.is_death_doubted => VitalStatus::Mended,
+            None => VitalStatus::Plausible,
+        };
+        memory.is_death_doubted = matches!(vital_status, VitalStatus::Contradicted { .. });
         let waits_until = planned.flags.iter().filter_map(|flag| flag.waits_until).min();
-        Conclusion { alerts, memory, lines, audited, has_changes: !planned.plan.changes.is_empty(), waits_until }
+        Conclusion {
+            alerts,
+            memory,
+            lines,
+            audited,
+            vital_status,
+            has_changes: !planned.plan.changes.is_empty(),
+            waits_until,
+        }
     }
 
     fn alerts(&self, Planned { assessment, flags, plan }: &Planned, memory: &mut Memory, is_whole: bool) -> Vec<Alert> {
         let (now, patient) = (self.clock.now(), &assessment.patient);
+        if patient.demographics.death.is_some() {
+            return Vec::new();
+        }
         let alerter = Alerter {
             wording: self.site.wording(),
             patient: patient.reference.as_deref().unwrap_or_default(),

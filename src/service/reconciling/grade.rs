@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::Planner;
-use super::conclusion::Conclusion;
+use super::conclusion::{Conclusion, VitalStatus};
 use super::memory::Memory;
 use crate::clock::Clock;
 use crate::resources::Alert;
@@ -21,7 +21,7 @@ use crate::service::Result;
 use crate::service::bells::Bells;
 use crate::service::journal::Journal;
 use crate::service::reading::Reader;
-use crate::store::{Job, Kind, PatientState, Request, Store};
+use crate::store::{Job, Kind, PatientState, Request, Store, Trouble};
 
 /// How often a history may fail to load before what there is of it is graded.
 const PATIENCE: u32 = 2;
@@ -75,7 +75,8 @@ impl Reconciler {
         let conclusion = self.planner.with_plan(&job.name, evidence, state.held, move |planner, planned| {
             planner.conclude(&planned, memory, is_whole)
         });
-        let Conclusion { alerts, lines, memory, audited, has_changes, waits_until } = conclusion.await?;
+        let Conclusion { alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion.await?;
+        self.tell_of(job, vital_status).await?;
         // Alerts do not wait for the audit log.
         self.raise(job, &alerts, &memory).await?;
         for line in lines {
@@ -92,6 +93,23 @@ impl Reconciler {
             self.bells.wake(Kind::Write, job.lane.background);
         }
         Ok(reread_at.into_iter().chain(waits_until).min())
+    }
+
+    /// A death that was entered by mistake would silence a living patient.
+    async fn tell_of(&self, job: &Job, status: VitalStatus) -> Result<()> {
+        match status {
+            VitalStatus::Plausible => {}
+            VitalStatus::Mended => self.store.clear(Trouble::ResultAfterDeath, &job.name).await?,
+            VitalStatus::Contradicted { by } => {
+                let detail = format!("recorded as dead, but {by} is from later and would be flagged");
+                if self.store.raise(Trouble::ResultAfterDeath, &job.name, &detail).await? {
+                    tracing::error!(
+                        "a patient who is recorded as dead has a later result; `toxgrade check` names both"
+                    );
+                }
+            }
+        }
+        Ok(())
     }
 
     async fn raise(&self, job: &Job, alerts: &[Alert], memory: &Memory) -> Result<()> {

@@ -20,6 +20,7 @@ pub struct Memory {
     pub withdrawn: Vec<String>,
     /// The digest of the rules by which the alerts stand.
     pub rules: String,
+    pub is_death_doubted: bool,
 }
 
 impl Memory {

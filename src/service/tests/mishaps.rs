@@ -161,3 +161,31 @@ async fn after_a_lost_store_only_what_is_flagged_now_alerts_again() {
     let again = rig.received.lock().unwrap().0[0]["data"].clone();
     assert!(again["patient"] == "Patient/b" && first.iter().any(|body| body["data"]["id"] == again["id"]));
 }
+
+#[tokio::test]
+async fn a_death_ends_the_flags_alerts_nobody_and_is_no_grade_5() {
+    for death in [json!({"deceasedBoolean": true}), json!({"deceasedDateTime": hours_ago(6)})] {
+        let (rig, mut patient) = (Rig::new().await, death);
+        rig.put(platelets("first", 40, 20));
+        rig.sync().await;
+        (patient["resourceType"], patient["id"]) = (json!("Patient"), json!("a"));
+        rig.put(patient);
+        rig.put(platelets("last", 10, 8));
+        rig.sync().await;
+        assert_eq!((rig.events().concat(), rig.flags().concat()), ("4 ongoing".to_owned(), "inactive".to_owned()));
+        assert_eq!((rig.alerts().concat(), rig.troubles().await.len()), ("flagged 3/3".to_owned(), 0));
+    }
+}
+
+#[tokio::test]
+async fn a_death_that_later_results_contradict_is_told_of_and_can_be_taken_back() {
+    let rig = Rig::new().await;
+    rig.put(json!({"resourceType": "Patient", "id": "a", "deceasedDateTime": hours_ago(60)}));
+    rig.put(platelets("low", 10, 2));
+    rig.sync().await;
+    assert_eq!((rig.alerts().len(), rig.troubles().await), (0, vec!["result-after-death Patient/a".to_owned()]));
+    rig.put(json!({"resourceType": "Patient", "id": "a"}));
+    rig.sync().await;
+    assert_eq!((rig.alerts().concat(), rig.flags().concat()), ("flagged 4/4".to_owned(), "active".to_owned()));
+    assert_eq!(rig.troubles().await, [""; 0]);
+}
