@@ -1,16 +1,16 @@
 //! Keeps one working Subscription on the server, or says why there is none. Polling runs either way.
 
-use super::journal::Journal;
-use super::server::Server;
-use super::{Error, Result, Settings};
-use crate::clock::Clock;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
 
+use super::journal::Journal;
+use super::server::Server;
+use super::{Error, Result, Settings};
 use crate::audit::{Event, new_correlation};
+use crate::clock::Clock;
 use crate::fhir::{Found, Query};
 use crate::resources::{Release, Style, Subscription, TOPIC_URL, Write, topic, topic_of};
 use crate::store::{Job, Kind, Request, Store};

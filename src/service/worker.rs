@@ -1,12 +1,5 @@
 //! Takes jobs from the queue, keeps their leases alive, and puts off those that fail.
 
-use super::alerting::Outbox;
-use super::bells::Bells;
-use super::journal::Journal;
-use super::reading::Reader;
-use super::reconciling::{Reconciler, Writer};
-use super::subscriber::Subscriber;
-use super::{Error, Result, Settings};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +8,13 @@ use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use super::alerting::Outbox;
+use super::bells::Bells;
+use super::journal::Journal;
+use super::reading::Reader;
+use super::reconciling::{Reconciler, Writer};
+use super::subscriber::Subscriber;
+use super::{Error, Result, Settings};
 use crate::store::{self, Job, Kind, Lane, Store};
 
 pub const LONGEST_PAUSE: Duration = Duration::from_secs(120);

@@ -1,7 +1,5 @@
 //! Sends an alert, signed as Standard Webhooks has it.
 
-use crate::service::settings::AlertFormat;
-use crate::service::{AlertSettings, Error, Result};
 use std::time::Duration;
 
 use base64::Engine;
@@ -15,6 +13,8 @@ use sha2::Sha256;
 use super::notice::Notice;
 use crate::fhir;
 use crate::resources::Alert;
+use crate::service::settings::AlertFormat;
+use crate::service::{AlertSettings, Error, Result};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 

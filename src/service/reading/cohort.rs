@@ -1,16 +1,16 @@
 //! Keeps the set of monitored patients current.
 
-use super::{EVIDENCE, Reader};
-use crate::audit::{Event, new_correlation};
-use crate::service::server::Server;
-use crate::service::{Cohort, Error, Result};
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use serde_json::Value;
 
+use super::{EVIDENCE, Reader};
+use crate::audit::{Event, new_correlation};
 use crate::fhir::Query;
 use crate::intake::{Zone, relative};
+use crate::service::server::Server;
+use crate::service::{Cohort, Error, Result};
 use crate::store::{Job, Kind};
 
 /// A ResearchSubject's statuses, in R4 and R5, of someone who is not, or no longer, in the study.

@@ -1,12 +1,12 @@
 //! The first load by Bulk Data, which goes on after a restart from the last whole file.
 
-use super::Reader;
-use crate::service::{Cohort, Error, Result};
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::Reader;
+use crate::service::{Cohort, Error, Result};
 use crate::store::{Arrival, Job};
 use crate::text::digest;
 

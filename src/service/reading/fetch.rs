@@ -1,14 +1,13 @@
 //! From the server into the store: one resource, or a page of them.
 
-use super::specimen::SPECIMEN;
-use super::{EVIDENCE, Reader, TREATMENT};
-use crate::service::Result;
-
 use serde_json::{Value, json};
 
+use super::specimen::SPECIMEN;
+use super::{EVIDENCE, Reader, TREATMENT};
 use crate::audit::{Event, Version};
 use crate::fhir::{self, Found};
 use crate::intake::{Origin, Record, Start, medication_of, relative};
+use crate::service::Result;
 use crate::store::{Arrival, Ingested, Job, Kind, Trouble, Update, Way};
 
 impl Reader {

@@ -1,15 +1,15 @@
 //! Asks the server what changed. Each poll goes back by the overlap, since a server stamps a resource before
 //! it commits it.
 
-use super::{EVIDENCE, Reader};
-use crate::lock::lock;
-use crate::service::Result;
 use std::time::Instant;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::{EVIDENCE, Reader};
 use crate::clock::later;
 use crate::fhir::Query;
+use crate::lock::lock;
+use crate::service::Result;
 use crate::store::{Arrival, Job, Kind, Request, Trouble};
 
 fn cursor_name(kind: &str) -> String {

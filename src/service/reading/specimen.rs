@@ -1,13 +1,13 @@
 //! Specimens, of which we keep only those that cast doubt on a result.
 
-use super::Reader;
-use crate::service::Result;
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::Reader;
 use crate::fhir::Found;
 use crate::intake::{About, Origin, Record, relative};
+use crate::service::Result;
 use crate::store::{Arrival, Update};
 
 pub const SPECIMEN: &str = "Specimen";

@@ -1,10 +1,5 @@
 //! What the server that we write to takes, and our Device on it.
 
-use crate::service::journal::Journal;
-use crate::service::server::Server;
-use crate::service::{Error, Result};
-use crate::site::Site;
-use crate::store::Store;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -12,6 +7,11 @@ use jiff::Timestamp;
 use crate::audit::Event;
 use crate::fhir::{self, Query};
 use crate::resources::{DEVICE_ID, Destination, Held, Tag};
+use crate::service::journal::Journal;
+use crate::service::server::Server;
+use crate::service::{Error, Result};
+use crate::site::Site;
+use crate::store::Store;
 
 impl Server {
     /// Whether it has a type at all, by asking, and does not say that it is read-only.

@@ -1,12 +1,6 @@
 //! Grades one patient's course: raises its alerts, audits what is newly decided, and asks for a write if the
 //! server should change. The write is a job of its own, so that no alert waits for it.
 
-use super::Planner;
-use crate::clock::Clock;
-use crate::service::Result;
-use crate::service::bells::Bells;
-use crate::service::journal::Journal;
-use crate::service::reading::Reader;
 use std::sync::Arc;
 
 use jiff::Timestamp;
