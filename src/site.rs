@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
 use crate::ctcae::{Policy, Rules, Source, Version};
-use crate::intake::{Intake, Origin, SiteCodes, Zone};
+use crate::intake::{Intake, Merge, Origin, Record, SiteCodes, Zone};
 use crate::resources::{Author, Destination};
 use crate::tables::{self, File, Remarks};
 use crate::text::{Lang, Mistake, digest};
@@ -161,9 +161,21 @@ impl Site {
         Author { wording: self.wording(), destination, digest: &self.digest }
     }
 
-    /// One patient's chart, from resources that each come with a name for messages.
-    pub fn chart(&self, patient: &str, resources: &[(String, String)]) -> Chart<'_> {
+    /// One person's chart, from resources that each come with a name for messages. `records` were merged into `patient`.
+    pub fn chart<'n>(
+        &self,
+        patient: &str,
+        records: impl IntoIterator<Item = &'n String>,
+        resources: &[(String, String)],
+    ) -> Chart<'_> {
         let mut charts = Charts::default();
+        for record in records.into_iter().filter(|record| *record != patient) {
+            charts.add(Record::Merge(Merge {
+                replaced: record.clone(),
+                survivor: patient.to_owned(),
+                told_by: record.clone(),
+            }));
+        }
         for (name, json) in resources {
             self.intake().read(json, Origin { name, line: 1 }, |record| charts.add(record));
         }

@@ -7,13 +7,15 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use crate::ctcae::{Doubts, Reason};
-use crate::intake::{Demographics, Evidence, Moment, Record, Revision, Start};
+use crate::intake::{Demographics, Evidence, Merges, Moment, Record, Revision, Start};
 
 /// All that is known of one patient.
 #[derive(Debug, Default)]
 pub struct Chart<'r> {
     /// None for a result that names no patient, which has a chart to itself.
     pub patient: Option<String>,
+    /// The records that were merged into this one.
+    pub replaced: Vec<String>,
     pub demographics: Demographics,
     /// When treatment began, by the resources that were read.
     pub start: Option<Moment>,
@@ -27,6 +29,7 @@ pub struct Charts<'r> {
     unowned: Vec<Evidence<'r>>,
     demographics: HashMap<String, Demographics>,
     starts: HashMap<String, Vec<Start>>,
+    merges: Merges,
     anticancer: BTreeSet<String>,
     doubtful_specimens: HashMap<NonZeroU64, Doubts>,
 }
@@ -44,6 +47,7 @@ impl<'r> Charts<'r> {
                     death: known.death.max(new.death),
                 };
             }
+            Record::Merge(merge) => self.merges.add(merge),
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
             Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
             Record::DoubtfulSpecimen(specimen, doubts) => {
@@ -56,19 +60,47 @@ impl<'r> Charts<'r> {
     pub fn finish(mut self) -> Vec<Chart<'r>> {
         self.set_aside_old_revisions();
         self.add_doubts_of_specimens();
+        let mut replaced = self.follow_merges();
         let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
             .into_iter()
             .map(|(patient, mut evidence)| {
                 keep_one_copy(&mut evidence);
                 evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
-                Chart { demographics, start: self.start(&patient), patient: Some(patient.into()), evidence }
+                Chart {
+                    replaced: replaced.remove(patient.as_str()).unwrap_or_default(),
+                    demographics,
+                    start: self.start(&patient),
+                    patient: Some(patient.into()),
+                    evidence,
+                }
             })
             .collect();
         charts.sort_by(|a, b| a.patient.cmp(&b.patient));
         keep_one_copy(&mut self.unowned);
         charts.extend(self.unowned.into_iter().map(|evidence| Chart { evidence: vec![evidence], ..Chart::default() }));
         charts
+    }
+
+    /// Files what is known of each replaced record under its survivor. Returns those records, by survivor.
+    fn follow_merges(&mut self) -> HashMap<String, Vec<String>> {
+        let mut replaced = HashMap::<String, Vec<String>>::default();
+        for (old, survivor) in
+            self.merges.replaced().map(|old| (old, self.merges.survivor(old))).filter(|(old, survivor)| old != survivor)
+        {
+            if let Some(evidence) = self.evidence.remove(old.as_str()) {
+                self.evidence.entry(survivor.into()).or_default().extend(evidence);
+            }
+            let starts = self.starts.remove(old).unwrap_or_default();
+            self.starts.entry(survivor.to_owned()).or_default().extend(starts);
+            // Whether the patient lives is the survivor's to say, if we have it.
+            if let Some(former) = self.demographics.remove(old) {
+                let own = self.demographics.entry(survivor.to_owned()).or_insert(former);
+                (own.sex, own.born) = (own.sex.or(former.sex), own.born.or(former.born));
+            }
+            replaced.entry(survivor.to_owned()).or_default().push(old.clone());
+        }
+        replaced
     }
 
     fn add_doubts_of_specimens(&mut self) {

@@ -16,9 +16,27 @@ pub struct Patient {
     pub end: Option<Moment>,
     /// A reference to a ResearchStudy.
     pub study: Option<String>,
+    /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
+    pub filed_under: Option<String>,
 }
 
 impl Patient {
+    pub fn filed_under(&self) -> &str {
+        self.filed_under.as_deref().or(self.reference.as_deref()).unwrap_or_default()
+    }
+
+    /// Two lines of a roster for one person. Treatment runs from the earlier start to the later end.
+    fn with_line_of_replaced(self, other: Self) -> Self {
+        let (own, theirs) = (self.demographics, other.demographics);
+        Self {
+            demographics: Demographics { sex: own.sex.or(theirs.sex), born: own.born.or(theirs.born), ..own },
+            start: self.start.into_iter().chain(other.start).min(),
+            end: self.end.zip(other.end).map(|(own, theirs)| own.max(theirs)),
+            study: self.study.or(other.study),
+            ..self
+        }
+    }
+
     /// Whether the patient is known to have been under this age.
     pub(super) fn is_under(&self, age: i16, at: Option<Moment>) -> bool {
         let birthday = self.demographics.born.and_then(|born| born.checked_add(age.clamp(0, 200).years()).ok());
@@ -42,7 +60,8 @@ pub struct Roster(pub BTreeMap<String, Patient>);
 impl Roster {
     /// What the roster says, and the chart where it is silent.
     pub(super) fn patient(&self, chart: &Chart) -> Patient {
-        let listed = chart.patient.as_ref().and_then(|reference| self.0.get(reference)).cloned().unwrap_or_default();
+        let lines = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.0.get(record));
+        let listed = lines.cloned().reduce(Patient::with_line_of_replaced).unwrap_or_default();
         Patient {
             reference: chart.patient.clone(),
             demographics: Demographics {

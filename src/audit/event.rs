@@ -100,6 +100,14 @@ pub enum Event {
         patients: usize,
         changed: BTreeSet<String>,
     },
+    Merged {
+        patient: String,
+        survivor: String,
+    },
+    Unmerged {
+        patient: String,
+        survivor: String,
+    },
     Resumed,
 }
 

@@ -97,6 +97,9 @@ fn trouble(Troubled { trouble, name, detail, since }: Troubled) -> Finding {
         Trouble::ResultAfterDeath => {
             Finding::Fails(text, "nothing alerts for this patient; correct the Patient or the result")
         }
+        Trouble::UnfollowedMerge => {
+            Finding::Fails(text, "put the surviving record in the roster or the cohort, and take this one out")
+        }
         Trouble::CursorAhead => Finding::Lacks(text, "have the server's clock set right"),
         Trouble::ServerRestored => Finding::Lacks(text, "see \"After a restore\" in docs/operating.md"),
         Trouble::RefusedNotification => {

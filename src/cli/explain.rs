@@ -12,6 +12,7 @@ use crate::report::explain;
 use crate::resources::{Destination, Held, Release};
 use crate::service::Config;
 use crate::site::Site;
+use crate::store::Person;
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -38,10 +39,12 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         let found = block_on(async {
             let (store, site) = stored::open(config).await?;
             let Some(patient) = store.owner(reference).await? else { return Ok(None) };
+            // The store keeps what it has of someone who has left.
+            let person = store.person(&patient).await?.unwrap_or_else(|| Person::alone(&patient));
             of_chart(
                 &site,
-                &site.chart(&patient, &store.evidence(&patient).await?),
-                &store.held(&patient).await?,
+                &stored::chart(&store, &site, &person).await?,
+                &store.held(&person.filed_under).await?,
                 reference,
             )
         });

@@ -49,8 +49,9 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
 
 pub async fn from_store(store: &Store, site: &Site, out: &Path) -> Result<Summary> {
     let mut page = Page::new(site.wording(), Timestamp::now());
-    for patient in store.monitored().await? {
-        let chart = site.chart(&patient, &store.evidence(&patient).await?);
+    for record in store.monitored().await? {
+        let Some(person) = store.person(&record).await?.filter(|person| person.filed_under == record) else { continue };
+        let chart = stored::chart(store, site, &person).await?;
         page.add(&site.assessor().assess(&chart, Timestamp::now()));
     }
     write(page, out)

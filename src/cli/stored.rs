@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use super::options::load_site;
 use super::terminal;
+use crate::assess::Chart;
 use crate::service::{Config, STORED_DIGEST, STORED_SITE};
 use crate::site::{Settings, Site};
-use crate::store::{Access, Store};
+use crate::store::{Access, Person, Store};
 
 /// Takes the service's own settings where none are given but a language.
 pub async fn open(mut config: Config) -> Result<(Store, Site)> {
@@ -30,4 +31,12 @@ pub async fn open(mut config: Config) -> Result<(Store, Site)> {
     }
     site.lang = wanted;
     Ok((store, site))
+}
+
+pub async fn chart<'s>(store: &Store, site: &'s Site, person: &Person) -> Result<Chart<'s>> {
+    let mut evidence = Vec::new();
+    for record in &person.records {
+        evidence.append(&mut store.evidence(record).await?);
+    }
+    Ok(site.chart(&person.survivor, &person.records, &evidence))
 }

@@ -16,6 +16,7 @@ use url::Url;
 use super::auth::Credentials;
 use super::tls::{http_client, pem, require_tls};
 use super::{Error, Found, Settings, is_loopback, without_secrets};
+use crate::intake::relative;
 use crate::lock::lock;
 
 const FHIR_JSON: &str = "application/fhir+json";
@@ -62,6 +63,8 @@ impl Request {
 }
 
 pub(super) struct Reply {
+    /// After any redirects.
+    url: Url,
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: String,
@@ -161,12 +164,26 @@ impl Client {
 
     /// None where the server has no such resource, or no longer.
     pub async fn read(&self, reference: &str) -> Result<Option<Found>, Error> {
+        self.read_checked(reference, |found, _| Some(found) == relative(reference)).await
+    }
+
+    /// The same, but it gives another Patient if the server redirects to one, as Epic does after a merge.
+    pub async fn read_patient(&self, reference: &str) -> Result<Option<Found>, Error> {
+        let is_survivor = |found: &str, url: &Url| found.starts_with("Patient/") && relative(url.path()) == Some(found);
+        self.read_checked(reference, |found, url| found == reference || is_survivor(found, url)).await
+    }
+
+    async fn read_checked(
+        &self,
+        reference: &str,
+        is_expected: impl Fn(&str, &Url) -> bool,
+    ) -> Result<Option<Found>, Error> {
         let reply = match self.send(Request::new(Method::GET, self.url(reference))).await {
             Err(error) if matches!(error.status(), Some(404 | 410)) => return Ok(None),
             reply => reply?,
         };
         let found = Found::new(reply.json::<&serde_json::value::RawValue>()?.get());
-        match found.header.reference().as_deref() == crate::intake::relative(reference) {
+        match found.header.reference().is_some_and(|found| is_expected(&found, &reply.url)) {
             true => Ok(Some(found)),
             false => Err(reply.unusable("it is not the resource that was asked for")),
         }
@@ -287,7 +304,13 @@ impl Client {
         }
         let body =
             String::from_utf8(body).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
-        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body, request })
+        Ok(Reply {
+            url: response.url().clone(),
+            status: response.status(),
+            headers: std::mem::take(response.headers_mut()),
+            body,
+            request,
+        })
     }
 
     async fn refusal(&self, response: Response, request: String) -> Error {

@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 use super::evidence::{Items, Kind};
 use super::header::{Header, Outline};
 use super::json::{Element, Text, each, loosely};
+use super::merge::{Links, Merge};
 use super::reference::Aliases;
 use super::{About, Evidence, Intake, Item, Record, split};
 use crate::ctcae::{Doubts, Reason};
@@ -114,6 +115,7 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
                 self.intake.specimen(json, &header, setting.full_url).into_iter().for_each(&mut self.sink);
             }
             (Some(_), _) => {
+                merges(json, &header, setting).into_iter().map(Record::Merge).for_each(&mut self.sink);
                 self.intake.background(json, &header, setting).into_iter().for_each(&mut self.sink);
                 self.contained(json, header.reference(), &loosely(outline.contained), inner);
             }
@@ -265,4 +267,11 @@ fn cause(error: &serde_json::Error) -> String {
     let (found, wanted) = message.rsplit_once(", expected ").map_or((message, None), |(f, w)| (f, Some(w)));
     let found = if error.is_data() { excerpt(found) } else { format!("not valid JSON: {found}") };
     wanted.map_or_else(|| found.clone(), |wanted| format!("{found}, expected {wanted}"))
+}
+
+fn merges(json: &str, header: &Header, setting: Setting) -> std::collections::BTreeSet<Merge> {
+    let own = header.reference().filter(|own| own.starts_with("Patient/") && setting.container.is_none());
+    let resolve = |reference: &str| Some(setting.aliases.resolve(reference).to_owned());
+    own.map(|own| Links::read(&own, &serde_json::from_str(json).unwrap_or_default(), resolve).merges)
+        .unwrap_or_default()
 }

@@ -7,6 +7,7 @@ mod evidence;
 mod header;
 mod json;
 mod measurement;
+mod merge;
 mod observation;
 mod patient;
 mod range;
@@ -26,6 +27,7 @@ pub use document::{Origin, is_ndjson};
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
 pub use header::Header;
+pub use merge::{Links, Merge, Merges};
 pub use patient::{Demographics, Sex, Start, medication_of};
 pub use range::{Population, Range};
 pub use reference::{is_id, relative};
@@ -47,6 +49,7 @@ pub struct Intake<'r> {
 pub enum Record<'r> {
     Evidence(Option<compact_str::CompactString>, Evidence<'r>),
     Patient(String, Demographics),
+    Merge(Merge),
     Start(String, Start),
     AnticancerMedication(String),
     /// A specimen, by one of the names that results may know it by, with what is wrong with it.

@@ -70,7 +70,7 @@ impl Author<'_> {
         let severity = coding(&format!("{TERMINOLOGY}/adverse-event-severity"), severity_of(episode.worst))?;
         let event = AdverseEvent::builder()
             .id(id.to_owned())
-            .meta(tags(id, subject, &term.key)?)
+            .meta(tags(id, patient.filed_under(), &term.key)?)
             .extension(extensions)
             .identifier(identifier(Tag::Id.system(), id)?)
             .actuality(AdverseEventActuality::Actual)

@@ -47,6 +47,10 @@ pub struct Raised {
 }
 
 impl Raised {
+    pub fn alert(&self) -> &Alert {
+        &self.alert
+    }
+
     fn told(&self) -> Told<'_> {
         Told { key: &self.key, level: self.level, at: self.at, observation: &self.alert.observation }
     }

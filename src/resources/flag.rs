@@ -16,7 +16,6 @@ const WATCH: &str = "urn:toxgrade:watch";
 
 impl Author<'_> {
     pub(super) fn flag(&self, id: &str, flag: &assess::Flag, patient: &Patient, event: Option<&str>) -> Built<Value> {
-        let patient = patient.reference.as_deref().unwrap_or_default();
         let sign = flag.shown();
         let partner = sign.hit.and_then(|hit| hit.partner.as_ref()).map(|partner| partner.evidence);
         let evidence = [sign.point.row.evidence].into_iter().chain(partner);
@@ -36,7 +35,7 @@ impl Author<'_> {
         };
         let flag = Flag::builder()
             .id(id.to_owned())
-            .meta(tags(id, patient, &flag.concern.key())?)
+            .meta(tags(id, patient.filed_under(), &flag.concern.key())?)
             .extension(details.collect::<Built<_>>()?)
             .identifier(listed([identifier(Tag::Id.system(), id)?]))
             .status(if flag.cleared.is_some() { FlagStatus::Inactive } else { FlagStatus::Active })
@@ -45,7 +44,7 @@ impl Author<'_> {
                 None,
             )?]))
             .code(code)
-            .subject(self.link(patient)?)
+            .subject(self.link(patient.reference.as_deref().unwrap_or_default())?)
             .period(period)
             .author(literal(&self.destination.device)?)
             .build()?;

@@ -101,7 +101,10 @@ pub fn differs(held: &Held, merged: &Held) -> bool {
     let essence = |one: &Held| {
         let period = ["start", "end"].map(|side| second(&one.0["period"][side]));
         let text = &one.0["code"]["text"];
-        json!([one.note(), one.links(), one.grade(), one.state(), text, period, one.0["study"].is_null()])
+        let subject = &one.0["subject"];
+        let subject =
+            subject["reference"].as_str().or(subject["identifier"]["value"].as_str()).and_then(crate::intake::relative);
+        json!([subject, one.note(), one.links(), one.grade(), one.state(), text, period, one.0["study"].is_null()])
     };
     essence(held) != essence(merged)
 }

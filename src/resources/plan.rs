@@ -108,11 +108,7 @@ impl Author<'_> {
             return Ok(());
         }
         // An event whose onset moved still has the id that a new one at its old onset would derive.
-        let parts = [
-            patient.reference.as_deref().unwrap_or_default(),
-            &episode.term.key,
-            &episode.onset.point.at.microsecond().to_string(),
-        ];
+        let parts = [patient.filed_under(), &episode.term.key, &episode.onset.point.at.microsecond().to_string()];
         let mut ids = (0..=all.len()).map(|attempt| derived_id(&[&parts[..], &[&attempt.to_string()]].concat()));
         let id = ids.find(|id| all.iter().all(|held| held.tag(Tag::Id) != Some(id))).unwrap_or_default();
 

@@ -8,10 +8,10 @@ use crate::assess::{Flag, Patient};
 
 impl Author<'_> {
     pub(super) fn plan_flags(&self, plan: &mut Plan, patient: &Patient, flags: &[Flag], held: &[&Held]) -> Built<()> {
-        let (subject, mut unclaimed) = (patient.reference.as_deref().unwrap_or_default(), held.to_vec());
+        let (record, mut unclaimed) = (patient.filed_under(), held.to_vec());
         for flag in flags {
             let key = flag.concern.key();
-            let id = derived_id(&[subject, &key, "flag"]);
+            let id = derived_id(&[record, &key, "flag"]);
             let prior = claim(&mut unclaimed, &id, &key);
             let is_off = prior.is_none_or(|prior| prior.state() != "active");
             // What was over before we saw it needs no Flag.

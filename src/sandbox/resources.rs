@@ -52,8 +52,14 @@ fn keys(kind: &str, resource: &Value) -> Vec<String> {
     let categories = list(&resource["category"])
         .into_iter()
         .filter_map(|category| Some(("category", text(&category["coding"][0]["code"])?)));
-    let parameters =
-        patients.chain(study).chain(tags).chain(categories).map(|(name, value)| format!("{kind}?{name}={value}"));
+    let links =
+        list(&resource["link"]).into_iter().filter_map(|link| Some(("link", text(&link["other"]["reference"])?)));
+    let parameters = patients
+        .chain(study)
+        .chain(tags)
+        .chain(categories)
+        .chain(links)
+        .map(|(name, value)| format!("{kind}?{name}={value}"));
     parameters.chain([kind.to_owned()]).collect()
 }
 

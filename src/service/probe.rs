@@ -94,7 +94,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
 async fn unknown_patients(source: &Server, site: &Site) -> Option<Finding> {
     let mut unknown = Vec::new();
     for patient in site.roster.0.keys().take(SAMPLE.into()) {
-        if source.client.read(patient).await.ok()?.is_none() {
+        if source.client.read_patient(patient).await.ok()?.is_none() {
             unknown.push(patient.as_str());
         }
     }
@@ -171,7 +171,7 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
     ];
     for (kind, instead) in others {
         let read = if kind == "Patient" {
-            client.read(&patient).await.map(drop)
+            client.read_patient(&patient).await.map(drop)
         } else {
             client.sample(&Query::of(kind).with("patient", &patient), 1).await.map(drop)
         };

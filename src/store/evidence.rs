@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use sqlx::{AnyConnection, AssertSqlSafe};
 
-use super::{Kind, Request, Result, Store};
+use super::{Kind, Person, Request, Result, Store};
 use crate::intake::{Header, Revision};
 
 /// Rows in one statement, well under either database's limit on parameters.
@@ -159,7 +159,7 @@ impl Store {
                     if let Some(patient) = patient.as_deref().filter(|patient| !monitored.contains_key(patient)) {
                         monitored.insert(
                             patient,
-                            super::patients::is_monitored(&mut transaction, patient, arrival.everyone).await?,
+                            super::cohort::is_monitored(&mut transaction, patient, arrival.everyone).await?,
                         );
                     }
                     match patient.as_deref().filter(|patient| monitored[patient]) {
@@ -220,6 +220,18 @@ impl Store {
         Ok(query.fetch_one(&self.pool).await? == 1)
     }
 
+    /// The patients from whom these updates would take a resource away, each with the patient who would get it.
+    pub async fn would_move(&self, updates: &[Update]) -> Result<BTreeSet<(String, Option<String>)>> {
+        let references: Vec<_> = updates.iter().map(Update::reference).collect();
+        let known = known(&mut *self.pool.acquire().await?, &references).await?;
+        let moved = |update: &Update| {
+            let Update::Read { reference, patient, .. } = update else { return None };
+            let old = known.get(reference).filter(|old| !old.deleted && Some(&old.patient) != patient.as_ref())?;
+            Some((old.patient.clone(), patient.clone()))
+        };
+        Ok(updates.iter().filter_map(moved).collect())
+    }
+
     pub async fn revision(&self, reference: &str) -> Result<Option<Revision>> {
         let mut known = known(&mut *self.pool.acquire().await?, &[reference]).await?;
         Ok(known.remove(reference).map(|known| known.revision))
@@ -237,6 +249,15 @@ impl Store {
             .bind(patient)
             .fetch_all(&self.pool)
             .await?)
+    }
+
+    /// Those of all of a person's records. None if a merge or an unmerge has made that another set of records.
+    pub async fn evidence_of(&self, person: &Person) -> Result<Option<Vec<(String, String)>>> {
+        let mut evidence = Vec::new();
+        for record in &person.records {
+            evidence.append(&mut self.evidence(record).await?);
+        }
+        Ok((self.person(&person.filed_under).await?.as_ref() == Some(person)).then_some(evidence))
     }
 
     pub async fn references(&self, patient: &str) -> Result<Vec<String>> {

@@ -2,7 +2,9 @@
 //!
 //! Both run the same SQL. The store is a cache: all of it can be read from the server again.
 
+mod cohort;
 mod evidence;
+mod merges;
 mod open;
 mod patients;
 mod queue;
@@ -11,6 +13,7 @@ mod tests;
 mod troubles;
 
 pub use evidence::{Arrival, Ingested, Update, Way};
+pub use merges::Person;
 pub use open::{Access, Location};
 pub use patients::PatientState;
 pub use queue::{Backlog, Job, Kind, Lane, Request};
@@ -58,6 +61,15 @@ async fn set(connection: &mut AnyConnection, name: &str, value: &str) -> Result<
         "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
     sqlx::query(sql).bind(name).bind(value).execute(connection).await?;
     Ok(())
+}
+
+/// Runs statements that each take one text, and counts the rows that they change.
+async fn run(connection: &mut AnyConnection, statements: &[&'static str], patient: &str) -> Result<u64> {
+    let mut rows = 0;
+    for statement in statements {
+        rows += sqlx::query(*statement).bind(patient).execute(&mut *connection).await?.rows_affected();
+    }
+    Ok(rows)
 }
 
 impl Store {

@@ -1,16 +1,16 @@
-//! Who is monitored, and what the server holds of ours for each.
+//! What is remembered of each patient, and what the server holds of ours for them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
-use sqlx::{AnyConnection, Executor};
 
-use super::{Job, Kind, Request, Result, Store};
+use super::{Job, Kind, Person, Request, Result, Store, run};
 use crate::resources::Held;
 
 /// What the store knows of a monitored patient, evidence aside.
 #[derive(Debug)]
 pub struct PatientState {
+    pub person: Person,
     /// When the whole history was last read.
     pub loaded: Option<Timestamp>,
     pub held: Vec<Held>,
@@ -21,126 +21,34 @@ pub struct PatientState {
     /// A write that is under way may have read the evidence before the latest came.
     pub is_being_written: bool,
     pub memory: String,
+    /// Of the person's other records, from before the merge.
+    pub other_memories: BTreeMap<String, String>,
     doubts: i64,
 }
 
-pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, everyone: bool) -> Result<bool> {
-    let query = sqlx::query_scalar::<_, i64>("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
-    let monitored = query.fetch_optional(&mut *connection).await? == Some(1);
-    if everyone && !monitored {
-        admit(connection, patient).await?;
-    }
-    Ok(monitored || everyone)
-}
-
-async fn admit(connection: &mut AnyConnection, patient: &str) -> Result<()> {
-    let sql =
-        "INSERT INTO patients (patient) VALUES ($1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, left_at = 0";
-    sqlx::query(sql).bind(patient).execute(connection).await?;
-    Ok(())
-}
-
-async fn monitored(connection: &mut AnyConnection) -> Result<BTreeSet<String>> {
-    Ok(sqlx::query_scalar("SELECT patient FROM patients WHERE monitored = 1")
-        .fetch_all(connection)
-        .await?
-        .into_iter()
-        .collect())
-}
-
-async fn run(connection: &mut AnyConnection, statements: &[&'static str], patient: &str) -> Result<u64> {
-    let mut rows = 0;
-    for statement in statements {
-        rows += sqlx::query(*statement).bind(patient).execute(&mut *connection).await?.rows_affected();
-    }
-    Ok(rows)
-}
-
 impl Store {
-    pub async fn monitored(&self) -> Result<BTreeSet<String>> {
-        monitored(&mut *self.pool.acquire().await?).await
-    }
-
-    /// Monitors these patients; with `only`, no others. Returns how many joined and how many left.
-    pub async fn monitor(&self, members: &BTreeSet<String>, only: bool) -> Result<(usize, usize)> {
-        let mut transaction = self.exclusive().await?;
-        let before = monitored(&mut transaction).await?;
-        let (joined, left): (Vec<_>, Vec<_>) =
-            (members.difference(&before).collect(), before.difference(members).filter(|_| only).collect());
-        for patient in &joined {
-            admit(&mut transaction, patient).await?;
-        }
-        for patient in &left {
-            let leave = [
-                "DELETE FROM jobs WHERE kind = 'patient' AND name = $1",
-                "DELETE FROM troubles WHERE name = $1",
-                "UPDATE patients SET monitored = 0, loaded = 0 WHERE patient = $1",
-            ];
-            run(&mut transaction, &leave, patient).await?;
-        }
-        transaction.commit().await?;
-        Ok((joined.len(), left.len()))
-    }
-
-    /// Makes monitored patients due in the background: all of them, or those who have no job yet.
-    pub async fn review(&self, all: bool, correlation: &str) -> Result<()> {
-        let mut transaction = self.exclusive().await?;
-        let sql = "SELECT patient FROM patients WHERE monitored = 1 AND ($1 = 1 OR NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient))";
-        for patient in sqlx::query_scalar::<_, String>(sql).bind(i64::from(all)).fetch_all(&mut *transaction).await? {
-            self.add_job(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true))
-                .await?;
-        }
-        Ok(transaction.commit().await?)
-    }
-
-    /// Notes that these patients' whole histories are in the store.
-    pub async fn mark_loaded(&self, patients: &BTreeSet<String>) -> Result<()> {
-        let mut transaction = self.exclusive().await?;
-        for patient in patients {
-            let sql = "UPDATE patients SET loaded = $1 WHERE patient = $2 AND monitored = 1";
-            sqlx::query(sql).bind(self.now()).bind(patient).execute(&mut *transaction).await?;
-        }
-        Ok(transaction.commit().await?)
-    }
-
-    /// Has the histories of those who are monitored among these read and graded again.
-    pub async fn reread(&self, patients: &BTreeSet<String>, correlation: &str) -> Result<()> {
-        let mut transaction = self.exclusive().await?;
-        for patient in patients {
-            let stale = "UPDATE patients SET loaded = 1 WHERE patient = $1 AND loaded > 0 AND monitored = 1";
-            if run(&mut transaction, &[stale], patient).await? > 0 {
-                self.add_job(&mut transaction, &Request::new(Kind::Patient, patient, correlation).in_background(true))
-                    .await?;
-            }
-        }
-        Ok(transaction.commit().await?)
-    }
-
-    /// Has every history read again.
-    pub async fn mark_stale(&self) -> Result<()> {
-        self.pool.execute("UPDATE patients SET loaded = 1 WHERE loaded > 0").await?;
-        Ok(())
-    }
-
     /// None for a patient who is not monitored.
     pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
         // Asked first, so that a write which ends meanwhile shows in `held`.
         let is_being_written = self.has_job(Kind::Write, patient).await?;
-        let query =
-            sqlx::query_as("SELECT loaded, doubts, settled, memory FROM patients WHERE patient = $1 AND monitored = 1")
-                .bind(patient);
-        let Some((loaded, doubts, settled, memory)): Option<(i64, i64, i64, String)> =
-            query.fetch_optional(&self.pool).await?
-        else {
-            return Ok(None);
-        };
-        let loaded = Timestamp::from_microsecond(loaded).ok().filter(|_| loaded != 0);
+        let Some(person) = self.person(patient).await? else { return Ok(None) };
+        let mut rows = BTreeMap::new();
+        for record in &person.records {
+            let query =
+                sqlx::query_as("SELECT loaded, doubts, settled, memory FROM patients WHERE patient = $1").bind(record);
+            let row: Option<(i64, i64, i64, String)> = query.fetch_optional(&self.pool).await?;
+            rows.insert(record.clone(), row.unwrap_or_default());
+        }
+        let loaded = rows.values().map(|(loaded, ..)| *loaded).min().filter(|loaded| *loaded != 0);
+        let (_, doubts, settled, memory) = rows.remove(&person.filed_under).unwrap_or_default();
         Ok(Some(PatientState {
-            loaded,
-            held: self.held(patient).await?,
+            loaded: loaded.and_then(|loaded| Timestamp::from_microsecond(loaded).ok()),
+            held: self.held(&person.filed_under).await?,
             trusted: doubts == settled,
             may_have_written: doubts > 1,
+            other_memories: rows.into_iter().map(|(record, (.., memory))| (record, memory)).collect(),
             is_being_written,
+            person,
             memory,
             doubts,
         }))
@@ -178,14 +86,11 @@ impl Store {
     }
 
     /// Has the server looked at again, whoever holds the patient's job now.
-    pub async fn distrust(&self, job: &Job) -> Result<()> {
+    pub async fn distrust(&self, job: &Job, patient: &str) -> Result<()> {
         let mut transaction = self.pool.begin().await?;
-        self.add_job(
-            &mut transaction,
-            &Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background),
-        )
-        .await?;
-        run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], &job.name).await?;
+        let write = Request::new(Kind::Write, patient, &job.correlation).in_background(job.lane.background);
+        self.add_job(&mut transaction, &write).await?;
+        run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], patient).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -194,10 +99,11 @@ impl Store {
         let mut transaction = self.fenced(job).await?;
         let kept: BTreeSet<String> = held.iter().map(Held::reference).collect();
         for gone in state.held.iter().map(Held::reference).filter(|reference| !kept.contains(reference)) {
-            run(&mut transaction, &["DELETE FROM held WHERE reference = $1"], &gone).await?;
+            let query = sqlx::query("DELETE FROM held WHERE reference = $1 AND patient = $2");
+            query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
         }
         for changed in held.iter().filter(|one| !state.held.iter().any(|old| old.id() == one.id() && old == *one)) {
-            let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET body = excluded.body";
+            let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body";
             sqlx::query(sql)
                 .bind(changed.reference())
                 .bind(&job.name)
@@ -219,34 +125,5 @@ impl Store {
     pub async fn owner(&self, reference: &str) -> Result<Option<String>> {
         let sql = "SELECT patient FROM evidence WHERE reference = $1 AND body <> '' UNION ALL SELECT patient FROM held WHERE reference = $1";
         Ok(sqlx::query_scalar(sql).bind(reference).fetch_optional(&self.pool).await?)
-    }
-
-    /// Notes when patients left, and returns those who left before a time and have no alert waiting.
-    pub async fn left_before(&self, time: Option<Timestamp>) -> Result<Vec<String>> {
-        let sql = "UPDATE patients SET left_at = $1 WHERE monitored = 0 AND left_at = 0";
-        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
-        let Some(time) = time else { return Ok(Vec::new()) };
-        let sql = "SELECT patient FROM patients WHERE monitored = 0 AND left_at > 0 AND left_at < $1 AND NOT EXISTS (
-            SELECT 1 FROM jobs WHERE kind = 'alert' AND replace(payload, '\"' || patient || '\"', '') <> payload)";
-        Ok(sqlx::query_scalar(sql).bind(time.as_microsecond()).fetch_all(&self.pool).await?)
-    }
-
-    /// Removes all that the store has of a patient, and returns how many rows that was.
-    pub async fn forget(&self, patient: &str) -> Result<u64> {
-        let mut transaction = self.exclusive().await?;
-        let statements = [
-            "DELETE FROM jobs WHERE kind = 'read' AND name IN (SELECT reference FROM evidence WHERE patient = $1)",
-            "DELETE FROM jobs WHERE name = $1 OR (kind = 'alert' AND replace(payload, '\"' || $1 || '\"', '') <> payload)",
-            "DELETE FROM troubles WHERE name = $1 OR name IN (SELECT reference FROM evidence WHERE patient = $1)",
-            "DELETE FROM evidence WHERE patient = $1",
-            "DELETE FROM held WHERE patient = $1",
-            "DELETE FROM patients WHERE patient = $1",
-        ];
-        let rows = run(&mut transaction, &statements, patient).await?;
-        transaction.commit().await?;
-        if !self.postgres {
-            self.pool.execute("PRAGMA wal_checkpoint(TRUNCATE)").await?;
-        }
-        Ok(rows)
     }
 }

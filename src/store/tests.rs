@@ -238,7 +238,7 @@ async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
     store.doubt(&job, &mut own).await.unwrap();
     assert!(!state().await.trusted);
     // Another replica's doubt is not ours to settle.
-    store.distrust(&job).await.unwrap();
+    store.distrust(&job, &job.name).await.unwrap();
     store.settle(&job, &mut own, Vec::new()).await.unwrap();
     assert_eq!((state().await.trusted, state().await.held), (false, Vec::new()));
 }
@@ -287,7 +287,8 @@ async fn the_store_of_each_format_opens_whole(location: Location) {
     assert_eq!(dumps.len(), open::MIGRATIONS.len());
     for dump in dumps {
         let pool = raw(&location).await;
-        for table in ["settings", "patients", "evidence", "held", "jobs"] {
+        for table in ["settings", "patients", "evidence", "held", "jobs", "troubles", "merges", "excerpts", "archives"]
+        {
             pool.execute(AssertSqlSafe(format!("DROP TABLE IF EXISTS {table}"))).await.unwrap();
         }
         pool.execute(sqlx::raw_sql(dump)).await.unwrap();

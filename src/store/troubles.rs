@@ -14,6 +14,8 @@ pub enum Trouble {
     RefusedResult,
     /// The server has nothing of a monitored patient.
     MissingPatient,
+    /// A patient was replaced, but not by one record that we can find.
+    UnfollowedMerge,
     /// A patient who is recorded as dead has a later result that would be flagged.
     ResultAfterDeath,
     /// The cursor, or a resource's stamp, was ahead of the server's clock.
@@ -36,7 +38,7 @@ impl Trouble {
         match self {
             Self::CursorAhead | Self::ServerRestored | Self::RefusedNotification => DAY,
             Self::RefusedResult => 7 * DAY,
-            Self::MissingPatient | Self::ResultAfterDeath | Self::BadRoster => Duration::MAX,
+            Self::MissingPatient | Self::UnfollowedMerge | Self::ResultAfterDeath | Self::BadRoster => Duration::MAX,
         }
     }
 }

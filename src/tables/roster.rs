@@ -39,6 +39,7 @@ fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
     }
     Ok(Patient {
         reference: None,
+        filed_under: None,
         demographics: Demographics {
             sex: row.parse("sex", sex)?.flatten(),
             born: born.map(|born| born.day()),

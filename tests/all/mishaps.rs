@@ -1,5 +1,7 @@
 //! Slips in running the program, each of which gets a clear word.
 
+use serde_json::json;
+
 use crate::support::program::finish;
 use crate::support::*;
 
@@ -41,4 +43,30 @@ fn check_reads_the_config_beside_it_and_says_what_it_did_not_check() {
     folder.write("toxgrade.toml", "[grading]\nroster = \"lost.csv\"");
     let output = folder.run("check");
     assert!(output.out.contains("Checking toxgrade.toml") && output.message().contains("lost.csv"));
+}
+
+#[test]
+fn files_follow_merges_through_a_chain_but_never_to_two_survivors() {
+    let patient = |id: &str, links: &[(&str, &str)]| {
+        let link =
+            |(kind, other): &(&str, &str)| json!({"type": kind, "other": {"reference": format!("Patient/{other}")}});
+        Observation(json!({"resourceType": "Patient", "id": id, "link": links.iter().map(link).collect::<Vec<_>>()}))
+    };
+    for (patients, expected) in [
+        (vec![patient("a", &[("replaced-by", "b")]), patient("c", &[("replaces", "b")])], &["Patient/c 4"][..]),
+        (vec![patient("a", &[("replaced-by", "c")]), patient("c", &[("replaced-by", "a")])], &["Patient/a 4"]),
+        (vec![patient("a", &[("replaced-by", "b"), ("replaced-by", "c")])], &["Patient/a 3", "Patient/c 4"]),
+        (vec![patient("a", &[("seealso", "c")])], &["Patient/a 3", "Patient/c 4"]),
+    ] {
+        let results = vec![platelets("40").id("one").of("a").on(12), platelets("20").id("two").of("c").on(13)];
+        let folder = Folder::new();
+        folder.write(
+            "all.ndjson",
+            [patients, results].iter().flatten().map(|one| format!("{}\n", one.0)).collect::<String>(),
+        );
+        let rows = folder.run("grade all.ndjson --emit episodes --format ndjson").succeeded().rows();
+        let found: Vec<_> =
+            rows.iter().map(|row| format!("{} {}", row["patient"].as_str().unwrap(), row["worst_grade"])).collect();
+        assert_eq!(found, expected);
+    }
 }

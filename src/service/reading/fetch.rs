@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::patient::kept_of_patient;
 use super::specimen::SPECIMEN;
 use super::{EVIDENCE, Reader, TREATMENT};
 use crate::audit::{Event, Version};
@@ -13,7 +14,10 @@ use crate::store::{Arrival, Ingested, Job, Kind, Trouble, Update, Way};
 impl Reader {
     /// Reads what a notification named. Its payload is never believed.
     pub async fn read(&self, job: &Job) -> Result<()> {
-        self.read_one(job, &job.name, self.arrival(job)).await
+        match job.name.starts_with("Patient/") {
+            true => self.read_patient(job, &job.name, self.arrival(job)).await.map(drop),
+            false => self.read_one(job, &job.name, self.arrival(job)).await,
+        }
     }
 
     pub(super) async fn read_one(&self, job: &Job, reference: &str, arrival: Arrival<'_>) -> Result<()> {
@@ -38,6 +42,7 @@ impl Reader {
     }
 
     pub(super) async fn take(&self, job: &Job, found: Vec<Found>, arrival: Arrival<'_>) -> Result<()> {
+        self.follow_changed_links(job, &found, arrival).await?;
         let mut updates = self.specimens_of(&found, arrival).await?;
         let mut medications = foldhash::HashMap::default();
         for found in found {
@@ -68,6 +73,7 @@ impl Reader {
                 body,
             }));
         }
+        self.follow_moves(job, &updates, arrival).await?;
         self.store_updates(job, &updates, arrival).await
     }
 
@@ -147,12 +153,4 @@ impl Reader {
             .map(|(patient, _)| patient);
         Ok((patient, body))
     }
-}
-
-/// No name or address.
-fn kept_of_patient(json: &str) -> String {
-    const KEPT: [&str; 6] = ["resourceType", "id", "gender", "birthDate", "deceasedBoolean", "deceasedDateTime"];
-    let mut patient: Value = serde_json::from_str(json).unwrap_or_default();
-    patient.as_object_mut().into_iter().for_each(|patient| patient.retain(|key, _| KEPT.contains(&key.as_str())));
-    patient.to_string()
 }

@@ -4,25 +4,19 @@ use std::collections::BTreeSet;
 
 use super::Reader;
 use crate::audit::Event;
-use crate::fhir::{Found, Query};
+use crate::fhir::Query;
 use crate::service::{Error, Result};
-use crate::store::{Arrival, Job, Trouble};
+use crate::store::{Arrival, Job, Person, Trouble};
 
 impl Reader {
     /// Reads all of a patient's resources, and asks after each that we have and the server no longer lists.
     pub async fn load(&self, job: &Job) -> Result<()> {
-        let (patient, client) = (job.name.as_str(), &self.server.client);
         let arrival = Arrival { loading: true, everyone: false, ..self.arrival(job) };
-        let mut unseen: BTreeSet<String> = self.store.references(patient).await?.into_iter().collect();
-        for kind in self.kinds(Some(patient)) {
-            let result = match kind {
-                "Patient" => match client.read(patient).await {
-                    Ok(found) => self.take_own(job, found.into_iter().collect(), arrival, &mut unseen).await,
-                    Err(error) => Err(error.into()),
-                },
-                _ => self.load_kind(job, kind, arrival, &mut unseen).await,
-            };
-            match result {
+        let Some(person) = self.read_records(job, arrival).await? else { return Ok(()) };
+        let mut unseen = self.references(&person).await?;
+        unseen.retain(|reference| !person.records.contains(reference));
+        for kind in self.kinds(Some(&person.filed_under)).into_iter().filter(|kind| *kind != "Patient") {
+            match self.load_kind(job, &person, kind, arrival, &mut unseen).await {
                 Err(Error::Server(error)) if kind != "Observation" => {
                     self.optional::<()>(kind, Err(error))?;
                     unseen.retain(|reference| reference.split('/').next() != Some(kind));
@@ -33,11 +27,39 @@ impl Reader {
         for reference in &unseen {
             self.read_one(job, reference, arrival).await?;
         }
-        match self.store.references(patient).await?.is_empty() {
-            true => self.missing(job, patient).await?,
-            false => self.store.clear(Trouble::MissingPatient, patient).await?,
+        match self.references(&person).await?.is_empty() {
+            true => self.missing(job, &job.name).await?,
+            false => self.store.clear(Trouble::MissingPatient, &job.name).await?,
         }
-        Ok(self.store.mark_loaded(&[patient.to_owned()].into()).await?)
+        // Otherwise a merge has asked for this job again.
+        if self.store.person(&job.name).await?.as_ref() == Some(&person) {
+            self.store.mark_loaded(&person.records).await?;
+        }
+        Ok(())
+    }
+
+    /// Reads the Patient of each of a person's records, which may lead to more.
+    async fn read_records(&self, job: &Job, arrival: Arrival<'_>) -> Result<Option<Person>> {
+        let (capabilities, mut read) = (&self.server.capabilities, BTreeSet::new());
+        let can_read = ["read", "search-type"].iter().any(|interaction| capabilities.offers("Patient", interaction));
+        loop {
+            let person = self.store.person(&job.name).await?;
+            let mut records = person.iter().flat_map(|person| &person.records);
+            let Some(record) = records.find(|record| can_read && !read.contains(*record)).cloned() else {
+                return Ok(person);
+            };
+            self.read_patient(job, &record, arrival).await?;
+            self.follow_links_to(job, &record, arrival).await?;
+            read.insert(record);
+        }
+    }
+
+    async fn references(&self, person: &Person) -> Result<BTreeSet<String>> {
+        let mut references = BTreeSet::new();
+        for record in &person.records {
+            references.extend(self.store.references(record).await?);
+        }
+        Ok(references)
     }
 
     pub(super) async fn missing(&self, job: &Job, patient: &str) -> Result<()> {
@@ -54,44 +76,41 @@ impl Reader {
     async fn load_kind(
         &self,
         job: &Job,
+        person: &Person,
         kind: &'static str,
         arrival: Arrival<'_>,
         unseen: &mut BTreeSet<String>,
     ) -> Result<()> {
-        let query = Query::of(kind).with("patient", &job.name);
-        let queries = match self.polls_each_patient() {
-            false => vec![query.updated_since(None)],
-            true if kind != "Observation" || self.server.client.settings.categories.is_empty() => vec![query],
-            true => self
-                .server
-                .client
-                .settings
-                .categories
-                .iter()
-                .map(|category| query.clone().with("category", category))
-                .collect(),
-        };
-        for query in queries {
-            let mut scan = self.server.client.scan(query);
-            while let Some(found) = scan.next().await? {
-                self.take_own(job, found, arrival, unseen).await?;
+        for record in &person.records {
+            for query in self.queries(kind, record) {
+                let mut scan = self.server.client.scan(query);
+                loop {
+                    let mut found = match scan.next().await {
+                        // A server may refuse a search by a record that it has retired.
+                        Err(error) if error.is_declined() && *record != person.survivor => break,
+                        Ok(None) => break,
+                        page => page?.unwrap_or_default(),
+                    };
+                    // Other patients' resources are left to the poll, which makes those patients due.
+                    found.retain(|found| {
+                        found.header.patient.as_ref().is_none_or(|patient| person.records.contains(patient))
+                    });
+                    for reference in found.iter().filter_map(|found| found.header.reference()) {
+                        unseen.remove(&reference);
+                    }
+                    self.take(job, found, arrival).await?;
+                }
             }
         }
         Ok(())
     }
 
-    /// Leaves other patients' resources to the poll, which makes those patients due.
-    async fn take_own(
-        &self,
-        job: &Job,
-        mut found: Vec<Found>,
-        arrival: Arrival<'_>,
-        unseen: &mut BTreeSet<String>,
-    ) -> Result<()> {
-        found.retain(|found| found.header.patient.as_ref().is_none_or(|patient| *patient == job.name));
-        for reference in found.iter().filter_map(|found| found.header.reference()) {
-            unseen.remove(&reference);
+    fn queries(&self, kind: &'static str, record: &str) -> Vec<Query> {
+        let (query, categories) = (Query::of(kind).with("patient", record), &self.server.client.settings.categories);
+        match self.polls_each_patient() {
+            false => vec![query.updated_since(None)],
+            true if kind != "Observation" || categories.is_empty() => vec![query],
+            true => categories.iter().map(|category| query.clone().with("category", category)).collect(),
         }
-        self.take(job, found, arrival).await
     }
 }

@@ -4,6 +4,7 @@ mod cohort;
 mod export;
 mod fetch;
 mod history;
+mod patient;
 mod poll;
 mod roster;
 mod specimen;

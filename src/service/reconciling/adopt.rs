@@ -15,17 +15,23 @@ type Found = BTreeMap<String, Held>;
 impl Writer {
     /// Reads our resources as the server has them now, with people's edits.
     pub(super) async fn adopt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
-        let mut found = self.find_by_tag(&job.name).await?;
+        let (records, mut found) = (&state.person.records, Found::new());
+        for record in records {
+            found.append(&mut self.find_by_tag(record).await?);
+        }
+        // After an unmerge, some copies are another patient's.
+        let tags: Vec<_> = records.iter().map(|record| Tag::code_of_patient(record)).collect();
+        let is_theirs = |copy: &&Held| copy.tag(Tag::Patient).is_none_or(|own| tags.iter().any(|tag| tag == own));
         // A search index can lag behind the resources, and a client can drop their tags.
-        for copy in &state.held {
+        for copy in state.held.iter().filter(is_theirs) {
             if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {
                 let now = self.target.client.read(&copy.reference()).await?.map(|found| Held::new(found.value()));
                 let now = now.and_then(|now| self.planner.author().with_tags(&now, Some(copy), &job.name));
                 found.extend(now.map(|now| (now.reference(), now)));
             }
         }
-        if state.may_have_written || self.planner.inherited.is_some() {
-            self.add_untagged(&job.name, &mut found).await?;
+        for record in records.iter().filter(|_| state.may_have_written || self.planner.inherited.is_some()) {
+            self.add_untagged(record, &job.name, &mut found).await?;
         }
         // Someone's copy of an event has its tags too, and is not ours to touch.
         let is_copy = |held: &Held| {
@@ -64,7 +70,7 @@ impl Writer {
     }
 
     /// Those that have lost their tags, and of which the store has no copy.
-    async fn add_untagged(&self, patient: &str, found: &mut Found) -> Result<()> {
+    async fn add_untagged(&self, patient: &str, filed_under: &str, found: &mut Found) -> Result<()> {
         let author = self.planner.author();
         for kind in self.kinds() {
             let (parameter, subject) = author.by_subject(patient)?;
@@ -74,7 +80,7 @@ impl Writer {
             };
             for held in theirs.iter().map(|one| Held::new(one.value())).filter(|held| held.tag(Tag::Patient).is_none())
             {
-                let Some(held) = author.with_tags(&held, None, patient) else { continue };
+                let Some(held) = author.with_tags(&held, None, filed_under) else { continue };
                 let is_original = held.tag(Tag::Id) == Some(held.id())
                     || (!self.planner.destination.client_ids
                         && found.values().all(|one| one.tag(Tag::Id) != held.tag(Tag::Id)));

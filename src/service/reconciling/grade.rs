@@ -35,6 +35,11 @@ impl Reconciler {
     /// Returns when the patient is to be looked at again.
     pub async fn grade(&self, job: &Job) -> Result<Option<Timestamp>> {
         let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
+        if state.person.filed_under != job.name {
+            let request = Request::new(Kind::Patient, &state.person.filed_under, &job.correlation);
+            self.store.enqueue(&[request.in_background(job.lane.background)]).await?;
+            return Ok(Some(self.clock.after(self.reader.reread_interval())));
+        }
         // A live result does not wait for the periodic reading, which follows it in the background.
         if self.reread_at(&state).is_some_and(|at| at > self.clock.now() || !job.lane.background) {
             return self.grade_stored(job, state).await;
@@ -44,7 +49,11 @@ impl Reconciler {
         if loading.is_err() && job.failures < PATIENCE {
             return loading.map(|()| None);
         }
-        let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
+        // A merge that came to light meanwhile has asked for the right job.
+        let state = self.store.patient_state(&job.name).await?.filter(|state| state.person.filed_under == job.name);
+        let Some(state) = state.filter(|state| state.loaded.is_some() || loading.is_err()) else {
+            return loading.map(|()| None);
+        };
         let again = self.grade_stored(job, state).await?;
         loading.map(|()| again)
     }
@@ -57,16 +66,16 @@ impl Reconciler {
         self.reader.load(job).await?;
         match self.reader.polls_each_patient() {
             true => self.reader.polled_now().await,
-            false if state.loaded.is_some() => Ok(self.store.distrust(job).await?),
+            false if state.loaded.is_some() => Ok(self.store.distrust(job, &job.name).await?),
             false => Ok(()),
         }
     }
 
     async fn grade_stored(&self, job: &Job, state: PatientState) -> Result<Option<Timestamp>> {
         let reread_at = self.reread_at(&state);
-        let (memory, is_whole) = (Memory::parse(&state.memory), state.loaded.is_some());
-        let evidence = self.store.evidence(&job.name).await?;
-        let conclusion = self.planner.with_plan(&job.name, evidence, state.held, move |planner, planned| {
+        let (memory, is_whole) = (Memory::of(&state), state.loaded.is_some());
+        let Some(evidence) = self.store.evidence_of(&state.person).await? else { return Ok(None) };
+        let conclusion = self.planner.with_plan(&state.person, evidence, state.held, move |planner, planned| {
             planner.conclude(&planned, memory, is_whole)
         });
         let Conclusion { alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion.await?;

@@ -9,6 +9,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 
 use crate::resources::Raised;
+use crate::store::PatientState;
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -21,10 +22,29 @@ pub struct Memory {
     /// The digest of the rules by which the alerts stand.
     pub rules: String,
     pub is_death_doubted: bool,
+    /// The other records whose memories it has taken in.
+    pub merged: BTreeSet<String>,
 }
 
 impl Memory {
-    pub fn parse(json: &str) -> Self {
+    /// After a merge it takes in the alerts of the other records, so that none is repeated. After an unmerge it lets
+    /// go of those that named another person, without withdrawing them.
+    pub fn of(state: &PatientState) -> Self {
+        let mut memory = Self::parse(&state.memory);
+        for (_, other) in state.other_memories.iter().filter(|(record, _)| !memory.merged.contains(*record)) {
+            let mut other = Self::parse(other);
+            other.raised.retain(|one| !memory.raised.contains(one) && !memory.withdrawn.contains(&one.alert().id));
+            memory.raised.append(&mut other.raised);
+            memory.withdrawn.append(&mut other.withdrawn);
+        }
+        memory.merged = state.other_memories.keys().cloned().collect();
+        let strangers = memory.raised.extract_if(.., |one| !state.person.records.contains(&one.alert().patient));
+        // Their ids are spent, should the records be merged again.
+        memory.withdrawn.extend(strangers.map(|one| one.alert().id.clone()));
+        memory
+    }
+
+    fn parse(json: &str) -> Self {
         serde_json::from_str(json).unwrap_or_default()
     }
 }

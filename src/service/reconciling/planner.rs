@@ -10,6 +10,7 @@ use crate::resources::{Author, Destination, Held, Plan};
 use crate::service::reading::CurrentRoster;
 use crate::service::{Cohort, Error, Result};
 use crate::site::Site;
+use crate::store::Person;
 
 pub struct Planner {
     pub site: Arc<Site>,
@@ -40,17 +41,18 @@ impl Planner {
     /// Assesses a patient and plans against `held`, off the threads that serve requests.
     pub(super) async fn with_plan<T: Send + 'static>(
         self: &Arc<Self>,
-        patient: &str,
+        person: &Person,
         evidence: Vec<(String, String)>,
         held: Vec<Held>,
         then: impl FnOnce(&Self, Planned) -> T + Send + 'static,
     ) -> Result<T> {
-        let (planner, patient) = (self.clone(), patient.to_owned());
+        let (planner, person) = (self.clone(), person.clone());
         let work = tokio::task::spawn_blocking(move || {
-            let chart = planner.site.chart(&patient, &evidence);
+            let chart = planner.site.chart(&person.survivor, &person.records, &evidence);
             let roster = planner.roster.get();
             let mut assessment =
                 Assessor { roster: &roster, ..planner.site.assessor() }.assess(&chart, planner.clock.now());
+            assessment.patient.filed_under = Some(person.filed_under);
             if let Some(Cohort::Study(study)) = &planner.cohort {
                 assessment.patient.study.get_or_insert_with(|| study.clone());
             }

@@ -78,7 +78,7 @@ impl Writer {
             Knowledge::InDoubt => self.store.renew(job).await,
         };
         if let Err(store::Error::Overtaken) = stored {
-            self.store.distrust(job).await?;
+            self.store.distrust(job, &job.name).await?;
         }
         Ok(stored?)
     }

@@ -49,16 +49,30 @@ pub struct Writer {
 
 impl Writer {
     pub async fn reconcile(&self, job: &Job) -> Result<()> {
-        let Some(mut state) = self.store.patient_state(&job.name).await?.filter(|state| state.loaded.is_some()) else {
+        let state = self.store.patient_state(&job.name).await?;
+        let Some(state) = state.filter(|state| state.loaded.is_some() && state.person.filed_under == job.name) else {
             return Ok(());
         };
+        let before = state.person.clone();
+        let outcome = self.rounds(job, state).await;
+        // After a merge or an unmerge, another job may have looked at the server while this one wrote.
+        let after = self.store.person(&job.name).await?;
+        if after.as_ref() != Some(&before) {
+            for record in before.records.iter().chain(after.iter().map(|person| &person.filed_under)) {
+                self.store.distrust(job, record).await?;
+            }
+        }
+        outcome
+    }
+
+    async fn rounds(&self, job: &Job, mut state: PatientState) -> Result<()> {
         let (mut pace, mut copies) = (Pace::InBatches, Copies::FromTheStore);
         for _ in 0..ROUNDS {
             if !state.trusted {
                 self.adopt(job, &mut state).await?;
                 copies = Copies::FromTheServer;
             }
-            let plan = self.plan(job, &state).await?;
+            let Some(plan) = self.plan(&state).await? else { return Ok(()) };
             match self.round(job, &mut state, &plan, pace).await? {
                 Round::Unfinished => {}
                 Round::Refused => pace = Pace::OneByOne,
@@ -74,14 +88,16 @@ impl Writer {
         Err(Error::Other("the server's resources keep changing under us".to_owned()))
     }
 
-    async fn plan(&self, job: &Job, state: &PatientState) -> Result<Plan> {
-        let evidence = self.store.evidence(&job.name).await?;
-        let plan = self.planner.with_plan(&job.name, evidence, state.held.clone(), |_, planned| planned.plan).await?;
+    /// None where the person is no longer made of the same records.
+    async fn plan(&self, state: &PatientState) -> Result<Option<Plan>> {
+        let Some(evidence) = self.store.evidence_of(&state.person).await? else { return Ok(None) };
+        let plan =
+            self.planner.with_plan(&state.person, evidence, state.held.clone(), |_, planned| planned.plan).await?;
         // An edited event that a regrading left alone keeps its old mark for good.
         let is_left_alone =
             |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
         self.guard.check_events(state.held.iter().filter(|held| !is_left_alone(held))).await?;
-        Ok(plan)
+        Ok(Some(plan))
     }
 
     async fn round(&self, job: &Job, state: &mut PatientState, plan: &Plan, pace: Pace) -> Result<Round> {

@@ -5,6 +5,7 @@ mod blindness;
 mod dialects;
 mod edits;
 mod listener;
+mod merges;
 mod mishaps;
 mod reconciling;
 mod replay;
@@ -60,6 +61,15 @@ fn platelets(id: &str, value: u32, hours: i64) -> Value {
 fn of(patient: &str, mut resource: Value) -> Value {
     resource["subject"] = json!({"reference": format!("Patient/{patient}")});
     resource
+}
+
+/// A Patient with at most one link, as its type and the other's id.
+fn patient(id: &str, link: Option<(&str, &str)>) -> Value {
+    let links: Vec<_> = link
+        .iter()
+        .map(|(kind, other)| json!({"type": kind, "other": {"reference": format!("Patient/{other}")}}))
+        .collect();
+    json!({"resourceType": "Patient", "id": id, "link": links})
 }
 
 /// Serves a router on loopback until the handle is dropped.

@@ -70,7 +70,7 @@ fn texts(course: &[Value]) -> Vec<(String, String)> {
 
 fn replayed(site: &Site, patient: &str, course: &[Value], max_age: SignedDuration) -> Vec<Alert> {
     let alerter = Alerter { withdrawn: &[], wording: site.wording(), patient, plan: &Plan::default(), max_age };
-    alerter.replay(site.assessor(), &site.chart(patient, &texts(course)), Timestamp::now())
+    alerter.replay(site.assessor(), &site.chart(patient, [], &texts(course)), Timestamp::now())
 }
 
 fn time(result: &Value) -> Timestamp {
@@ -86,7 +86,7 @@ fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
             let course = course(&site, "p0-", &mut Rng::with_seed(seed), 24, true);
             let (mut raised, mut sent) = (Vec::new(), Vec::new());
             for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
-                let chart = site.chart(patient, &texts(&course[..course.partition_point(|one| time(one) <= now)]));
+                let chart = site.chart(patient, [], &texts(&course[..course.partition_point(|one| time(one) <= now)]));
                 sent.extend(alerter.alerts_since(
                     Timestamp::MIN,
                     &site.assessor().assess(&chart, now).flags(),

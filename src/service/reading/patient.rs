@@ -1,0 +1,125 @@
+//! Patient resources, and the merges that they tell of.
+
+use serde_json::Value;
+
+use super::Reader;
+use crate::audit::Event;
+use crate::fhir::{Found, Query};
+use crate::intake::{Links, Merge, relative};
+use crate::service::Result;
+use crate::store::{Arrival, Job, Kind, Trouble, Update, Way};
+
+/// No name or address.
+pub(super) fn kept_of_patient(json: &str) -> String {
+    const KEPT: [&str; 6] = ["resourceType", "id", "gender", "birthDate", "deceasedBoolean", "deceasedDateTime"];
+    let mut patient: Value = serde_json::from_str(json).unwrap_or_default();
+    patient.as_object_mut().into_iter().for_each(|patient| patient.retain(|key, _| KEPT.contains(&key.as_str())));
+    patient.to_string()
+}
+
+impl Reader {
+    /// Reads a Patient and follows its links. False where the server says that it has none such.
+    pub(super) async fn read_patient(&self, job: &Job, record: &str, arrival: Arrival<'_>) -> Result<bool> {
+        let having = self.store.revision(record).await?;
+        let arrival = Arrival { way: Way::Read { having: having.as_ref() }, ..arrival };
+        let Some(answer) = self.optional("Patient", self.server.client.read_patient(record).await)? else {
+            return Ok(true);
+        };
+        // Some servers delete a record once they have merged it, so its links stand.
+        let Some(found) = answer else {
+            if having.is_some() {
+                self.store_updates(job, &[Update::Deleted { reference: record.to_owned() }], arrival).await?;
+            }
+            return Ok(false);
+        };
+        if let Some(survivor) = found.header.reference().filter(|own| own != record) {
+            let merge = Merge { replaced: record.to_owned(), survivor, told_by: record.to_owned() };
+            return self
+                .relink(job, record, Links { merges: [merge].into(), leads_nowhere: false })
+                .await
+                .map(|()| true);
+        }
+        self.relink(job, record, self.links(record, &found)).await?;
+        let update = Update::Read {
+            reference: record.to_owned(),
+            patient: Some(record.to_owned()),
+            revision: found.header.revision.clone(),
+            body: kept_of_patient(&found.json),
+        };
+        self.store_updates(job, &[update], arrival).await.map(|()| true)
+    }
+
+    /// A link to another server's Patient is not followed, since the same id here is someone else.
+    fn links(&self, record: &str, patient: &Found) -> Links {
+        let base = format!("{}/", self.server.client.name());
+        Links::read(record, &patient.value(), |reference| {
+            let local = reference.strip_prefix(&base).unwrap_or(reference);
+            relative(local).filter(|_| local.starts_with("Patient/")).map(str::to_owned)
+        })
+    }
+
+    async fn relink(&self, job: &Job, record: &str, Links { merges, leads_nowhere }: Links) -> Result<()> {
+        if let Some(before) = self.store.relink(job, record, &merges).await? {
+            tracing::info!("patients' records were merged or parted; the audit log names them");
+            for Merge { replaced, survivor, .. } in before.difference(&merges).cloned() {
+                self.journal.note(&job.correlation, Event::Unmerged { patient: replaced, survivor });
+            }
+            for Merge { replaced, survivor, .. } in merges.difference(&before).cloned() {
+                self.journal.note(&job.correlation, Event::Merged { patient: replaced, survivor });
+            }
+            self.bells.wake(Kind::Patient, false);
+        }
+        if !leads_nowhere || self.store.person(record).await?.is_none() {
+            return Ok(self.store.clear(Trouble::UnfollowedMerge, record).await?);
+        }
+        if self
+            .store
+            .raise(Trouble::UnfollowedMerge, record, "was replaced, but not by one Patient on this server")
+            .await?
+        {
+            tracing::error!(
+                "a patient was merged into a record that cannot be found; `toxgrade check` names the patient"
+            );
+        }
+        Ok(())
+    }
+
+    /// A page may be stale, so a link that seems to have changed is asked after.
+    pub(super) async fn follow_changed_links(&self, job: &Job, page: &[Found], arrival: Arrival<'_>) -> Result<()> {
+        for patient in page.iter().filter(|found| found.header.kind.as_deref() == Some("Patient")) {
+            let Some(record) = patient.header.reference() else { continue };
+            let links = self.links(&record, patient);
+            if self.store.would_relink(&record, &links.merges).await?
+                || (links.leads_nowhere && self.store.person(&record).await?.is_some())
+            {
+                self.read_patient(job, &record, arrival).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Often only one of the two records has the link. One page is enough, and spares a server that ignores `link`.
+    pub(super) async fn follow_links_to(&self, job: &Job, record: &str, arrival: Arrival<'_>) -> Result<()> {
+        const WHAT: &str = "a search of Patients by `link`";
+        if !self.polled().contains(&"Patient") || self.journal.has_said(("declined", WHAT)) {
+            return Ok(());
+        }
+        let page = self.server.client.sample(&Query::of("Patient").with("link", record), 20).await;
+        self.follow_changed_links(job, &self.optional(WHAT, page)?.unwrap_or_default(), arrival).await
+    }
+
+    /// A result that goes to another patient may be the first sign of a merge. That must be known before the move
+    /// is stored, or the result would count as lost.
+    pub(super) async fn follow_moves(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {
+        for (from, to) in self.store.would_move(updates).await? {
+            let Some(to) = to else { continue };
+            let is_there = self.read_patient(job, &from, arrival).await?;
+            self.read_patient(job, &to, arrival).await?;
+            let is_merged = self.store.person(&from).await?.is_none_or(|person| person.records.contains(&to));
+            if !is_there && !is_merged && self.store.revision(&from).await?.is_some() {
+                self.missing(job, &from).await?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,112 @@
+//! Two records that turn out to be one patient, or two after all.
+
+use super::*;
+
+impl Rig {
+    /// Patient `a`, with an event, a Flag and an alert.
+    async fn flagged(self) -> Self {
+        self.put(patient("a", None));
+        self.put(platelets("first", 40, 30));
+        self.sync().await;
+        self
+    }
+
+    /// Each event that stands, as `patient grade state`.
+    fn standing(&self) -> Vec<String> {
+        let events = self.held("AdverseEvent").into_iter().filter(|event| !event.is_retracted());
+        let text = |event: Held| {
+            let subject = event.json()["subject"]["reference"].as_str().unwrap().replace("Patient/", "");
+            format!("{subject} {} {}", event.grade().unwrap(), event.state())
+        };
+        events.map(text).collect()
+    }
+}
+
+#[tokio::test]
+async fn a_merge_keeps_the_event_and_the_alert_and_the_survivor_is_monitored() {
+    let links = [patient("a", Some(("replaced-by", "new"))), patient("new", Some(("replaces", "a")))];
+    for (link, moves_results) in links.iter().flat_map(|link| [(link, true), (link, false)]) {
+        let rig = Rig::new().await.flagged().await;
+        let event = rig.held("AdverseEvent")[0].reference();
+        // Only the moved result is notified, so it comes before any word of the link.
+        let running = rig.serve().await;
+        rig.put(link.clone());
+        if moves_results {
+            rig.put(of("new", platelets("first", 40, 30)));
+            becomes(|| rig.standing(), ["new 3 ongoing"]).await;
+        }
+        running.kill().await;
+        rig.put(of("new", platelets("second", 20, 10)));
+        rig.sync().await;
+        assert_eq!((rig.standing().concat(), rig.flags().concat()), ("new 4 ongoing".to_owned(), "active".to_owned()));
+        assert_eq!(rig.held("AdverseEvent").iter().map(Held::reference).collect::<Vec<_>>(), [event]);
+        let mut alerts = rig.alerts();
+        alerts.dedup();
+        assert_eq!(alerts, ["flagged 3/3", "worsened 4/4"]);
+        assert_eq!(rig.received.lock().unwrap().0.last().unwrap()["data"]["patient"], "Patient/new");
+        assert_eq!(rig.audit("merged")[0]["survivor"], "Patient/new");
+        assert!(rig.audit("written").iter().all(|line| line["state_after"] != "entered-in-error"));
+
+        let versions = rig.versions();
+        rig.forget_the_store();
+        rig.sync().await;
+        assert_eq!(rig.versions(), versions);
+    }
+}
+
+#[tokio::test]
+async fn a_redirected_read_is_a_merge() {
+    let rig = Rig::new().await.flagged().await;
+    rig.put(patient("new", None));
+    rig.sandbox.server().faults.redirects = vec![("Patient/a".to_owned(), "Patient/new".to_owned())];
+    rig.put(of("new", platelets("first", 40, 30)));
+    rig.put(of("new", platelets("second", 20, 10)));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["new 4 ongoing"]);
+    assert_eq!(rig.alerts(), ["flagged 3/3", "worsened 4/4"]);
+}
+
+#[tokio::test]
+async fn two_monitored_records_have_one_course_and_an_unmerge_undoes_that() {
+    let rig = Rig::new().await.flagged().await;
+    rig.put(of("b", platelets("second", 20, 20)));
+    rig.sync().await;
+    let (events, alerts) = (rig.held("AdverseEvent").iter().map(Held::reference).collect::<Vec<_>>(), rig.alerts());
+
+    rig.put(patient("a", Some(("replaced-by", "b"))));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["b 4 ongoing"]);
+    assert_eq!(rig.flags().iter().filter(|state| *state == "active").count(), 1);
+
+    rig.put(patient("a", None));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["a 3 ongoing", "b 4 ongoing"]);
+    assert_eq!(rig.held("AdverseEvent").iter().map(Held::reference).collect::<Vec<_>>(), events);
+    assert_eq!((rig.flags(), rig.alerts()), (vec!["active".to_owned(); 2], alerts));
+    assert_eq!(rig.audit("unmerged").len(), 1);
+}
+
+#[tokio::test]
+async fn an_unmerge_takes_back_what_a_stranger_brought_and_stops_monitoring_them() {
+    let rig = Rig::new().await.flagged().await;
+    rig.put(of("new", platelets("second", 20, 20)));
+    rig.put(patient("a", Some(("replaced-by", "new"))));
+    rig.sync().await;
+    rig.put(patient("a", None));
+    rig.put(of("new", platelets("third", 5, 10)));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["a 3 ongoing"]);
+    assert_eq!(rig.alerts(), ["flagged 3/3", "worsened 4/4"]);
+}
+
+#[tokio::test]
+async fn a_merge_that_cannot_be_followed_is_told_of() {
+    let rig = Rig::new().await.flagged().await;
+    rig.put(of("b", platelets("second", 20, 20)));
+    let mut replaced = patient("a", Some(("replaced-by", "b")));
+    replaced["link"][0]["other"]["reference"] = json!("https://elsewhere.example/fhir/Patient/b");
+    rig.put(replaced);
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["a 3 ongoing", "b 4 ongoing"]);
+    assert_eq!(rig.troubles().await, ["unfollowed-merge Patient/a"]);
+}

@@ -1,0 +1,130 @@
+//! Who is monitored, and whose history is due to be read.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use sqlx::{AnyConnection, Executor};
+
+use super::merges::records_of;
+use super::{Kind, Request, Result, Store, run};
+
+pub(super) const LEAVE: &[&str] = &[
+    "DELETE FROM jobs WHERE kind = 'patient' AND name = $1",
+    "DELETE FROM troubles WHERE name = $1",
+    "UPDATE patients SET monitored = 0, listed = 0, loaded = 0 WHERE patient = $1",
+];
+
+pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, everyone: bool) -> Result<bool> {
+    let query = sqlx::query_scalar::<_, i64>("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
+    let monitored = query.fetch_optional(&mut *connection).await? == Some(1);
+    if everyone && !monitored {
+        admit(connection, patient).await?;
+    }
+    Ok(monitored || everyone)
+}
+
+async fn admit(connection: &mut AnyConnection, patient: &str) -> Result<()> {
+    let sql = "INSERT INTO patients (patient, listed) VALUES ($1, 1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, listed = 1, left_at = 0";
+    sqlx::query(sql).bind(patient).execute(connection).await?;
+    Ok(())
+}
+
+impl Store {
+    pub async fn monitored(&self) -> Result<BTreeSet<String>> {
+        let query = sqlx::query_scalar("SELECT patient FROM patients WHERE monitored = 1");
+        Ok(query.fetch_all(&self.pool).await?.into_iter().collect())
+    }
+
+    /// Monitors these patients; with `only`, no others. Returns how many joined and how many left.
+    pub async fn monitor(&self, members: &BTreeSet<String>, only: bool) -> Result<(usize, usize)> {
+        let mut transaction = self.exclusive().await?;
+        let listed = sqlx::query_scalar("SELECT patient FROM patients WHERE listed = 1");
+        let before: BTreeSet<String> = listed.fetch_all(&mut *transaction).await?.into_iter().collect();
+        let (joined, left): (Vec<_>, Vec<_>) =
+            (members.difference(&before).collect(), before.difference(members).filter(|_| only).collect());
+        for patient in &joined {
+            admit(&mut transaction, patient).await?;
+        }
+        for patient in &left {
+            run(&mut transaction, LEAVE, patient).await?;
+        }
+        if !joined.is_empty() || !left.is_empty() {
+            self.regroup_around(&mut transaction, &joined.iter().chain(&left).copied().collect()).await?;
+        }
+        transaction.commit().await?;
+        Ok((joined.len(), left.len()))
+    }
+
+    /// Makes monitored patients due in the background: all of them, or those who have no job yet.
+    pub async fn review(&self, all: bool, correlation: &str) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        let sql = "SELECT patient FROM patients WHERE monitored = 1 AND ($1 = 1 OR NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient))";
+        for patient in sqlx::query_scalar::<_, String>(sql).bind(i64::from(all)).fetch_all(&mut *transaction).await? {
+            self.add_job(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true))
+                .await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Notes that these patients' whole histories are in the store.
+    pub async fn mark_loaded(&self, patients: &BTreeSet<String>) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        for patient in patients {
+            let sql = "UPDATE patients SET loaded = $1 WHERE patient = $2 AND monitored = 1";
+            sqlx::query(sql).bind(self.now()).bind(patient).execute(&mut *transaction).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Has the histories of those who are monitored among these read and graded again.
+    pub async fn reread(&self, patients: &BTreeSet<String>, correlation: &str) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        for patient in patients {
+            let stale = "UPDATE patients SET loaded = 1 WHERE patient = $1 AND loaded > 0 AND monitored = 1";
+            if run(&mut transaction, &[stale], patient).await? > 0 {
+                self.add_job(&mut transaction, &Request::new(Kind::Patient, patient, correlation).in_background(true))
+                    .await?;
+            }
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Has every history read again.
+    pub async fn mark_stale(&self) -> Result<()> {
+        self.pool.execute("UPDATE patients SET loaded = 1 WHERE loaded > 0").await?;
+        Ok(())
+    }
+
+    /// Notes when patients left, and returns those who left before a time and have no alert waiting.
+    pub async fn left_before(&self, time: Option<Timestamp>) -> Result<Vec<String>> {
+        let sql = "UPDATE patients SET left_at = $1 WHERE monitored = 0 AND left_at = 0";
+        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
+        let Some(time) = time else { return Ok(Vec::new()) };
+        let sql = "SELECT patient FROM patients WHERE monitored = 0 AND left_at > 0 AND left_at < $1 AND NOT EXISTS (
+            SELECT 1 FROM jobs WHERE kind = 'alert' AND replace(payload, '\"' || patient || '\"', '') <> payload)";
+        Ok(sqlx::query_scalar(sql).bind(time.as_microsecond()).fetch_all(&self.pool).await?)
+    }
+
+    /// Removes all that the store has of a patient, under any of their records, and returns how many rows that was.
+    pub async fn forget(&self, patient: &str) -> Result<u64> {
+        let mut transaction = self.exclusive().await?;
+        let statements = [
+            "DELETE FROM jobs WHERE kind = 'read' AND name IN (SELECT reference FROM evidence WHERE patient = $1)",
+            "DELETE FROM jobs WHERE name = $1 OR (kind = 'alert' AND replace(payload, '\"' || $1 || '\"', '') <> payload)",
+            "DELETE FROM troubles WHERE name = $1 OR name IN (SELECT reference FROM evidence WHERE patient = $1)",
+            "DELETE FROM evidence WHERE patient = $1",
+            "DELETE FROM held WHERE patient = $1",
+            "DELETE FROM merges WHERE replaced = $1 OR survivor = $1",
+            "DELETE FROM patients WHERE patient = $1",
+        ];
+        let mut rows = 0;
+        for record in records_of(&mut transaction, patient).await?.1 {
+            rows += run(&mut transaction, &statements, &record).await?;
+        }
+        transaction.commit().await?;
+        if !self.postgres {
+            self.pool.execute("PRAGMA wal_checkpoint(TRUNCATE)").await?;
+        }
+        Ok(rows)
+    }
+}
