@@ -100,41 +100,64 @@ impl<'s, 'a> Episode<'s, 'a> {
 pub fn episodes<'s, 'a>(rules: &'a Rules, patient: &Patient, rows: &'s [Row<'a>]) -> Vec<Episode<'s, 'a>> {
     let mut by_term = BTreeMap::<usize, Vec<&Row>>::new();
     for (term, row) in rows.iter().filter_map(|row| Some((row.term?, row))) {
-        by_term
-            .entry(term.index)
-            .or_default()
-            .extend(Some(row).filter(|row| !row.reasons.contains(Reason::FutureDated)));
+        by_term.entry(term.index).or_default().push(row);
     }
-    let timelines = by_term.into_iter().map(|(term, rows)| Timeline::new(rules, &rules.terms[term], rows.into_iter()));
-    let all = timelines.flat_map(|timeline| of_term(rules, &timeline, patient));
+    let all = by_term
+        .into_iter()
+        .flat_map(|(term, rows)| Walk::through(rules, &rules.terms[term], patient, rows.into_iter()).episodes);
     let mut written: Vec<_> =
         all.filter(|episode| episode.term.write_from.is_some_and(|from| episode.worst >= from)).collect();
     written.sort_by_key(|episode| (episode.onset.point.at.microsecond(), episode.term.index));
     written
 }
 
-fn of_term<'s, 'a>(rules: &Rules, timeline: &Timeline<'s, 'a>, patient: &Patient) -> Vec<Episode<'s, 'a>> {
-    let term = timeline.term;
-    let (before, after): (Vec<Instant>, Vec<Instant>) =
-        timeline.instants().partition(|instant| is_before_treatment(term, patient, &instant[0]));
-    let mut baseline = baseline(rules, term, patient, &before);
-    let (mut standing, mut episodes) = (Standing::default(), Vec::<Episode>::new());
-    for instant in after {
-        let open = episodes.last().filter(|episode| episode.resolution.is_none());
-        if open.is_some_and(|episode| episode.worst == Grade::FATAL) {
-            break;
+/// A term's timeline, gone through to its end.
+pub(super) struct Walk<'s, 'a> {
+    pub episodes: Vec<Episode<'s, 'a>>,
+    /// What later results must exceed, and the results that made it so.
+    pub baseline: Grades,
+    pub baseline_set_by: Vec<Point<'s, 'a>>,
+    standing: Standing<'s, 'a>,
+}
+
+impl<'s, 'a> Walk<'s, 'a> {
+    pub fn through(
+        rules: &'a Rules,
+        term: &'a Term,
+        patient: &Patient,
+        rows: impl Iterator<Item = &'s Row<'a>>,
+    ) -> Self {
+        let timeline = Timeline::new(rules, term, rows.filter(|row| !row.reasons.contains(Reason::FutureDated)));
+        let (before, after): (Vec<Instant>, Vec<Instant>) =
+            timeline.instants().partition(|instant| is_before_treatment(term, patient, &instant[0]));
+        let (baseline, baseline_set_by) = baseline(rules, term, patient, &before).unwrap_or_default();
+        let mut walk = Self { episodes: Vec::new(), baseline, baseline_set_by, standing: Standing::default() };
+        for instant in after {
+            let open = walk.episodes.last().filter(|episode| episode.resolution.is_none());
+            if open.is_some_and(|episode| episode.worst == Grade::FATAL) {
+                break;
+            }
+            if !open.is_some_and(|episode| instant.iter().all(|point| episode.is_restated_by(point))) {
+                walk.take(rules, term, patient, instant);
+            }
         }
-        if open.is_some_and(|episode| instant.iter().all(|point| episode.is_restated_by(point))) {
-            continue;
-        }
-        let step = standing.take(instant);
+        walk
+    }
+
+    /// The results that a later one must replace for the term to ease.
+    pub fn standing(&self) -> impl Iterator<Item = &Point<'s, 'a>> {
+        self.standing.0.iter().filter(|point| point.grades().ceiling > Grade::NONE)
+    }
+
+    fn take(&mut self, rules: &Rules, term: &'a Term, patient: &Patient, instant: Instant<'_, 's, 'a>) {
+        let (step, baseline) = (self.standing.take(instant), self.baseline);
         let Grades { grade, ceiling } = step.grades;
         let is_above = grade > baseline.grade;
         // Want of a range excuses a ceiling, unless that is high enough to need a person's review.
         let is_excused =
-            standing.firm_ceiling() <= baseline.ceiling && term.review_from.is_none_or(|review| ceiling < review);
+            self.standing.firm_ceiling() <= baseline.ceiling && term.review_from.is_none_or(|review| ceiling < review);
         let is_back = !is_above && (ceiling <= baseline.ceiling || is_excused) && step.point.row.is_sound();
-        match episodes.last_mut() {
+        match self.episodes.last_mut() {
             Some(episode) if episode.resolution.is_none() && is_above => episode.go_on(step),
             Some(episode) if episode.resolution.is_none() => episode.resolution = is_back.then_some(step),
             Some(episode) if is_above && episode.is_rejoined_by(&step, rules) => {
@@ -143,7 +166,7 @@ fn of_term<'s, 'a>(rules: &Rules, timeline: &Timeline<'s, 'a>, patient: &Patient
             }
             _ if is_above && patient.end.is_none_or(|end| step.point.at.is_by(end)) => {
                 let (changes, resolution) = (Vec::new(), None);
-                episodes.push(Episode {
+                self.episodes.push(Episode {
                     term,
                     onset: step,
                     changes,
@@ -154,9 +177,11 @@ fn of_term<'s, 'a>(rules: &Rules, timeline: &Timeline<'s, 'a>, patient: &Patient
             }
             _ => {}
         }
-        baseline = eased(baseline, instant);
+        self.baseline = eased(baseline, instant);
+        if self.baseline != baseline {
+            self.baseline_set_by.extend(instant);
+        }
     }
-    episodes
 }
 
 /// A start without a time takes in that day's results, but not its fever or its infusion reaction.
@@ -167,9 +192,14 @@ fn is_before_treatment(term: &Term, patient: &Patient, point: &Point) -> bool {
     }
 }
 
-/// What the term stood at when treatment began.
-fn baseline(rules: &Rules, term: &Term, patient: &Patient, before: &[Instant]) -> Grades {
-    let Some(start) = patient.start.filter(|_| term.nature == Nature::Lasting) else { return Grades::default() };
+/// What the term stood at when treatment began, and the results that show it.
+fn baseline<'s, 'a>(
+    rules: &Rules,
+    term: &Term,
+    patient: &Patient,
+    before: &[Instant<'_, 's, 'a>],
+) -> Option<(Grades, Vec<Point<'s, 'a>>)> {
+    let start = patient.start.filter(|_| term.nature == Nature::Lasting)?;
     let counts = |point: &&Point| {
         point.row.is_sound()
             && (!patient.is_long_before_start(point.at, &rules.policy) || point.lasts_until(start.instant()))
@@ -178,8 +208,7 @@ fn baseline(rules: &Rules, term: &Term, patient: &Patient, before: &[Instant]) -
     before
         .iter()
         .rev()
-        .find_map(|instant| instant.iter().filter(counts).map(grades).reduce(Grades::worst))
-        .unwrap_or_default()
+        .find_map(|instant| Some((instant.iter().filter(counts).map(grades).reduce(Grades::worst)?, instant.to_vec())))
 }
 
 /// A baseline's grade excuses results only until the term has been lower.

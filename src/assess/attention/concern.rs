@@ -48,6 +48,17 @@ impl<'a> Concern<'a> {
         }
     }
 
+    /// Whether a row can raise or ease its Flag.
+    pub fn goes_by(&self, row: &Row<'a>) -> bool {
+        match *self {
+            Self::Term(term) | Self::Watch(_, Some(Topic::Term(term))) => row.term == Some(term),
+            Self::Watch(watch, None) => {
+                row.measurement().is_some_and(|measured| watch.looks_at(measured.sample.reading.analyte))
+            }
+            Self::Watch(_, topic) => Topic::of(row) == topic,
+        }
+    }
+
     pub fn watch(&self) -> Option<&'a Watch> {
         if let Self::Watch(watch, _) = self { Some(watch) } else { None }
     }

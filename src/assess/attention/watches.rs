@@ -20,12 +20,8 @@ pub fn flag<'s, 'a>(
 ) -> Option<Flag<'s, 'a>> {
     let concern = Concern::Watch(watch, topic);
     let hits = |row: &'s Row<'a>| row.hits.iter().filter(move |hit| Concern::of_hit(hit, row) == concern);
-    let bears_on_it = |row: &&Row<'a>| match topic {
-        None => row.measurement().is_some_and(|measured| watch.looks_at(measured.sample.reading.analyte)),
-        Some(Topic::Term(term)) => row.term == Some(term),
-        Some(_) => Topic::of(row) == topic,
-    };
-    let mut points: Vec<_> = rows.iter().flat_map(Row::parts).filter(bears_on_it).filter_map(Point::of).collect();
+    let mut points: Vec<_> =
+        rows.iter().flat_map(Row::parts).filter(|row| concern.goes_by(row)).filter_map(Point::of).collect();
     let ends: Vec<_> = points.iter().filter(|point| hits(point.row).next().is_some()).filter_map(Point::end).collect();
     points.extend(ends);
     points.sort_by_key(Point::order);
