@@ -166,7 +166,7 @@ impl Site {
         &self,
         patient: &str,
         records: impl IntoIterator<Item = &'n String>,
-        resources: &[(String, String)],
+        resources: impl IntoIterator<Item = (&'n String, &'n String)>,
     ) -> Chart<'_> {
         let mut charts = Charts::default();
         for record in records.into_iter().filter(|record| *record != patient) {

@@ -44,7 +44,7 @@ pub struct Episode<'s, 'a> {
     pub changes: Vec<Step<'s, 'a>>,
     pub resolution: Option<Step<'s, 'a>>,
     pub worst: Grade,
-    latest_ceiling: Grade,
+    pub(super) latest_ceiling: Grade,
 }
 
 impl<'s, 'a> Episode<'s, 'a> {

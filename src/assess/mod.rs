@@ -4,6 +4,7 @@
 mod attention;
 mod chart;
 mod episodes;
+mod excerpt;
 mod grading;
 mod replay;
 mod roster;
@@ -12,6 +13,7 @@ mod timeline;
 pub use attention::{Concern, Flag, Level, News, Sign, Told, Topic, news};
 pub use chart::{Chart, Charts};
 pub use episodes::{Episode, Outcome, Step};
+pub use excerpt::{Cut, Excerpt};
 use grading::{Course, Dating};
 pub use grading::{GradedFrom, Hit, Measured, Row, Sample, SiteRanges};
 use jiff::Timestamp;
@@ -35,6 +37,8 @@ pub struct Assessment<'a> {
     pub patient: Patient,
     pub rows: Vec<Row<'a>>,
     now: Timestamp,
+    /// For an excerpt: the rows tell nothing of an episode that was over before then.
+    pub settled_before: Timestamp,
 }
 
 impl<'r> Assessor<'r> {
@@ -43,7 +47,7 @@ impl<'r> Assessor<'r> {
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         let evidence: Vec<_> = chart.evidence.iter().collect();
         let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
-        Assessment { rules: self.rules, patient, rows, now }
+        Assessment { rules: self.rules, patient, rows, now, settled_before: Timestamp::MIN }
     }
 
     /// Goes through a chart an instant at a time.
@@ -59,7 +63,9 @@ impl<'r> Assessor<'r> {
 impl<'a> Assessment<'a> {
     /// The episodes that are to be written, in order of onset.
     pub fn episodes(&self) -> Vec<Episode<'_, 'a>> {
-        episodes::episodes(self.rules, &self.patient, self.course())
+        let mut episodes = episodes::episodes(self.rules, &self.patient, self.course());
+        episodes.retain(|episode| episode.resolution.is_none_or(|end| end.point.from >= self.settled_before));
+        episodes
     }
 
     /// One for each term and watch that was or is flagged.

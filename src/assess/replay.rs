@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::attention::{self, Flag};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges};
 use super::roster::Patient;
-use crate::ctcae::{Reason, Rules};
+use crate::ctcae::{Reach, Reason, Rules};
 use crate::intake::{Evidence, Item, Moment};
 
 /// How things stood just after the results of one instant had come.
@@ -30,7 +30,7 @@ pub(super) fn replay<'a>(
     let time = |one: &Evidence| one.at.map_or(Timestamp::MIN, Moment::instant);
     let first_from = |from: Timestamp| evidence.partition_point(|one| time(one) < from);
     let earlier = |at: Timestamp, by: SignedDuration| at.saturating_sub(by).unwrap_or(Timestamp::MIN);
-    let (reach, reach_ahead) = (rules.reach(), rules.reach_ahead());
+    let Reach { back: reach, ahead: reach_ahead } = rules.reach();
     let baselines = patient.start.map_or(0..0, |start| {
         first_from(earlier(start.instant(), rules.policy.baseline_age + reach))
             ..first_from(earlier(start.latest_instant(), -reach_ahead))

@@ -38,5 +38,5 @@ pub async fn chart<'s>(store: &Store, site: &'s Site, person: &Person) -> Result
     for record in &person.records {
         evidence.append(&mut store.evidence(record).await?);
     }
-    Ok(site.chart(&person.survivor, &person.records, &evidence))
+    Ok(site.chart(&person.survivor, &person.records, evidence.iter().map(|(reference, body)| (reference, body))))
 }

@@ -28,7 +28,7 @@ pub use parse::Names;
 pub use reading::{Baseline, History, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
 pub use remarks::{Doubt, Doubts, Remarks};
-pub use rules::{Policy, PolicySettings, Rules, System, Target, Version};
+pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};
 pub use term::{Nature, Term};
 pub use unit::Unit;
 pub use watch::Watch;

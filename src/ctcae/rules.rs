@@ -248,26 +248,21 @@ impl Rules {
         self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
     }
 
-    /// How far before a result another can lie and still bear on its grade or its watches, baselines aside.
-    pub fn reach(&self) -> SignedDuration {
-        let criteria = self
-            .terms
-            .iter()
-            .flat_map(|term| &term.criteria)
-            .chain(self.watches.iter().flat_map(|watch| &watch.criteria));
-        let hours = criteria.map(|criterion| criterion.hours_back(self.policy.gap_hours)).max().unwrap_or_default();
-        SignedDuration::from_hours(hours) + self.reach_ahead()
+    /// How far results can lie from one another and still bear on a grade or a watch, baselines aside.
+    pub fn reach(&self) -> Reach {
+        let of_watches = self.watches.iter().flat_map(|watch| &watch.criteria);
+        self.reach_of(self.terms.iter().flat_map(|term| &term.criteria).chain(of_watches))
     }
 
-    /// How far after it. A report goes by a measurement, and that by a second one.
-    pub fn reach_ahead(&self) -> SignedDuration {
-        let criteria = self
-            .terms
-            .iter()
-            .flat_map(|term| &term.criteria)
-            .chain(self.watches.iter().flat_map(|watch| &watch.criteria));
-        let hours = criteria.map(Criterion::hours_ahead).max().unwrap_or_default();
-        SignedDuration::from_hours(hours.max(self.policy.partner_hours) + self.policy.partner_hours)
+    /// The same, for some criteria.
+    pub fn reach_of<'c>(&self, criteria: impl IntoIterator<Item = &'c Criterion>) -> Reach {
+        let (mut back, mut ahead) = (0, self.policy.partner_hours);
+        for criterion in criteria {
+            (back, ahead) = (back.max(criterion.hours_back(self.policy.gap_hours)), ahead.max(criterion.hours_ahead()));
+        }
+        // A report goes by a measurement, and that by a second one.
+        let ahead = SignedDuration::from_hours(ahead + self.policy.partner_hours);
+        Reach { back: SignedDuration::from_hours(back) + ahead, ahead }
     }
 
     pub fn watches_of(&self, analyte: &Analyte) -> &[usize] {
@@ -282,4 +277,11 @@ impl Rules {
     pub fn term(&self, key: &str) -> Option<&Term> {
         self.terms.iter().find(|term| term.key == key)
     }
+}
+
+/// How far before and after a result another can lie, and bear on it.
+#[derive(Clone, Copy, Debug)]
+pub struct Reach {
+    pub back: SignedDuration,
+    pub ahead: SignedDuration,
 }

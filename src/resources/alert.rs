@@ -51,7 +51,7 @@ impl Raised {
         &self.alert
     }
 
-    fn told(&self) -> Told<'_> {
+    pub fn told(&self) -> Told<'_> {
         Told { key: &self.key, level: self.level, at: self.at, observation: &self.alert.observation }
     }
 }

@@ -50,6 +50,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The references of the events that were over before a time.
+    pub fn events_over_by(&self, time: Timestamp) -> impl Iterator<Item = &str> {
+        self.events.iter().filter(move |(_, span, _)| span.end < time).map(|(.., reference)| reference.as_str())
+    }
+
     /// The event that a result of a term falls in.
     pub fn event_at(&self, term: &Term, point: &Point) -> Option<&str> {
         let event = self.events.iter().find(|(key, span, _)| *key == term.key && span.contains(&point.at.instant()));

@@ -93,6 +93,9 @@ pub struct Settings {
     #[serde(deserialize_with = "crate::text::duration")]
     pub lease: SignedDuration,
     pub workers: NonZeroU8,
+    /// How many results grow old before an excerpt is cut again. Only tests change it.
+    #[serde(skip)]
+    pub cut_every: usize,
     /// How long the store keeps a patient who has left the cohort; without it, for good.
     #[serde(deserialize_with = "crate::text::optional_duration")]
     pub forget_after: Option<SignedDuration>,
@@ -111,6 +114,7 @@ impl Default for Settings {
             notify_secret_file: None,
             notify_secret: None,
             subscribe: true,
+            cut_every: 32,
             forget_after: None,
             topic: None,
             bulk_export: true,

@@ -76,6 +76,7 @@ impl Service {
                 .await?,
             roster: reader.roster.clone(),
             max_age: config.alerts.max_age,
+            cut_every: config.service.cut_every,
             cohort: config.service.cohort.clone(),
             clock: options.clock.clone(),
             site,

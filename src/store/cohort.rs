@@ -114,6 +114,8 @@ impl Store {
             "DELETE FROM troubles WHERE name = $1 OR name IN (SELECT reference FROM evidence WHERE patient = $1)",
             "DELETE FROM evidence WHERE patient = $1",
             "DELETE FROM held WHERE patient = $1",
+            "DELETE FROM excerpts WHERE patient = $1",
+            "DELETE FROM archives WHERE patient = $1",
             "DELETE FROM merges WHERE replaced = $1 OR survivor = $1",
             "DELETE FROM patients WHERE patient = $1",
         ];

@@ -5,11 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use sqlx::{AnyConnection, AssertSqlSafe};
 
-use super::{Kind, Person, Request, Result, Store};
+use super::excerpts::{COUNT_CHANGE, END_EXCERPT, Part};
+use super::{Kind, Request, Result, Store, run};
 use crate::intake::{Header, Revision};
 
 /// Rows in one statement, well under either database's limit on parameters.
-const BATCH: usize = 100;
+pub(super) const BATCH: usize = 100;
 /// In place of the patient of a resource that has moved to someone whom we do not monitor.
 const ELSEWHERE: &str = "-";
 
@@ -63,6 +64,7 @@ struct Known {
     patient: String,
     revision: Revision,
     deleted: bool,
+    part: Part,
 }
 
 /// How a revision from the server stands to the one that we have.
@@ -92,7 +94,7 @@ impl Known {
 }
 
 /// `($1, $2), ($3, $4)`.
-fn placeholders(rows: usize, columns: usize) -> String {
+pub(super) fn placeholders(rows: usize, columns: usize) -> String {
     let row = |row: usize| {
         format!(
             "({})",
@@ -107,18 +109,18 @@ async fn known(connection: &mut AnyConnection, references: &[&str]) -> Result<BT
     for batch in references.chunks(BATCH) {
         let list = placeholders(1, batch.len());
         let sql = format!(
-            "SELECT reference, patient, version, updated, CAST(CASE WHEN body = '' THEN 1 ELSE 0 END AS BIGINT) FROM evidence WHERE reference IN {list}"
+            "SELECT reference, patient, version, updated, part, CAST(CASE WHEN body = '' THEN 1 ELSE 0 END AS BIGINT) FROM evidence WHERE reference IN {list}"
         );
         let query = batch.iter().fold(sqlx::query_as(AssertSqlSafe(sql)), |query, reference| query.bind(*reference));
-        let rows: Vec<(String, String, String, i64, i64)> = query.fetch_all(&mut *connection).await?;
-        known.extend(rows.into_iter().map(|(reference, patient, version, updated, deleted)| {
+        let rows: Vec<(String, String, String, i64, i64, i64)> = query.fetch_all(&mut *connection).await?;
+        known.extend(rows.into_iter().map(|(reference, patient, version, updated, part, deleted)| {
             let updated = Timestamp::from_microsecond(updated).ok().filter(|_| updated != 0);
             let revision = Revision {
                 updated,
                 number: version.parse().ok(),
                 version: (!version.is_empty()).then(|| version.into()),
             };
-            (reference, Known { patient, revision, deleted: deleted != 0 })
+            (reference, Known { patient, revision, deleted: deleted != 0, part: Part::of(part) })
         }));
     }
     Ok(known)
@@ -170,20 +172,29 @@ impl Store {
                     }
                 }
             };
+            if let Some(old) = old.filter(|old| !old.deleted) {
+                run(&mut transaction, if old.part == Part::Open { &[COUNT_CHANGE] } else { END_EXCERPT }, &old.patient)
+                    .await?;
+            }
             let left = old.map(|old| old.patient.clone()).filter(|old| *old != patient);
             let touched = left.into_iter().chain((!arrival.loading).then(|| patient.clone()));
             due.extend(touched.filter(|patient| !patient.is_empty() && patient != ELSEWHERE));
             news.extend((old.is_some() || !body.is_empty()).then_some(update));
             known.insert(
                 reference.to_owned(),
-                Known { patient: patient.clone(), revision: revision.clone(), deleted: body.is_empty() },
+                Known {
+                    patient: patient.clone(),
+                    revision: revision.clone(),
+                    deleted: body.is_empty(),
+                    part: Part::Open,
+                },
             );
             rows.insert(reference, (patient, revision, body));
         }
         for batch in rows.iter().collect::<Vec<_>>().chunks(BATCH) {
             let sql = format!(
                 "INSERT INTO evidence (reference, patient, version, updated, body) VALUES {} ON CONFLICT (reference) DO UPDATE
-                 SET patient = excluded.patient, version = excluded.version, updated = excluded.updated, body = excluded.body",
+                 SET patient = excluded.patient, version = excluded.version, updated = excluded.updated, body = excluded.body, part = 0",
                 placeholders(batch.len(), 5)
             );
             let mut query = sqlx::query(AssertSqlSafe(sql));
@@ -249,15 +260,6 @@ impl Store {
             .bind(patient)
             .fetch_all(&self.pool)
             .await?)
-    }
-
-    /// Those of all of a person's records. None if a merge or an unmerge has made that another set of records.
-    pub async fn evidence_of(&self, person: &Person) -> Result<Option<Vec<(String, String)>>> {
-        let mut evidence = Vec::new();
-        for record in &person.records {
-            evidence.append(&mut self.evidence(record).await?);
-        }
-        Ok((self.person(&person.filed_under).await?.as_ref() == Some(person)).then_some(evidence))
     }
 
     pub async fn references(&self, patient: &str) -> Result<Vec<String>> {

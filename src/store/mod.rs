@@ -4,6 +4,7 @@
 
 mod cohort;
 mod evidence;
+mod excerpts;
 mod merges;
 mod open;
 mod patients;
@@ -13,9 +14,10 @@ mod tests;
 mod troubles;
 
 pub use evidence::{Arrival, Ingested, Update, Way};
+pub use excerpts::{NewExcerpt, Part, Stored};
 pub use merges::Person;
 pub use open::{Access, Location};
-pub use patients::PatientState;
+pub use patients::{PatientState, Remembered};
 pub use queue::{Backlog, Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 pub use troubles::{Trouble, Troubled};

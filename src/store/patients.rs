@@ -13,6 +13,8 @@ pub struct PatientState {
     pub person: Person,
     /// When the whole history was last read.
     pub loaded: Option<Timestamp>,
+    /// With one, the events that it leaves out are not in `held`.
+    pub excerpt: Option<String>,
     pub held: Vec<Held>,
     /// Whether `held` is known to be what the server has.
     pub trusted: bool,
@@ -20,10 +22,18 @@ pub struct PatientState {
     pub may_have_written: bool,
     /// A write that is under way may have read the evidence before the latest came.
     pub is_being_written: bool,
-    pub memory: String,
+    pub remembered: Remembered,
     /// Of the person's other records, from before the merge.
-    pub other_memories: BTreeMap<String, String>,
+    pub other_memories: BTreeMap<String, Remembered>,
     doubts: i64,
+    pub(super) changes: i64,
+}
+
+#[derive(Debug)]
+pub struct Remembered {
+    pub memory: String,
+    /// Of what excerpts have left out. They are not read while there is one.
+    pub archives: Vec<String>,
 }
 
 impl Store {
@@ -32,33 +42,49 @@ impl Store {
         // Asked first, so that a write which ends meanwhile shows in `held`.
         let is_being_written = self.has_job(Kind::Write, patient).await?;
         let Some(person) = self.person(patient).await? else { return Ok(None) };
-        let mut rows = BTreeMap::new();
+        let sql = "SELECT loaded, doubts, settled, changes, memory, COALESCE(body, '') FROM patients
+            LEFT JOIN excerpts ON excerpts.patient = patients.patient WHERE patients.patient = $1";
+        let mut rows = BTreeMap::<&String, (i64, i64, i64, i64, String, String)>::new();
         for record in &person.records {
-            let query =
-                sqlx::query_as("SELECT loaded, doubts, settled, memory FROM patients WHERE patient = $1").bind(record);
-            let row: Option<(i64, i64, i64, String)> = query.fetch_optional(&self.pool).await?;
-            rows.insert(record.clone(), row.unwrap_or_default());
+            rows.insert(record, sqlx::query_as(sql).bind(record).fetch_optional(&self.pool).await?.unwrap_or_default());
         }
         let loaded = rows.values().map(|(loaded, ..)| *loaded).min().filter(|loaded| *loaded != 0);
-        let (_, doubts, settled, memory) = rows.remove(&person.filed_under).unwrap_or_default();
+        let (_, doubts, settled, changes, memory, excerpt) = rows.remove(&person.filed_under).unwrap_or_default();
+        let excerpt = Some(excerpt).filter(|excerpt| !excerpt.is_empty());
+        let mut other_memories = BTreeMap::new();
+        for (record, (.., memory, _)) in rows {
+            other_memories.insert(record.clone(), Remembered { memory, archives: self.archives(record).await? });
+        }
+        let archives = if excerpt.is_some() { Vec::new() } else { self.archives(&person.filed_under).await? };
         Ok(Some(PatientState {
             loaded: loaded.and_then(|loaded| Timestamp::from_microsecond(loaded).ok()),
-            held: self.held(&person.filed_under).await?,
+            held: self.held_up_to(&person.filed_under, i64::from(excerpt.is_none())).await?,
             trusted: doubts == settled,
             may_have_written: doubts > 1,
-            other_memories: rows.into_iter().map(|(record, (.., memory))| (record, memory)).collect(),
+            remembered: Remembered { memory, archives },
+            other_memories,
             is_being_written,
             person,
-            memory,
+            excerpt,
             doubts,
+            changes,
         }))
     }
 
-    pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
-        let bodies: Vec<String> = sqlx::query_scalar("SELECT body FROM held WHERE patient = $1 ORDER BY reference")
+    async fn archives(&self, patient: &str) -> Result<Vec<String>> {
+        Ok(sqlx::query_scalar("SELECT memory FROM archives WHERE patient = $1")
             .bind(patient)
             .fetch_all(&self.pool)
-            .await?;
+            .await?)
+    }
+
+    pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
+        self.held_up_to(patient, 1).await
+    }
+
+    async fn held_up_to(&self, patient: &str, past: i64) -> Result<Vec<Held>> {
+        let query = sqlx::query_scalar("SELECT body FROM held WHERE patient = $1 AND past <= $2 ORDER BY reference");
+        let bodies: Vec<String> = query.bind(patient).bind(past).fetch_all(&self.pool).await?;
         Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
     }
 
@@ -103,7 +129,7 @@ impl Store {
             query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
         }
         for changed in held.iter().filter(|one| !state.held.iter().any(|old| old.id() == one.id() && old == *one)) {
-            let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body";
+            let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body, past = 0";
             sqlx::query(sql)
                 .bind(changed.reference())
                 .bind(&job.name)

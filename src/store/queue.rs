@@ -159,6 +159,10 @@ impl Store {
     /// A transaction that begins by renewing the lease, and fails if the job is no longer ours.
     pub(super) async fn fenced(&self, job: &Job) -> Result<Transaction<'static, Any>> {
         let mut transaction = self.pool.begin().await?;
+        self.fence(&mut transaction, job).await.map(|()| transaction)
+    }
+
+    pub(super) async fn fence(&self, transaction: &mut AnyConnection, job: &Job) -> Result<()> {
         let query = sqlx::query("UPDATE jobs SET lease = $1 WHERE kind = $2 AND name = $3 AND holder = $4");
         let renewed = query
             .bind(self.after(job.lease))
@@ -167,7 +171,7 @@ impl Store {
             .bind(&job.holder)
             .execute(&mut *transaction)
             .await?;
-        if renewed.rows_affected() == 0 { Err(Error::Overtaken) } else { Ok(transaction) }
+        if renewed.rows_affected() == 0 { Err(Error::Overtaken) } else { Ok(()) }
     }
 
     pub async fn renew(&self, job: &Job) -> Result<()> {

@@ -201,7 +201,7 @@ async fn a_stalled_holder_is_overtaken_and_can_store_nothing(location: Location)
     store.renew(&successor).await.unwrap();
     assert_eq!(
         (
-            store.patient_state("Patient/a").await.unwrap().unwrap().memory,
+            store.patient_state("Patient/a").await.unwrap().unwrap().remembered.memory,
             store.has_job(Kind::Alert, "stale").await.unwrap()
         ),
         ("newer".to_owned(), false)
@@ -296,7 +296,7 @@ async fn the_store_of_each_format_opens_whole(location: Location) {
 
         let store = Store::open(&location, Access::Run).await.unwrap();
         let state = store.patient_state("Patient/p").await.unwrap().unwrap();
-        assert!(state.trusted && state.loaded.is_some() && state.memory.contains("msg_"));
+        assert!(state.trusted && state.loaded.is_some() && state.remembered.memory.contains("msg_"));
         assert_eq!(
             state.held.iter().map(|held| (held.grade().map(|grade| grade.number()), held.state())).collect::<Vec<_>>(),
             [(Some(4), "ongoing"), (None, "active")]

@@ -72,7 +72,7 @@ impl<'s, 'a> Flag<'s, 'a> {
         if self.concern.watch().is_some() { self.latest() } else { &self.signs[self.reached] }
     }
 
-    pub(super) fn standing(&self) -> impl Iterator<Item = &Sign<'s, 'a>> {
+    pub fn standing(&self) -> impl Iterator<Item = &Sign<'s, 'a>> {
         self.standing.iter().map(|at| &self.signs[*at])
     }
 }

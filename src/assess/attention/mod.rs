@@ -14,7 +14,7 @@ pub use concern::{Concern, Topic};
 pub use flag::{Flag, Sign};
 use jiff::Timestamp;
 pub use level::Level;
-pub use news::{News, Told, news};
+pub use news::{News, Told, heard, news};
 
 use super::grading::Row;
 use crate::ctcae::Rules;
@@ -42,9 +42,18 @@ pub fn flags<'s, 'a>(
     rows: &'s [Row<'a>],
     now: Timestamp,
 ) -> Vec<Flag<'s, 'a>> {
-    let flag = |concern: &Concern<'a>| match *concern {
+    concerns.values().filter_map(|concern| flag(rules, *concern, rows.iter(), now)).collect()
+}
+
+/// None if it was never flagged.
+pub fn flag<'s, 'a>(
+    rules: &'a Rules,
+    concern: Concern<'a>,
+    rows: impl Iterator<Item = &'s Row<'a>>,
+    now: Timestamp,
+) -> Option<Flag<'s, 'a>> {
+    match concern {
         Concern::Term(term) => terms::flag(rules, term, rows, now),
         Concern::Watch(watch, topic) => watches::flag(rules, watch, topic, rows, now),
-    };
-    concerns.values().filter_map(flag).collect()
+    }
 }

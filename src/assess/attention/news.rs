@@ -120,6 +120,17 @@ fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[Told], since: Timestamp, now: Tim
     news
 }
 
+/// For each sign, whether people were told of it or of one that it repeats.
+pub fn heard(flag: &Flag, told: &[Told]) -> Vec<bool> {
+    let key = flag.concern.key();
+    let (told, mut heard): (Vec<_>, Vec<bool>) = (told.iter().filter(|told| told.key == key).collect(), Vec::new());
+    for sign in &flag.signs {
+        let was_told = || told.iter().any(|told| told.rests_on(flag, sign) && told.level.covers(sign.level));
+        heard.push(sign.repeats.is_some_and(|earlier| heard[earlier]) || was_told());
+    }
+    heard
+}
+
 fn is_single(flag: &Flag) -> bool {
     matches!(flag.concern, Concern::Term(term) if term.nature == Nature::Single)
 }

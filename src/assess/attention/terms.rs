@@ -11,9 +11,14 @@ use crate::assess::grading::Row;
 use crate::assess::timeline::{Happening, Point, Timeline};
 use crate::ctcae::{Grade, Nature, Reason, Rules, Term};
 
-pub fn flag<'s, 'a>(rules: &'a Rules, term: &'a Term, rows: &'s [Row<'a>], now: Timestamp) -> Option<Flag<'s, 'a>> {
+pub fn flag<'s, 'a>(
+    rules: &'a Rules,
+    term: &'a Term,
+    rows: impl Iterator<Item = &'s Row<'a>>,
+    now: Timestamp,
+) -> Option<Flag<'s, 'a>> {
     let threshold = term.flag_from?;
-    let timeline = Timeline::new(rules, term, rows.iter().filter(|row| row.term == Some(term)));
+    let timeline = Timeline::new(rules, term, rows.filter(|row| row.term == Some(term)));
     let mut tracker = Tracker::new(Concern::Term(term), now);
     for instant in timeline.instants() {
         let mut signs: Vec<_> =

@@ -15,13 +15,13 @@ pub fn flag<'s, 'a>(
     rules: &'a Rules,
     watch: &'a Watch,
     topic: Option<Topic<'a>>,
-    rows: &'s [Row<'a>],
+    rows: impl Iterator<Item = &'s Row<'a>>,
     now: Timestamp,
 ) -> Option<Flag<'s, 'a>> {
     let concern = Concern::Watch(watch, topic);
     let hits = |row: &'s Row<'a>| row.hits.iter().filter(move |hit| Concern::of_hit(hit, row) == concern);
     let mut points: Vec<_> =
-        rows.iter().flat_map(Row::parts).filter(|row| concern.goes_by(row)).filter_map(Point::of).collect();
+        rows.flat_map(Row::parts).filter(|row| concern.goes_by(row)).filter_map(Point::of).collect();
     let ends: Vec<_> = points.iter().filter(|point| hits(point.row).next().is_some()).filter_map(Point::end).collect();
     points.extend(ends);
     points.sort_by_key(Point::order);

@@ -13,14 +13,19 @@ pub struct Dating {
     slack: SignedDuration,
     start: Option<Moment>,
     /// With no start to go by: every result is dated after it was recorded.
-    is_all_ahead: bool,
+    pub is_all_ahead: bool,
 }
 
 impl Dating {
     /// The evidence is the patient's whole chart.
-    pub fn new(policy: &PolicySettings, patient: &Patient, evidence: &[Evidence], now: Timestamp) -> Self {
+    pub fn new<'e>(
+        policy: &PolicySettings,
+        patient: &Patient,
+        evidence: impl IntoIterator<Item = &'e Evidence<'e>>,
+        now: Timestamp,
+    ) -> Self {
         let dating = Self { now, slack: policy.future_slack, start: patient.start, is_all_ahead: false };
-        let mut timed = evidence.iter().filter(|one| one.at.is_some());
+        let mut timed = evidence.into_iter().filter(|one| one.at.is_some());
         Self { is_all_ahead: patient.start.is_none() && timed.all(|one| dating.is_ahead(one.at, one)), ..dating }
     }
 

@@ -23,17 +23,25 @@ pub use sample::Sample;
 use sample::Unusable;
 
 use crate::ctcae::{Analyte, Reason};
-use crate::intake::{About, Item};
+use crate::intake::{About, Evidence, Item};
 
 impl<'a> Course<'_, 'a> {
     /// The rows of the evidence from this place on. What comes before it only bears on them.
     pub fn rows(&self, from: usize) -> Vec<Row<'a>> {
+        self.rows_where(from, |_| true)
+    }
+
+    /// The same, of only some of that evidence.
+    pub fn rows_where(&self, from: usize, is_wanted: impl Fn(&Evidence) -> bool) -> Vec<Row<'a>> {
         let (before, wanted) = self.evidence.split_at(from);
         let is_measurement = |part: &Part| matches!(part.1, Item::Measurement(_));
         let mut samples = self.samples.iter().skip(parts(before).filter(is_measurement).count());
         let (mut rows, mut of_item) = (Vec::<Row>::with_capacity(wanted.len() * 2), Vec::new());
         for part in parts(wanted) {
             let sample = if is_measurement(&part) { samples.next() } else { None };
+            if !is_wanted(part.0) {
+                continue;
+            }
             self.add_rows(part, sample, &mut of_item);
             if let Some(worst) = of_item.iter_mut().min_by_key(|row| Reverse(row.danger())) {
                 worst.hits = self.hits(worst, sample.map(|sample| sample.as_deref()));

@@ -9,13 +9,14 @@ use serde_json::json;
 use super::Planner;
 use super::conclusion::{Conclusion, VitalStatus};
 use super::memory::Memory;
+use super::planner::Course;
 use crate::clock::Clock;
 use crate::resources::Alert;
 use crate::service::Result;
 use crate::service::bells::Bells;
 use crate::service::journal::Journal;
 use crate::service::reading::Reader;
-use crate::store::{Job, Kind, PatientState, Request, Store, Trouble};
+use crate::store::{Job, Kind, NewExcerpt, PatientState, Request, Store, Trouble};
 
 /// How often a history may fail to load before what there is of it is graded.
 const PATIENCE: u32 = 2;
@@ -71,14 +72,38 @@ impl Reconciler {
         }
     }
 
-    async fn grade_stored(&self, job: &Job, state: PatientState) -> Result<Option<Timestamp>> {
-        let reread_at = self.reread_at(&state);
-        let (memory, is_whole) = (Memory::of(&state), state.loaded.is_some());
-        let Some(evidence) = self.store.evidence_of(&state.person).await? else { return Ok(None) };
-        let conclusion = self.planner.with_plan(&state.person, evidence, state.held, move |planner, planned| {
-            planner.conclude(&planned, memory, is_whole)
-        });
-        let Conclusion { alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion.await?;
+    async fn grade_stored(&self, job: &Job, mut state: PatientState) -> Result<Option<Timestamp>> {
+        loop {
+            if let Some(evidence) = self.store.evidence_of(&state).await? {
+                let graded = self.planner.with_plan(Course { state, evidence }, |planner, planned, sources| {
+                    let state = &sources.course.state;
+                    let mut conclusion = planner.conclude(&planned, Memory::of(state), state.loaded.is_some());
+                    let excerpt = planner.cut_if_due(&planned, &sources, &mut conclusion.memory, &conclusion.audited);
+                    (conclusion, excerpt)
+                });
+                if let Some((state, (conclusion, excerpt))) = graded.await? {
+                    return self.act(job, state, conclusion, excerpt).await;
+                }
+                self.store.end_excerpt(&job.name).await?;
+            }
+            // A merge has asked for the right job.
+            let Some(newer) =
+                self.store.patient_state(&job.name).await?.filter(|state| state.person.filed_under == job.name)
+            else {
+                return Ok(None);
+            };
+            state = newer;
+        }
+    }
+
+    async fn act(
+        &self,
+        job: &Job,
+        state: PatientState,
+        conclusion: Conclusion,
+        excerpt: Option<NewExcerpt>,
+    ) -> Result<Option<Timestamp>> {
+        let Conclusion { alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion;
         self.tell_of(job, vital_status).await?;
         // Alerts do not wait for the audit log.
         self.raise(job, &alerts, &memory).await?;
@@ -89,13 +114,16 @@ impl Reconciler {
         let write = needs_write
             .then(|| Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background));
         let memory = Memory { audited, ..memory }.to_string();
-        if needs_write || memory != state.memory {
+        if needs_write || memory != state.remembered.memory {
             self.store.remember(job, &memory, write.as_slice()).await?;
+        }
+        if let Some(excerpt) = excerpt {
+            self.store.set_excerpt(job, &state, &excerpt).await?;
         }
         if needs_write || job.lane.background {
             self.bells.wake(Kind::Write, job.lane.background);
         }
-        Ok(reread_at.into_iter().chain(waits_until).min())
+        Ok(self.reread_at(&state).into_iter().chain(waits_until).min())
     }
 
     /// A death that was entered by mistake would silence a living patient.

@@ -6,12 +6,13 @@ use std::hash::{BuildHasher, Hash};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::resources::Raised;
-use crate::store::PatientState;
+use crate::store::{PatientState, Remembered};
 
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Clone, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Memory {
     /// The decisions in the audit log that still hold.
@@ -22,6 +23,10 @@ pub struct Memory {
     /// The digest of the rules by which the alerts stand.
     pub rules: String,
     pub is_death_doubted: bool,
+    /// It is of an excerpt, and the rest is in the archives.
+    pub is_split: bool,
+    /// When an excerpt could not be cut.
+    pub uncut_at: Option<Timestamp>,
     /// The other records whose memories it has taken in.
     pub merged: BTreeSet<String>,
 }
@@ -30,9 +35,13 @@ impl Memory {
     /// After a merge it takes in the alerts of the other records, so that none is repeated. After an unmerge it lets
     /// go of those that named another person, without withdrawing them.
     pub fn of(state: &PatientState) -> Self {
-        let mut memory = Self::parse(&state.memory);
+        let mut memory = Self::parse(&state.remembered.memory);
+        if state.excerpt.is_none() {
+            memory.take_archives(&state.remembered);
+        }
         for (_, other) in state.other_memories.iter().filter(|(record, _)| !memory.merged.contains(*record)) {
-            let mut other = Self::parse(other);
+            let (mut other, remembered) = (Self::parse(&other.memory), other);
+            other.take_archives(remembered);
             other.raised.retain(|one| !memory.raised.contains(one) && !memory.withdrawn.contains(&one.alert().id));
             memory.raised.append(&mut other.raised);
             memory.withdrawn.append(&mut other.withdrawn);
@@ -42,6 +51,15 @@ impl Memory {
         // Their ids are spent, should the records be merged again.
         memory.withdrawn.extend(strangers.map(|one| one.alert().id.clone()));
         memory
+    }
+
+    fn take_archives(&mut self, remembered: &Remembered) {
+        if std::mem::take(&mut self.is_split) {
+            for mut archive in remembered.archives.iter().map(|json| Self::parse(json)) {
+                self.audited.0.append(&mut archive.audited.0);
+                self.raised.append(&mut archive.raised);
+            }
+        }
     }
 
     fn parse(json: &str) -> Self {

@@ -3,6 +3,7 @@
 mod adopt;
 mod conclusion;
 mod destination;
+mod excerpt;
 mod grade;
 mod guard;
 mod memory;

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::assess::{Assessment, Assessor, Flag};
+use crate::assess::{Assessment, Assessor, Chart, Excerpt, Flag};
 use crate::clock::Clock;
 use crate::resources::{Author, Destination, Held, Plan};
 use crate::service::reading::CurrentRoster;
 use crate::service::{Cohort, Error, Result};
 use crate::site::Site;
-use crate::store::Person;
+use crate::store::{PatientState, Person, Stored};
 
 pub struct Planner {
     pub site: Arc<Site>,
@@ -23,7 +23,15 @@ pub struct Planner {
     pub inherited: Option<Timestamp>,
     /// A result that is older than this alerts nobody.
     pub max_age: SignedDuration,
+    /// How many results grow old before an excerpt is cut again.
+    pub cut_every: usize,
     pub clock: Clock,
+}
+
+/// What the store has of a patient, to be graded.
+pub(super) struct Course {
+    pub state: PatientState,
+    pub evidence: Vec<Stored>,
 }
 
 /// A course, with what it calls for.
@@ -33,34 +41,71 @@ pub(super) struct Planned<'s, 'a> {
     pub plan: Plan,
 }
 
+/// What a plan was made from.
+pub(super) struct Sources<'g, 'a> {
+    pub course: &'g Course,
+    pub assessor: Assessor<'a>,
+    pub chart: &'a Chart<'a>,
+    pub excerpt: Option<Excerpt>,
+}
+
 impl Planner {
     pub(super) fn author(&self) -> Author<'_> {
         self.site.author(&self.destination)
     }
 
-    /// Assesses a patient and plans against `held`, off the threads that serve requests.
+    /// Assesses and plans off the threads that serve requests. It gives no answer where the course is an excerpt that
+    /// no longer holds.
     pub(super) async fn with_plan<T: Send + 'static>(
         self: &Arc<Self>,
-        person: &Person,
-        evidence: Vec<(String, String)>,
-        held: Vec<Held>,
-        then: impl FnOnce(&Self, Planned) -> T + Send + 'static,
-    ) -> Result<T> {
-        let (planner, person) = (self.clone(), person.clone());
+        course: Course,
+        then: impl for<'s, 'a> FnOnce(&Self, Planned<'s, 'a>, Sources<'s, 'a>) -> T + Send + 'static,
+    ) -> Result<Option<(PatientState, T)>> {
+        let planner = self.clone();
         let work = tokio::task::spawn_blocking(move || {
-            let chart = planner.site.chart(&person.survivor, &person.records, &evidence);
-            let roster = planner.roster.get();
-            let mut assessment =
-                Assessor { roster: &roster, ..planner.site.assessor() }.assess(&chart, planner.clock.now());
-            assessment.patient.filed_under = Some(person.filed_under);
-            if let Some(Cohort::Study(study)) = &planner.cohort {
-                assessment.patient.study.get_or_insert_with(|| study.clone());
-            }
-            let flags = assessment.flags();
-            let mut plan = planner.author().plan(&assessment, &flags, &held)?;
-            plan.changes.retain(|change| planner.writable.contains(&change.resource.kind()));
-            Ok(then(&planner, Planned { assessment: &assessment, flags, plan }))
+            let answer = planner.plan_course(&course, then)?;
+            Ok(answer.map(|answer| (course.state, answer)))
         });
         work.await.map_err(|_| Error::Other("grading was interrupted".to_owned()))?
+    }
+
+    fn plan_course<T>(
+        &self,
+        course: &Course,
+        then: impl for<'s, 'a> FnOnce(&Self, Planned<'s, 'a>, Sources<'s, 'a>) -> T,
+    ) -> Result<Option<T>> {
+        let (person, roster) = (&course.state.person, self.roster.get());
+        let resources = course.evidence.iter().map(|one| (&one.reference, &one.body));
+        let chart = self.site.chart(&person.survivor, &person.records, resources);
+        let assessor = Assessor { roster: &roster, ..self.site.assessor() };
+        let assessed = match &course.state.excerpt {
+            None => Some((self.completed(assessor.assess(&chart, self.clock.now()), person), None)),
+            Some(stored) => self
+                .assess_excerpt(assessor, &chart, course, stored)
+                .map(|(assessment, excerpt)| (assessment, Some(excerpt))),
+        };
+        let Some((assessment, excerpt)) = assessed else { return Ok(None) };
+        let planned = self.plan(&assessment, &course.state.held)?;
+        // Whether an event is to go depends on all that it ever rested on.
+        if excerpt.is_some() && planned.plan.changes.iter().any(|change| change.resource.is_retracted()) {
+            return Ok(None);
+        }
+        Ok(Some(then(self, planned, Sources { course, assessor, chart: &chart, excerpt })))
+    }
+
+    /// With what only the service knows of the patient.
+    pub(super) fn completed<'a>(&self, mut assessment: Assessment<'a>, person: &Person) -> Assessment<'a> {
+        assessment.patient.filed_under = Some(person.filed_under.clone());
+        if let Some(Cohort::Study(study)) = &self.cohort {
+            assessment.patient.study.get_or_insert_with(|| study.clone());
+        }
+        assessment
+    }
+
+    pub(super) fn plan<'s, 'a>(&self, assessment: &'s Assessment<'a>, held: &[Held]) -> Result<Planned<'s, 'a>> {
+        let flags = assessment.flags();
+        let mut plan = self.author().plan(assessment, &flags, held)?;
+        plan.changes.retain(|change| self.writable.contains(&change.resource.kind()));
+        Ok(Planned { assessment, flags, plan })
     }
 }

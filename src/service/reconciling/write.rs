@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::planner::Course;
 use super::send::Pace;
 use super::{Planner, RulesGuard};
 use crate::clock::Clock;
@@ -26,11 +27,20 @@ enum Round {
     Refused,
 }
 
-/// Where we last learnt what the server holds of ours.
-#[derive(PartialEq, Eq)]
+/// What a job has done to our copies of the server's resources.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Copies {
-    FromTheStore,
-    FromTheServer,
+    Unchanged,
+    Written,
+    /// Read from the server, with people's edits.
+    Adopted,
+}
+
+/// What one round has to do.
+struct Work {
+    state: PatientState,
+    plan: Plan,
+    wants_cut: bool,
 }
 
 pub struct Writer {
@@ -49,12 +59,8 @@ pub struct Writer {
 
 impl Writer {
     pub async fn reconcile(&self, job: &Job) -> Result<()> {
-        let state = self.store.patient_state(&job.name).await?;
-        let Some(state) = state.filter(|state| state.loaded.is_some() && state.person.filed_under == job.name) else {
-            return Ok(());
-        };
-        let before = state.person.clone();
-        let outcome = self.rounds(job, state).await;
+        let Some(before) = self.store.person(&job.name).await? else { return Ok(()) };
+        let outcome = self.rounds(job).await;
         // After a merge or an unmerge, another job may have looked at the server while this one wrote.
         let after = self.store.person(&job.name).await?;
         if after.as_ref() != Some(&before) {
@@ -65,22 +71,22 @@ impl Writer {
         outcome
     }
 
-    async fn rounds(&self, job: &Job, mut state: PatientState) -> Result<()> {
-        let (mut pace, mut copies) = (Pace::InBatches, Copies::FromTheStore);
+    async fn rounds(&self, job: &Job) -> Result<()> {
+        let (mut pace, mut copies) = (Pace::InBatches, Copies::Unchanged);
         for _ in 0..ROUNDS {
-            if !state.trusted {
-                self.adopt(job, &mut state).await?;
-                copies = Copies::FromTheServer;
+            let Some(Work { mut state, plan, wants_cut }) = self.plan(job, &mut copies).await? else { return Ok(()) };
+            if !plan.changes.is_empty() {
+                copies = copies.max(Copies::Written);
             }
-            let Some(plan) = self.plan(&state).await? else { return Ok(()) };
             match self.round(job, &mut state, &plan, pace).await? {
                 Round::Unfinished => {}
                 Round::Refused => pace = Pace::OneByOne,
-                Round::Finished if copies == Copies::FromTheServer && !plan.disagreements.is_empty() => {
-                    // Grading audits them, and has not seen these copies.
-                    self.store.enqueue(&[Request::new(Kind::Patient, &job.name, &job.correlation)]).await?;
-                    self.bells.wake(Kind::Patient, false);
-                    return Ok(());
+                // Grading audits disagreements and cuts excerpts, and has not seen these copies.
+                Round::Finished if copies == Copies::Adopted && !plan.disagreements.is_empty() => {
+                    return self.grade_again(job, false).await;
+                }
+                Round::Finished if copies > Copies::Unchanged && wants_cut && !self.dry_run => {
+                    return self.grade_again(job, true).await;
                 }
                 Round::Finished => return Ok(()),
             }
@@ -88,16 +94,45 @@ impl Writer {
         Err(Error::Other("the server's resources keep changing under us".to_owned()))
     }
 
-    /// None where the person is no longer made of the same records.
-    async fn plan(&self, state: &PatientState) -> Result<Option<Plan>> {
-        let Some(evidence) = self.store.evidence_of(&state.person).await? else { return Ok(None) };
-        let plan =
-            self.planner.with_plan(&state.person, evidence, state.held.clone(), |_, planned| planned.plan).await?;
-        // An edited event that a regrading left alone keeps its old mark for good.
-        let is_left_alone =
-            |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
-        self.guard.check_events(state.held.iter().filter(|held| !is_left_alone(held))).await?;
-        Ok(Some(plan))
+    async fn grade_again(&self, job: &Job, background: bool) -> Result<()> {
+        self.store
+            .enqueue(&[Request::new(Kind::Patient, &job.name, &job.correlation).in_background(background)])
+            .await?;
+        self.bells.wake(Kind::Patient, background);
+        Ok(())
+    }
+
+    /// None while the history is not whole, or if the patient is filed under another record.
+    async fn state(&self, job: &Job) -> Result<Option<PatientState>> {
+        let state = self.store.patient_state(&job.name).await?;
+        Ok(state.filter(|state| state.loaded.is_some() && state.person.filed_under == job.name))
+    }
+
+    /// Looks at the server first if our copies are in doubt.
+    async fn plan(&self, job: &Job, copies: &mut Copies) -> Result<Option<Work>> {
+        loop {
+            let Some(mut state) = self.state(job).await? else { return Ok(None) };
+            if !state.trusted {
+                // Any event may have changed, also one that an excerpt leaves out.
+                self.store.end_excerpt(&job.name).await?;
+                let Some(whole) = self.state(job).await? else { return Ok(None) };
+                (state, *copies) = (whole, Copies::Adopted);
+                self.adopt(job, &mut state).await?;
+            }
+            let Some(evidence) = self.store.evidence_of(&state).await? else { continue };
+            let planning = self.planner.with_plan(Course { state, evidence }, |planner, planned, sources| {
+                (planned.plan, planner.is_worth_cutting(&sources))
+            });
+            let Some((state, (plan, wants_cut))) = planning.await? else {
+                self.store.end_excerpt(&job.name).await?;
+                continue;
+            };
+            // An edited event that a regrading left alone keeps its old mark for good.
+            let is_left_alone =
+                |held: &Held| plan.disagreements.iter().any(|one| one.computed.is_none() && one.held == *held);
+            self.guard.check_events(state.held.iter().filter(|held| !is_left_alone(held))).await?;
+            return Ok(Some(Work { state, plan, wants_cut }));
+        }
     }
 
     async fn round(&self, job: &Job, state: &mut PatientState, plan: &Plan, pace: Pace) -> Result<Round> {

@@ -4,6 +4,7 @@ mod alerts;
 mod blindness;
 mod dialects;
 mod edits;
+mod excerpts;
 mod listener;
 mod merges;
 mod mishaps;

@@ -24,14 +24,14 @@ const ANALYTES: [(&str, &str, u32, &[u32]); 13] = [
 ];
 
 /// A patient's results in order of time, from before the start of treatment. Half are reports, of any term.
-fn course(site: &Site, patient: &str, random: &mut Rng, length: usize, periods: bool) -> Vec<Value> {
+pub(super) fn course(site: &Site, patient: &str, random: &mut Rng, length: usize, periods: bool) -> Vec<Value> {
     let first = random.usize(..ANALYTES.len());
     let analytes: Vec<_> = ANALYTES.iter().cycle().skip(first).take(4).collect();
     let mut terms = vec![&site.rules.terms[random.usize(..site.rules.terms.len())].key[..]];
     terms.extend(random.choice(["syncope", "hypokalemia", "fever", "diarrhea", "anemia"]));
     let mut hours = 1100;
     let one = |number| {
-        hours -= random.choice([0, 1, 5, 20, 30, 70, 170]).unwrap().min(hours / 4);
+        hours -= random.choice([0, 1, 5, 20, 30, 70, 170]).unwrap().min(hours * 6 / length as i64);
         let (loinc, unit, limit, values) = random.choice(&analytes).unwrap();
         let mut one =
             result(&format!("{patient}{number}"), patient, loinc, *random.choice(*values).unwrap(), unit, hours);
@@ -58,19 +58,20 @@ fn course(site: &Site, patient: &str, random: &mut Rng, length: usize, periods: 
     (0..length).map(one).collect()
 }
 
-fn site(policy: Policy) -> Arc<Site> {
+pub(super) fn site(policy: Policy) -> Arc<Site> {
     let settings = crate::site::Settings { roster: Some("roster".into()), policy, ..Default::default() };
     let roster: String = (0..30).map(|patient| format!("p{patient}-,{}\n", hours_ago(1050))).collect();
     Arc::new(Site::load_with(&settings, |_| Ok(format!("patient,start\n{roster}").into())).unwrap())
 }
 
-fn texts(course: &[Value]) -> Vec<(String, String)> {
-    course.iter().map(|one| (String::new(), one.to_string())).collect()
+fn chart<'s>(site: &'s Site, patient: &str, course: &[Value]) -> crate::assess::Chart<'s> {
+    let (name, texts) = (String::new(), course.iter().map(Value::to_string).collect::<Vec<_>>());
+    site.chart(patient, [], texts.iter().map(|text| (&name, text)))
 }
 
 fn replayed(site: &Site, patient: &str, course: &[Value], max_age: SignedDuration) -> Vec<Alert> {
     let alerter = Alerter { withdrawn: &[], wording: site.wording(), patient, plan: &Plan::default(), max_age };
-    alerter.replay(site.assessor(), &site.chart(patient, [], &texts(course)), Timestamp::now())
+    alerter.replay(site.assessor(), &chart(site, patient, course), Timestamp::now())
 }
 
 fn time(result: &Value) -> Timestamp {
@@ -86,7 +87,7 @@ fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
             let course = course(&site, "p0-", &mut Rng::with_seed(seed), 24, true);
             let (mut raised, mut sent) = (Vec::new(), Vec::new());
             for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
-                let chart = site.chart(patient, [], &texts(&course[..course.partition_point(|one| time(one) <= now)]));
+                let chart = chart(&site, patient, &course[..course.partition_point(|one| time(one) <= now)]);
                 sent.extend(alerter.alerts_since(
                     Timestamp::MIN,
                     &site.assessor().assess(&chart, now).flags(),

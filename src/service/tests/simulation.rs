@@ -47,7 +47,7 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
     let resources: Vec<_> = rig.sandbox.all("Observation").iter().map(|one| (String::new(), one.to_string())).collect();
     let (mut wanted, mut due, destination) = (BTreeSet::new(), Vec::new(), Destination::new(Release::R4));
     for patient in ["Patient/a", "Patient/b"] {
-        let chart = rig.site.chart(patient, [], &resources);
+        let chart = rig.site.chart(patient, [], resources.iter().map(|(name, body)| (name, body)));
         let assessment = rig.site.assessor().assess(&chart, Timestamp::now());
         let flags = assessment.flags();
         let plan = rig.site.author(&destination).plan(&assessment, &flags, &[]).unwrap();

@@ -25,3 +25,25 @@ CREATE TABLE merges (
 );
 CREATE INDEX merges_by_replaced ON merges (replaced);
 CREATE INDEX merges_by_survivor ON merges (survivor);
+
+-- A long history is graded from an excerpt. Without a row here, it is graded whole, whatever `part` and `past` say.
+CREATE TABLE excerpts (
+  patient TEXT PRIMARY KEY,
+  body TEXT NOT NULL
+);
+-- 0 for what may change without ending the excerpt, as all that is new may; 1 for the rest of it; 2 if left out.
+ALTER TABLE evidence ADD COLUMN part BIGINT NOT NULL DEFAULT 0;
+DROP INDEX evidence_by_patient;
+CREATE INDEX evidence_by_patient ON evidence (patient, part);
+-- 1 for an event that was over before the excerpt.
+ALTER TABLE held ADD COLUMN past BIGINT NOT NULL DEFAULT 0;
+DROP INDEX held_by_patient;
+CREATE INDEX held_by_patient ON held (patient, past);
+-- The memory of what excerpts have left out, a row for each cut.
+CREATE TABLE archives (
+  patient TEXT NOT NULL,
+  memory TEXT NOT NULL
+);
+CREATE INDEX archives_by_patient ON archives (patient);
+-- Counts changes to stored evidence and to the excerpt, so that what was read before one is not used after it.
+ALTER TABLE patients ADD COLUMN changes BIGINT NOT NULL DEFAULT 0;

@@ -1,0 +1,119 @@
+//! A service that grades from excerpts does just what one does that grades every course whole.
+
+use fastrand::Rng;
+
+use super::replay::{course, site};
+use super::*;
+use crate::ctcae::Policy;
+use crate::store::{Access, Store};
+
+const PATIENTS: usize = 12;
+
+impl Rig {
+    /// How many of a patient's resources the next grading would read, and how many there are.
+    async fn read_of(&self, patient: &str) -> (usize, usize) {
+        let store = Store::open(&self.config.service.state, Access::Read).await.unwrap();
+        let state = store.patient_state(patient).await.unwrap().unwrap();
+        (store.evidence_of(&state).await.unwrap().unwrap().len(), store.references(patient).await.unwrap().len())
+    }
+
+    /// What it has written, sent and audited, without the times and the chain.
+    fn output(&self) -> Vec<String> {
+        let held = ["AdverseEvent", "Flag"].into_iter().flat_map(|kind| self.sandbox.all(kind));
+        let alerts: Vec<_> = self.received.lock().unwrap().0.iter().map(|body| body["data"].clone()).collect();
+        let mut all: Vec<_> = held.chain(alerts).chain(self.audit("graded")).collect();
+        let is_content =
+            |key: &str| !["meta", "timestamp", "correlation", "chain", "seq", "prev", "hash"].contains(&key);
+        all.iter_mut().for_each(|one| one.as_object_mut().unwrap().retain(|key, _| is_content(key)));
+        let mut texts: Vec<_> = all.iter().map(Value::to_string).collect();
+        texts.sort();
+        texts
+    }
+}
+
+async fn compare(seed: u64) {
+    let (mut random, mut rigs) = (Rng::with_seed(seed), [Rig::new().await, Rig::new().await]);
+    let site = site(if seed.is_multiple_of(2) { Policy::Trial } else { Policy::Care });
+    for (rig, cut_every) in rigs.iter_mut().zip([1, 1_000_000]) {
+        (rig.site, rig.config.service.cut_every) = (site.clone(), cut_every);
+        rig.config.alerts.max_age = SignedDuration::from_hours(if seed % 4 < 2 { 2000 } else { 150 });
+    }
+    let courses: Vec<_> = (0..PATIENTS)
+        .map(|patient| course(&site, &format!("p{patient}-"), &mut random, 64, patient % 2 == 0))
+        .collect();
+    for step in 40..64 {
+        for course in &courses {
+            // Mostly the next result; else one that corrects a recent or an old one, or a deletion.
+            let mut results = if step == 40 { course[..=step].to_vec() } else { vec![course[step].clone()] };
+            let earlier = &course[if random.bool() { step - random.usize(1..4) } else { random.usize(..step) }];
+            match random.u8(0..12) {
+                0 => {
+                    rigs.iter().for_each(|rig| rig.delete(&format!("Observation/{}", earlier["id"].as_str().unwrap())))
+                }
+                1 => results[0]["id"] = earlier["id"].clone(),
+                2 if results[0]["effectivePeriod"].is_null() => {
+                    results[0]["effectiveDateTime"] = earlier["effectiveDateTime"].clone()
+                }
+                _ => {}
+            }
+            rigs.iter().for_each(|rig| results.iter().for_each(|result| rig.put(result.clone())));
+        }
+        for rig in &rigs {
+            // All of a step is stored before any of it is graded, so that both see the same.
+            let service = Service::start(&rig.config, rig.site.clone(), Options::default()).await.unwrap();
+            service.take_in_without_grading().await;
+            service.sync(CancellationToken::new(), drop).await.unwrap();
+        }
+    }
+    let [cut, whole] = rigs.each_ref().map(Rig::output);
+    let only_in =
+        |one: &[String], other: &[String]| one.iter().find(|text| other.binary_search(text).is_err()).cloned();
+    assert_eq!((only_in(&cut, &whole), only_in(&whole, &cut), cut.len()), (None, None, whole.len()), "seed {seed}");
+    let mut left_out = 0;
+    for patient in 0..PATIENTS {
+        let (read, all) = rigs[0].read_of(&format!("Patient/p{patient}-")).await;
+        left_out += all - read;
+    }
+    assert!(left_out > 5 * PATIENTS, "seed {seed} left out only {left_out}");
+}
+
+impl Service {
+    async fn take_in_without_grading(&self) {
+        use crate::store::{Kind, Lane};
+        for kind in [Kind::Poll, Kind::Read] {
+            while let Some(job) =
+                self.store.claim(Lane { kind, background: false }, Duration::from_secs(60)).await.unwrap()
+            {
+                match kind {
+                    Kind::Poll => drop(self.workers.reader.poll(&job).await.unwrap()),
+                    _ => self.workers.reader.read(&job).await.unwrap(),
+                }
+                self.store.finish(&job, None).await.unwrap();
+            }
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn excerpts_change_no_event_flag_alert_or_audit_line() {
+    let seeds = std::env::var("TOXGRADE_EXCERPT_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
+        compare(seed).await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn what_a_live_result_reads_does_not_grow_with_the_history() {
+    // Normal, one long episode, one long Flag, and many of both.
+    let courses: [fn(i64) -> u32; 4] = [|_| 200, |_| 60, |_| 20, |hours| if hours % 90 < 30 { 40 } else { 200 }];
+    for (value, policy) in courses.into_iter().zip([Policy::Trial, Policy::Trial, Policy::Care, Policy::Trial]) {
+        let rig = Rig { site: site(policy), ..Rig::new().await };
+        let put = |hours| rig.put(of("p0-", platelets(&format!("r{hours}"), value(hours), hours)));
+        (2..340).for_each(|step| put(step * 3));
+        rig.sync().await;
+        put(1);
+        rig.sync().await;
+        let (read, all) = rig.read_of("Patient/p0-").await;
+        assert!(read < 60 && all == 339, "{read} of {all}");
+    }
+}
