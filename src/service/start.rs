@@ -84,7 +84,7 @@ impl Service {
         reader.monitor_members().await?;
         queue_first_jobs(&reader, config, &options, &correlation).await?;
         let service = Self::assemble(config, &options, Ready { reader, planner, guard, webhook, target });
-        service.timekeeper.rewind().await?;
+        service.timekeeper.rewind(false).await?;
         service.store.catch_up().await?;
         Ok(Arc::new(service))
     }

@@ -27,7 +27,7 @@ pub struct Timekeeper {
 
 impl Timekeeper {
     /// Makes due what is further ahead than its interval.
-    pub async fn rewind(&self) -> Result<(), store::Error> {
+    pub async fn rewind(&self, has_stepped: bool) -> Result<(), store::Error> {
         let longest = |kind| match kind {
             Kind::Poll => self.settings.poll_interval.unsigned_abs(),
             Kind::Cohort => self.settings.upkeep_interval.unsigned_abs(),
@@ -37,7 +37,12 @@ impl Timekeeper {
         };
         // A job that failed, or that the server told to wait, may be due later.
         let put_off = LONGEST_PAUSE.max(crate::fhir::LONGEST_RETRY_AFTER);
-        self.store.rewind(self.settings.lease.unsigned_abs(), put_off, longest).await
+        if self.store.rewind(self.settings.lease.unsigned_abs(), put_off, longest).await? || has_stepped {
+            tracing::warn!("this machine's clock was set back, or is behind another replica's");
+            // While it was fast, a new result may have seemed too old to alert.
+            self.store.review(true, &new_correlation()).await?;
+        }
+        Ok(())
     }
 
     /// Looks for a step at each tick. It also rewinds at each upkeep, for a step on another replica.
@@ -46,7 +51,7 @@ impl Timekeeper {
         while stop.run_until_cancelled(tokio::time::sleep(self.settings.tick())).await.is_some() {
             let (now, has_stepped) = ((self.clock.now(), Instant::now()), self.has_stepped_back(looked));
             if has_stepped || rewound.elapsed() > self.settings.upkeep_interval.unsigned_abs() {
-                if let Err(error) = self.mend(has_stepped).await {
+                if let Err(error) = self.rewind(has_stepped).await {
                     self.journal.store_failed(&error);
                     continue;
                 }
@@ -58,15 +63,5 @@ impl Timekeeper {
 
     fn has_stepped_back(&self, (then, looked): (Timestamp, Instant)) -> bool {
         then.checked_add(looked.elapsed()).is_ok_and(|expected| expected.duration_since(self.clock.now()) > STEP)
-    }
-
-    async fn mend(&self, has_stepped: bool) -> Result<(), store::Error> {
-        self.rewind().await?;
-        if has_stepped {
-            tracing::warn!("this machine's clock was set back");
-            // While it was fast, a new result may have seemed too old to alert.
-            self.store.review(true, &new_correlation()).await?;
-        }
-        Ok(())
     }
 }

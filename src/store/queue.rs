@@ -256,11 +256,12 @@ impl Store {
     }
 
     /// After our clock has gone back, brings forward what then seems to lie ahead. `longest` is how far ahead a job of
-    /// each kind can rightly be due, and `put_off` one that has failed.
-    pub async fn rewind(&self, lease: Duration, put_off: Duration, longest: impl Fn(Kind) -> Duration) -> Result<()> {
+    /// each kind can rightly be due, and `put_off` one that has failed. Says whether the last poll lay ahead.
+    pub async fn rewind(&self, lease: Duration, put_off: Duration, longest: impl Fn(Kind) -> Duration) -> Result<bool> {
         // Replicas' clocks never agree exactly.
         const SLACK: Duration = Duration::from_secs(5);
         let (now, ahead) = (self.now(), |by: Duration| self.after(by.saturating_add(SLACK)));
+        let has_gone_back = self.last_poll().await?.is_some_and(|last| last.as_microsecond() > ahead(Duration::ZERO));
         let asked = "UPDATE jobs SET due = $1, waiting = $1 WHERE waiting > $2";
         let loaded = "UPDATE patients SET loaded = $1 WHERE loaded > $2";
         let polled = "UPDATE settings SET value = CAST($1 / 1000000 AS TEXT)
@@ -280,7 +281,7 @@ impl Store {
             let sql = "UPDATE jobs SET due = $1 WHERE kind = $2 AND background IN (0, 1) AND due > $3 AND failures = 0";
             sqlx::query(sql).bind(now).bind(kind.name()).bind(ahead(longest(kind))).execute(&self.pool).await?;
         }
-        Ok(())
+        Ok(has_gone_back)
     }
 
     pub async fn has_job(&self, kind: Kind, name: &str) -> Result<bool> {
