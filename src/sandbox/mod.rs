@@ -87,6 +87,16 @@ impl Sandbox {
         self.shared.sending.load(Ordering::SeqCst) > 0
     }
 
+    /// As a client that reads a resource and saves it again, with no write between.
+    #[cfg(test)]
+    pub fn edit(&self, reference: &str, change: impl FnOnce(&mut Value)) {
+        let mut server = self.server();
+        let Some(json) = server.resources.current(reference).and_then(|version| version.json.clone()) else { return };
+        let (mut resource, stamp) = (json.parse().unwrap(), server.faults.stamp());
+        change(&mut resource);
+        server.resources.put(reference, Some(resource), stamp);
+    }
+
     /// Returns what restores it.
     #[cfg(test)]
     pub fn back_up(&self) -> impl FnOnce(&Self) + use<> {

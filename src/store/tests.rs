@@ -283,7 +283,7 @@ async fn a_newer_store_is_refused_untouched(location: Location) {
 
 /// `fixtures/store` has a dump of each format, with the same patient in each.
 async fn the_store_of_each_format_opens_whole(location: Location) {
-    let dumps = [include_str!("../../fixtures/store/format-1.sql")];
+    let dumps = [include_str!("../../fixtures/store/format-1.sql"), include_str!("../../fixtures/store/format-2.sql")];
     assert_eq!(dumps.len(), open::MIGRATIONS.len());
     for dump in dumps {
         let pool = raw(&location).await;

@@ -195,13 +195,12 @@ impl Rig {
     }
 
     async fn start(&self) -> Result<Running> {
+        self.start_with(Options::default()).await
+    }
+
+    async fn start_with(&self, options: Options) -> Result<Running> {
         let (service, stop) = (
-            Service::start(
-                &self.config,
-                self.site.clone(),
-                Options { clock: self.clock.clone(), ..Options::default() },
-            )
-            .await?,
+            Service::start(&self.config, self.site.clone(), Options { clock: self.clock.clone(), ..options }).await?,
             CancellationToken::new(),
         );
         let (own, token) = (service.clone(), stop.clone());

@@ -1,4 +1,4 @@
-//! Random histories under random faults. Afterwards the server must hold just what `grade` computes offline.
+//! Random histories under random faults and mishaps. Afterwards the server must hold just what `grade` computes offline.
 //!
 //! A seed fixes the history and the odds of each fault; how the threads interleave still varies. Set
 //! `TOXGRADE_SEEDS` to a range such as `0..5000` to run others.
@@ -9,7 +9,8 @@ use fastrand::Rng;
 use futures_util::StreamExt;
 
 use super::*;
-use crate::assess::{Concern, Level};
+use crate::assess::{Charts, Concern, Level};
+use crate::intake::Origin;
 use crate::resources::{Destination, Release};
 use crate::sandbox::Faults;
 
@@ -39,15 +40,21 @@ fn random_result(random: &mut Rng, id: &str) -> Value {
     result
 }
 
-/// A patient, the name of a term or a watch, the level reached and the results from then on.
-type Due = (String, String, Level, Vec<String>);
+/// A patient's records, the name of a term or a watch, the level reached and the results from then on.
+type Due = (Vec<String>, String, Level, Vec<String>);
 
 /// Each event and active Flag without its id, and the results that must have alerted.
 fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
-    let resources: Vec<_> = rig.sandbox.all("Observation").iter().map(|one| (String::new(), one.to_string())).collect();
+    let mut charts = Charts::default();
+    for resource in ["Patient", "Observation"].into_iter().flat_map(|kind| rig.sandbox.all(kind)) {
+        rig.site.intake().read(&resource.to_string(), Origin { name: "", line: 1 }, |record| charts.add(record));
+    }
     let (mut wanted, mut due, destination) = (BTreeSet::new(), Vec::new(), Destination::new(Release::R4));
-    for patient in ["Patient/a", "Patient/b"] {
-        let chart = rig.site.chart(patient, [], resources.iter().map(|(name, body)| (name, body)));
+    for chart in charts.finish() {
+        let records: Vec<_> = chart.patient.iter().chain(&chart.replaced).cloned().collect();
+        if !records.iter().any(|record| rig.site.roster.0.contains_key(record)) {
+            continue;
+        }
         let assessment = rig.site.assessor().assess(&chart, Timestamp::now());
         let flags = assessment.flags();
         let plan = rig.site.author(&destination).plan(&assessment, &flags, &[]).unwrap();
@@ -63,7 +70,7 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
                         Concern::Term(term) => format!("{}: grade", term.label.name),
                         Concern::Watch(watch, _) => watch.label.name.clone(),
                     };
-                    due.push((patient.to_owned(), name, sign.level, results.collect()));
+                    due.push((records.clone(), name, sign.level, results.collect()));
                 }
             }
         }
@@ -104,12 +111,12 @@ fn fault(rig: &Rig) -> Option<String> {
         return Some(format!("the server has\n{}\ninstead of\n{}", held.join("\n"), Vec::from_iter(wanted).join("\n")));
     }
     let received: Vec<Value> = rig.received.lock().unwrap().0.iter().map(|body| body["data"].clone()).collect();
-    let was_sent = |(patient, term, level, results): &&Due| {
+    let was_sent = |(records, term, level, results): &&Due| {
         received
             .iter()
             .filter(|alert| {
                 alert["kind"] != "withdrawn"
-                    && alert["patient"] == *patient
+                    && records.iter().any(|record| alert["patient"] == *record)
                     && alert["text"].as_str().unwrap().contains(term)
             })
             .any(|alert| {
@@ -118,6 +125,86 @@ fn fault(rig: &Rig) -> Option<String> {
             })
     };
     due.iter().find(|due| !was_sent(due)).map(|due| format!("no alert for {due:?}"))
+}
+
+/// What befalls the hospital in a run, besides the faults.
+#[derive(Clone, Copy, PartialEq)]
+enum Mishap {
+    MergeOrUnmerge,
+    ServerClock,
+    OurClock,
+    BackUpOrRestore,
+    DroppedTags,
+    RefusedRead,
+}
+
+/// What earlier mishaps leave for later ones.
+#[derive(Default)]
+struct Hospital {
+    /// In hours, the next last.
+    server_clock_steps: Vec<i64>,
+    our_hours_ahead: i64,
+    restore: Option<Box<dyn FnOnce(&Sandbox) + Send>>,
+}
+
+impl Hospital {
+    /// Says whether the manual then has the service restarted with `--reread`.
+    fn suffer(&mut self, mishap: Mishap, rig: &Rig, random: &mut Rng) -> bool {
+        let server_clock = rig.sandbox.server().faults.clock.clone();
+        match mishap {
+            Mishap::MergeOrUnmerge => merge_or_unmerge(rig, random),
+            // It never goes forward once it has gone back: what it stamped between would show in no poll.
+            Mishap::ServerClock => {
+                server_clock.step(SignedDuration::from_hours(self.server_clock_steps.pop().unwrap_or(0)))
+            }
+            Mishap::OurClock => self.set_our_clock(rig, random.choice([-80, -1, 0, 9, 80]).unwrap()),
+            Mishap::BackUpOrRestore => match self.restore.take() {
+                None => self.restore = Some(Box::new(rig.sandbox.back_up())),
+                Some(restore) => {
+                    restore(&rig.sandbox);
+                    server_clock.step(SignedDuration::from_secs(2));
+                    return true;
+                }
+            },
+            Mishap::DroppedTags => {
+                let held: Vec<_> = ["AdverseEvent", "Flag"].into_iter().flat_map(|kind| rig.held(kind)).collect();
+                random
+                    .choice(held)
+                    .iter()
+                    .for_each(|held| rig.sandbox.edit(&held.reference(), |resource| resource["meta"] = json!({})));
+            }
+            // Nothing grades it, so it does not matter whether it was read before.
+            Mishap::RefusedRead => {
+                rig.sandbox.server().faults.forbidden = vec!["Observation/sealed".to_owned()];
+                rig.put(result("sealed", "a", "75622-1", 1, "1", 200));
+                return random.bool();
+            }
+        }
+        false
+    }
+
+    fn set_our_clock(&mut self, rig: &Rig, hours_ahead: i64) {
+        rig.clock
+            .step(SignedDuration::from_hours(hours_ahead - std::mem::replace(&mut self.our_hours_ahead, hours_ahead)));
+    }
+}
+
+/// The link may be on either record, and the results may be moved before or after it is set, or not at all.
+fn merge_or_unmerge(rig: &Rig, random: &mut Rng) {
+    let mut records = ["a", "b", "outsider"];
+    random.shuffle(&mut records);
+    let [old, survivor, _] = records;
+    let link = match random.u8(0..5) {
+        0 | 1 => return records[..2].iter().for_each(|record| rig.put(patient(record, None))),
+        2 => patient(survivor, Some(("replaces", old))),
+        _ => patient(old, Some(("replaced-by", survivor))),
+    };
+    let is_theirs = |result: &Value| result["subject"]["reference"] == format!("Patient/{old}");
+    let mut writes: Vec<_> =
+        rig.sandbox.all("Observation").into_iter().filter(is_theirs).map(|result| of(survivor, result)).collect();
+    writes.truncate(if random.bool() { usize::MAX } else { 0 });
+    writes.insert(random.usize(..=writes.len()), link);
+    writes.into_iter().for_each(|resource| rig.put(resource));
 }
 
 async fn simulate(seed: u64, broken: Broken) -> Option<String> {
@@ -138,6 +225,21 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
     rig.config.service.overlap =
         if broken == Broken::Overlap { SignedDuration::ZERO } else { (SKEW * 2).try_into().unwrap() };
     rig.config.fhir.timeout = SignedDuration::from_secs(5);
+    rig.config.service.cut_every = random.choice([1, 32]).unwrap();
+    for (id, hours) in [("sealed", 200), ("old1", 150), ("old2", 99), ("old3", 97), ("old4", 95)] {
+        let value = random.choice([40, 100, 250]).unwrap();
+        rig.put(if id == "sealed" { result(id, "a", "75622-1", 1, "1", hours) } else { platelets(id, value, hours) });
+    }
+    // A mishap has histories read again, which would hide what a broken poll misses. So many runs have none.
+    let all = [
+        Mishap::MergeOrUnmerge,
+        Mishap::ServerClock,
+        Mishap::OurClock,
+        Mishap::BackUpOrRestore,
+        Mishap::DroppedTags,
+        Mishap::RefusedRead,
+    ];
+    let mishaps: Vec<_> = all.into_iter().filter(|_| broken == Broken::Nothing && random.u8(0..4) == 0).collect();
     rig.received.lock().unwrap().1 = 30;
     rig.sandbox.server().faults = Faults {
         random: random.fork(),
@@ -151,12 +253,13 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         ignores_guards: broken == Broken::Idempotence,
         ..Faults::default()
     };
-    let start = async || loop {
-        if let Ok(running) = rig.start().await {
+    let start = async |reread| loop {
+        if let Ok(running) = rig.start_with(Options { reread, ..Options::default() }).await {
             break running;
         }
     };
-    let mut running = start().await;
+    let (mut running, mut hospital) = (start(false).await, Hospital::default());
+    hospital.server_clock_steps = random.choice([vec![-9, 9], vec![-9]]).unwrap();
     for _ in 0..STEPS {
         let id = format!("r{}", random.u8(0..10));
         match random.u8(0..20) {
@@ -164,7 +267,13 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
             2 => {
                 running.kill().await;
                 rig.put(random_result(&mut random, &id));
-                running = start().await;
+                running = start(false).await;
+            }
+            3..=8 if !mishaps.is_empty() => {
+                if hospital.suffer(*random.choice(&mishaps).unwrap(), &rig, &mut random) {
+                    running.kill().await;
+                    running = start(true).await;
+                }
             }
             _ => rig.put(random_result(&mut random, &id)),
         }
@@ -173,8 +282,9 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
 
     // The faults end, but nothing more is written and no history is read again: what was missed stays missed.
     running.kill().await;
-    let ignores_guards = rig.sandbox.server().faults.ignores_guards;
-    rig.sandbox.server().faults = Faults { ignores_guards, ..Faults::default() };
+    hospital.set_our_clock(&rig, 0);
+    let Faults { ignores_guards, forbidden, clock, .. } = rig.sandbox.server().faults.clone();
+    rig.sandbox.server().faults = Faults { ignores_guards, forbidden, clock, ..Faults::default() };
     rig.received.lock().unwrap().1 = 0;
     if let Err(error) = rig.sync_with(Options::default()).await {
         return Some(error.to_string());
@@ -190,8 +300,15 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
 
 /// Each seed that failed, with why.
 async fn failures(seeds: std::ops::Range<u64>, broken: Broken) -> Vec<(u64, String)> {
+    // A run mostly waits, unless it is built without optimisation.
+    let at_once = if cfg!(debug_assertions) { 4 } else { 24 };
     let run = |seed| async move { tokio::spawn(simulate(seed, broken)).await.unwrap().map(|fault| (seed, fault)) };
-    futures_util::stream::iter(seeds).map(run).buffer_unordered(4).filter_map(async |failure| failure).collect().await
+    futures_util::stream::iter(seeds)
+        .map(run)
+        .buffer_unordered(at_once)
+        .filter_map(async |failure| failure)
+        .collect()
+        .await
 }
 
 #[tokio::test(flavor = "multi_thread")]
