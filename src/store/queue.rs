@@ -262,7 +262,8 @@ impl Store {
         const SLACK: Duration = Duration::from_secs(5);
         let (now, ahead) = (self.now(), |by: Duration| self.after(by.saturating_add(SLACK)));
         let has_gone_back = self.last_poll().await?.is_some_and(|last| last.as_microsecond() > ahead(Duration::ZERO));
-        let asked = "UPDATE jobs SET due = $1, waiting = $1 WHERE waiting > $2";
+        let asked =
+            "UPDATE jobs SET due = $1, waiting = $1 WHERE waiting > $2 OR (waiting > 0 AND failures = 0 AND due > $2)";
         let loaded = "UPDATE patients SET loaded = $1 WHERE loaded > $2";
         let polled = "UPDATE settings SET value = CAST($1 / 1000000 AS TEXT)
             WHERE CASE WHEN name = 'last poll' THEN CAST(value AS BIGINT) ELSE 0 END > $2 / 1000000";

@@ -35,7 +35,7 @@ impl<'s, 'a> Sign<'s, 'a> {
     }
 
     /// Whether word of it can stand for another's. What is in doubt silences nothing.
-    pub(super) fn speaks_for(&self, other: &Self) -> bool {
+    pub fn speaks_for(&self, other: &Self) -> bool {
         let is_for_review = self.hit.is_some_and(|hit| hit.watch.review);
         self.level.covers(other.level) && self.point.row.is_sound() && !is_for_review && !other.point.is_misdated()
     }

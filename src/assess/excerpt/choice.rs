@@ -131,8 +131,15 @@ impl<'c, 'a> Choice<'c, 'a> {
         let (mut points, mut from) = (position.points, at);
         // A sign that keeps a later one quiet must itself come out as it did.
         let quiet_from = later(at, -rules.policy.quiet_within);
-        let flag = attention::flag(rules, concern, rows_of(self.whole, concern), self.whole.now);
-        if flag.is_some_and(|flag| flag.signs.iter().any(|sign| (quiet_from..at).contains(&sign.point.from))) {
+        let flag = attention::flag(
+            rules,
+            concern,
+            rows_of(self.whole, concern).filter(|row| is_before(row, at)),
+            self.whole.now,
+        );
+        if flag.is_some_and(|flag| {
+            flag.cleared.unwrap_or(flag.raised().point.at).instant() >= quiet_from && quiet_from < at
+        }) {
             from = quiet_from;
             points.append(&mut Position::of(self.whole, concern, from, self.told).points);
             instants.extend(points.iter().map(|point| point.from));

@@ -89,7 +89,10 @@ impl<'s, 'a> Position<'s, 'a> {
         let memory = if flag.concern.watch().is_none() { policy.term_memory } else { policy.watch_memory };
         let (heard, mut last_kept) = (heard(flag, told), Timestamp::MIN);
         for (place, sign) in flag.signs.iter().enumerate() {
-            if is_standing(sign) || sign.point.from >= quiet_from || (is_current(sign) && sign.repeats.is_none()) {
+            // Of signs that could keep a later one quiet, the newest is the one that counts.
+            let may_quieten =
+                sign.point.from >= quiet_from && !flag.signs[place + 1..].iter().any(|later| later.speaks_for(sign));
+            if is_standing(sign) || may_quieten || (is_current(sign) && sign.repeats.is_none()) {
                 self.add(
                     (sign.level, is_standing(sign), is_current(sign), sign.repeats.is_some(), heard[place]),
                     sign.point,

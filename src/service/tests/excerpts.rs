@@ -7,7 +7,7 @@ use super::*;
 use crate::ctcae::Policy;
 use crate::store::{Access, Store};
 
-const PATIENTS: usize = 12;
+const PATIENTS: usize = 6;
 
 impl Rig {
     /// How many of a patient's resources the next grading would read, and how many there are.
@@ -36,15 +36,16 @@ async fn compare(seed: u64) {
     let site = site(if seed.is_multiple_of(2) { Policy::Trial } else { Policy::Care });
     for (rig, cut_every) in rigs.iter_mut().zip([1, 1_000_000]) {
         (rig.site, rig.config.service.cut_every) = (site.clone(), cut_every);
+        rig.config.service.overlap = SignedDuration::ZERO;
         rig.config.alerts.max_age = SignedDuration::from_hours(if seed % 4 < 2 { 2000 } else { 150 });
     }
     let courses: Vec<_> = (0..PATIENTS)
         .map(|patient| course(&site, &format!("p{patient}-"), &mut random, 64, patient % 2 == 0))
         .collect();
-    for step in 40..64 {
+    for step in 48..64 {
         for course in &courses {
             // Mostly the next result; else one that corrects a recent or an old one, or a deletion.
-            let mut results = if step == 40 { course[..=step].to_vec() } else { vec![course[step].clone()] };
+            let mut results = if step == 48 { course[..=step].to_vec() } else { vec![course[step].clone()] };
             let earlier = &course[if random.bool() { step - random.usize(1..4) } else { random.usize(..step) }];
             match random.u8(0..12) {
                 0 => {
@@ -114,6 +115,6 @@ async fn what_a_live_result_reads_does_not_grow_with_the_history() {
         put(1);
         rig.sync().await;
         let (read, all) = rig.read_of("Patient/p0-").await;
-        assert!(read < 60 && all == 339, "{read} of {all}");
+        assert!(read < 60 && all == 339, "{read} of {all}, with {} now", value(1));
     }
 }

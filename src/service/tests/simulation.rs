@@ -286,8 +286,12 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
     let Faults { ignores_guards, forbidden, clock, .. } = rig.sandbox.server().faults.clone();
     rig.sandbox.server().faults = Faults { ignores_guards, forbidden, clock, ..Faults::default() };
     rig.received.lock().unwrap().1 = 0;
-    if let Err(error) = rig.sync_with(Options::default()).await {
-        return Some(error.to_string());
+    match tokio::time::timeout(Duration::from_secs(60), rig.sync_with(Options::default())).await {
+        Ok(Ok(())) => {}
+        failure => {
+            rig.folder.disable_cleanup(broken == Broken::Nothing);
+            return Some(format!("it did not catch up: {failure:?} in {}", rig.folder.path().display()));
+        }
     }
     let before = rig.versions();
     let fault = fault(&rig).or(match rig.sync_with(Options::default()).await {
@@ -300,15 +304,8 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
 
 /// Each seed that failed, with why.
 async fn failures(seeds: std::ops::Range<u64>, broken: Broken) -> Vec<(u64, String)> {
-    // A run mostly waits, unless it is built without optimisation.
-    let at_once = if cfg!(debug_assertions) { 4 } else { 24 };
     let run = |seed| async move { tokio::spawn(simulate(seed, broken)).await.unwrap().map(|fault| (seed, fault)) };
-    futures_util::stream::iter(seeds)
-        .map(run)
-        .buffer_unordered(at_once)
-        .filter_map(async |failure| failure)
-        .collect()
-        .await
+    futures_util::stream::iter(seeds).map(run).buffer_unordered(4).filter_map(async |failure| failure).collect().await
 }
 
 #[tokio::test(flavor = "multi_thread")]
