@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::support::server::Server;
-use crate::support::{Folder, lab};
+use crate::support::{Folder, Observation, lab};
 
 pub struct Input {
     lines: Vec<String>,
@@ -24,6 +24,13 @@ const PANEL: [(&str, &str, u32, u32); 6] = [
     ("4544-3", "%", 36, 48),
 ];
 
+/// A result of one of the panel's analytes. One in ten may lie up to a fifth outside its range.
+pub fn panel_result(analyte: usize, random: &mut fastrand::Rng) -> Observation {
+    let (loinc, unit, low, high) = PANEL[analyte];
+    let value = if random.u8(0..10) == 0 { random.u32(low * 4 / 5..high * 6 / 5) } else { random.u32(low..high) };
+    lab(loinc, &value.to_string(), unit).range(&low.to_string(), &high.to_string())
+}
+
 impl Input {
     pub fn new() -> Self {
         std::env::var_os("TOXGRADE_BENCH_INPUT").map_or_else(Self::generate, |folder| Self::read(Path::new(&folder)))
@@ -39,11 +46,9 @@ impl Input {
     fn generate() -> Self {
         let mut random = fastrand::Rng::with_seed(1);
         let mut line = |number: usize| {
-            let ((loinc, unit, low, high), draw) = (PANEL[number % 6], number / 6);
-            let value =
-                if random.u8(0..10) == 0 { random.u32(low * 4 / 5..high * 6 / 5) } else { random.u32(low..high) };
+            let draw = number / 6;
             let at = jiff::Timestamp::from_second(1_735_689_600 + 86_400 * (draw / 20) as i64).unwrap();
-            let result = lab(loinc, &value.to_string(), unit).range(&low.to_string(), &high.to_string());
+            let result = panel_result(number % 6, &mut random);
             result.id(&format!("r{number}")).of(&format!("p{}", draw % 20)).with("effectiveDateTime", json!(at)).0
         };
         Self {

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
-use crate::input::Input;
+use crate::input::{Input, panel_result};
 use crate::support::program::{Process, free_port, until};
 use crate::support::server::{Postgres, Server};
 use crate::support::{Folder, platelets};
@@ -121,16 +121,43 @@ pub fn live(_: &Input) {
     live_on("store.db", 1);
 }
 
-pub fn long_history(input: &Input) {
-    let (server, folder) = (Server::sandbox(), Folder::new());
-    input.put(&server, 10_000, true);
+/// The CPU time of a live result, in milliseconds, for patients who each have so many. `back` gives the hours of each
+/// before now, and `analytes` how many of the panel are measured.
+fn live_cost(earlier: usize, analytes: usize, back: fn(usize) -> usize) -> f64 {
+    const PATIENTS: usize = 8;
+    const EACH: usize = 12;
+    let (server, folder, now) = (Server::sandbox(), Folder::new(), Timestamp::now());
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut result = |patient: usize, id: String, analyte: usize, ago: SignedDuration| {
+        panel_result(analyte, &mut random)
+            .id(&format!("p{patient}-{id}"))
+            .of(&format!("p{patient}"))
+            .at(&(now - ago).to_string())
+            .0
+    };
+    for patient in 0..PATIENTS {
+        let one = |number| {
+            result(patient, format!("{number}"), number % analytes, SignedDuration::from_hours(1 + back(number) as i64))
+        };
+        server.put_all(&(0..earlier).map(one).collect::<Vec<_>>());
+    }
     let running = serve(&folder, &server, 1, "--cohort all --poll-interval 1h");
     let before = cpu_of(running[0].0.id());
-    let made = requests(&server, || {
-        server.put(&platelets("20").id("new").of("one").on(12));
-        std::thread::sleep(Duration::from_secs(3));
-    });
-    println!("  one result after 10000: {:.2} s CPU; {made:?}", cpu_of(running[0].0.id()) - before);
+    for number in 0..PATIENTS * EACH {
+        let ago = SignedDuration::from_secs((PATIENTS * EACH - number) as i64 * 30);
+        server.put_resource(&result(number % PATIENTS, format!("live{number}"), number / PATIENTS % analytes, ago));
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    std::thread::sleep(Duration::from_secs(1));
+    (cpu_of(running[0].0.id()) - before) * 1000.0 / (PATIENTS * EACH) as f64
+}
+
+pub fn long_history(_: &Input) {
+    let daily: fn(usize) -> usize = |number| number / 6 * 24;
+    for (name, analytes, back) in [("a panel of 6 each day", 6, daily), ("platelets each hour", 1, |number| number)] {
+        let [short, long] = [100, 10_000].map(|earlier| live_cost(earlier, analytes, back));
+        println!("  {name}: {short:.1} ms CPU after 100, {long:.1} ms after 10000; {:.2} times", long / short);
+    }
 }
 
 pub fn replicas(input: &Input) {

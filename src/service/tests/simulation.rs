@@ -138,13 +138,15 @@ enum Mishap {
     RefusedRead,
 }
 
+type Restore = Box<dyn FnOnce(&Sandbox) + Send>;
+
 /// What earlier mishaps leave for later ones.
 #[derive(Default)]
 struct Hospital {
     /// In hours, the next last.
     server_clock_steps: Vec<i64>,
     our_hours_ahead: i64,
-    restore: Option<Box<dyn FnOnce(&Sandbox) + Send>>,
+    restore: Option<Restore>,
 }
 
 impl Hospital {
