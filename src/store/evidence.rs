@@ -136,6 +136,8 @@ impl Store {
         let mut known = known(&mut transaction, &updates.iter().map(Update::reference).collect::<Vec<_>>()).await?;
         let (mut monitored, mut news, mut due) = (BTreeMap::new(), Vec::new(), BTreeSet::new());
         let (mut doubted, mut went_back) = (BTreeSet::new(), false);
+        // For each patient, the furthest part of the excerpt that has changed.
+        let mut changed = BTreeMap::new();
         let mut rows = BTreeMap::<&str, (String, Revision, &str)>::new();
         for update in updates {
             let (reference, old) = (update.reference(), known.get(update.reference()));
@@ -173,8 +175,8 @@ impl Store {
                 }
             };
             if let Some(old) = old.filter(|old| !old.deleted) {
-                run(&mut transaction, if old.part == Part::Open { &[COUNT_CHANGE] } else { END_EXCERPT }, &old.patient)
-                    .await?;
+                let part = changed.entry(old.patient.clone()).or_insert(old.part);
+                *part = old.part.max(*part);
             }
             let left = old.map(|old| old.patient.clone()).filter(|old| *old != patient);
             let touched = left.into_iter().chain((!arrival.loading).then(|| patient.clone()));
@@ -212,6 +214,9 @@ impl Store {
         let patients = due.iter().map(|patient| (Kind::Patient, patient.as_str()));
         for (kind, name) in patients.chain(doubted.into_iter().map(|reference| (Kind::Read, reference))) {
             self.add_job(&mut transaction, &Request::new(kind, name, arrival.correlation)).await?;
+        }
+        for (patient, part) in changed {
+            run(&mut transaction, if part == Part::Open { &[COUNT_CHANGE] } else { END_EXCERPT }, &patient).await?;
         }
         end_troubles(&mut transaction, updates, monitored.into_keys().collect()).await?;
         transaction.commit().await?;

@@ -8,7 +8,7 @@ use super::evidence::{BATCH, placeholders};
 use super::{Job, PatientState, Result, Store, run};
 
 /// Where a resource stands to its patient's excerpt.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Part {
     /// It may change or go, and the excerpt stays.
     Open = 0,

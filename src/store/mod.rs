@@ -1,6 +1,8 @@
 //! Evidence, what was written, cursors, the queue and the outbox, in SQLite or PostgreSQL.
 //!
 //! Both run the same SQL. The store is a cache: all of it can be read from the server again.
+//!
+//! A transaction takes rows of `jobs` before rows of `patients`, so that two on PostgreSQL do not wait for each other.
 
 mod cohort;
 mod evidence;

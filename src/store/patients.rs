@@ -91,14 +91,14 @@ impl Store {
     /// Stores the patient's memory together with the jobs that follow from it, such as alerts.
     pub async fn remember(&self, job: &Job, memory: &str, requests: &[Request<'_>]) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
+        for request in requests {
+            self.add_job(&mut transaction, request).await?;
+        }
         sqlx::query("UPDATE patients SET memory = $1 WHERE patient = $2")
             .bind(memory)
             .bind(&job.name)
             .execute(&mut *transaction)
             .await?;
-        for request in requests {
-            self.add_job(&mut transaction, request).await?;
-        }
         Ok(transaction.commit().await?)
     }
 
