@@ -25,8 +25,12 @@ impl Reader {
         let Some(answer) = self.optional("Patient", self.server.client.read_patient(record).await)? else {
             return Ok(true);
         };
-        // Some servers delete a record once they have merged it, so its links stand.
         let Some(found) = answer else {
+            // Some servers delete a record once they have merged it into another. But a survivor that is gone, as
+            // after a restore, replaces nobody.
+            if self.store.person(record).await?.is_some_and(|person| person.survivor == record) {
+                self.relink(job, record, Links::default()).await?;
+            }
             if having.is_some() {
                 self.store_updates(job, &[Update::Deleted { reference: record.to_owned() }], arrival).await?;
             }

@@ -110,3 +110,18 @@ async fn a_merge_that_cannot_be_followed_is_told_of() {
     assert_eq!(rig.standing(), ["a 3 ongoing", "b 4 ongoing"]);
     assert_eq!(rig.troubles().await, ["unfollowed-merge Patient/a"]);
 }
+
+#[tokio::test]
+async fn a_merge_outlasts_the_old_record_but_not_the_survivor() {
+    for (link, expected) in [
+        (patient("a", Some(("replaced-by", "new"))), "new 3 ongoing"),
+        (patient("new", Some(("replaces", "a"))), "a 3 ongoing"),
+    ] {
+        let rig = Rig::new().await.flagged().await;
+        rig.put(link.clone());
+        rig.sync().await;
+        rig.delete(&format!("Patient/{}", link["id"].as_str().unwrap()));
+        rig.reread().await;
+        assert_eq!(rig.standing(), [expected]);
+    }
+}

@@ -228,6 +228,7 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         if broken == Broken::Overlap { SignedDuration::ZERO } else { (SKEW * 2).try_into().unwrap() };
     rig.config.fhir.timeout = SignedDuration::from_secs(5);
     rig.config.service.cut_every = random.choice([1, 32]).unwrap();
+    ["a", "b", "outsider"].into_iter().for_each(|id| rig.put(patient(id, None)));
     for (id, hours) in [("sealed", 200), ("old1", 150), ("old2", 99), ("old3", 97), ("old4", 95)] {
         let value = random.choice([40, 100, 250]).unwrap();
         rig.put(if id == "sealed" { result(id, "a", "75622-1", 1, "1", hours) } else { platelets(id, value, hours) });
