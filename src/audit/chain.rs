@@ -66,7 +66,12 @@ impl Line {
         if !bytes.starts_with(START) && !START.starts_with(bytes) {
             return Self::Foreign;
         }
-        let Ok(members) = serde_json::from_str::<serde_json::Value>(&text) else { return Self::Torn };
+        let members = match serde_json::from_str::<serde_json::Value>(&text) {
+            Ok(members) => members,
+            // Before there were chains, a new line could follow a torn one without a break.
+            Err(error) if error.is_eof() || !text.contains(HASH) => return Self::Torn,
+            Err(_) => return Self::Changed,
+        };
         if ["chain", "seq", "prev", "hash"].iter().all(|key| members.get(key).is_none()) {
             return Self::Unchained;
         }

@@ -35,6 +35,7 @@ fn verify_names_the_first_line_that_was_changed_removed_or_put_in() {
         (2..3, vec![sealed_again(&lowered(2))], "log:4: the line before this one was changed"),
         (5..6, vec![sealed_again(&lowered(5))], "log:6: this line was changed"),
         (2..3, vec![whole[2][..80].to_owned()], "log:3: this line is not whole"),
+        (5..6, vec![whole[5].replace("\"}", "\",}")], "log:6: this line was changed"),
         (2..3, vec![], "log:3: the line before this one was removed"),
         (1..4, vec![], "log:2: 3 lines before this one were removed"),
         (0..1, vec![], "log:1: lines before this one were removed"),
