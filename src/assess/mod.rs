@@ -22,6 +22,7 @@ pub use roster::{Patient, Roster};
 pub use timeline::{Happening, Point};
 
 use crate::ctcae::Rules;
+use crate::intake::Moment;
 
 /// Grades by one site's rules, ranges and roster.
 #[derive(Clone, Copy)]
@@ -83,7 +84,7 @@ impl<'a> Assessment<'a> {
     /// A result that would be flagged, from so long after the patient's recorded death that one of them is wrong.
     pub fn sign_after_death(&self, flags: &[Flag<'_, 'a>]) -> Option<String> {
         let death = self.patient.demographics.death?;
-        let died = death.at?.latest_instant();
+        let died = death.at.map(Moment::latest_instant).or(death.recorded)?;
         let mut results = flags.iter().flat_map(|flag| &flag.signs).map(|sign| sign.point).filter(Point::is_result);
         let late = results.find(|point| point.from.duration_since(died) > self.rules.policy.alive_after)?;
         Some(late.row.evidence.reference())

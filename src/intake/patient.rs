@@ -36,6 +36,8 @@ pub struct Demographics {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Death {
     pub at: Option<Moment>,
+    /// When the Patient that says so was stored.
+    pub recorded: Option<jiff::Timestamp>,
 }
 
 /// Something that may mark the start of a patient's treatment.
@@ -63,7 +65,8 @@ impl<'r> Intake<'r> {
                 let born =
                     resource["birthDate"].as_str().and_then(|text| format!("{text}-01-01").get(..10)?.parse().ok());
                 let is_dead = resource["deceasedBoolean"] == true || resource["deceasedDateTime"].is_string();
-                let death = is_dead.then(|| Death { at: time(&["/deceasedDateTime"]) });
+                let death =
+                    is_dead.then(|| Death { at: time(&["/deceasedDateTime"]), recorded: header.revision.updated });
                 Some(Record::Patient(
                     own()?,
                     Demographics { sex: resource["gender"].as_str().and_then(Sex::parse), born, death },

@@ -13,7 +13,14 @@ use crate::store::{Arrival, Job, Kind, Trouble, Update, Way};
 pub(super) fn kept_of_patient(json: &str) -> String {
     const KEPT: [&str; 6] = ["resourceType", "id", "gender", "birthDate", "deceasedBoolean", "deceasedDateTime"];
     let mut patient: Value = serde_json::from_str(json).unwrap_or_default();
-    patient.as_object_mut().into_iter().for_each(|patient| patient.retain(|key, _| KEPT.contains(&key.as_str())));
+    let updated = patient["meta"]["lastUpdated"].clone();
+    if let Some(elements) = patient.as_object_mut() {
+        elements.retain(|key, _| KEPT.contains(&key.as_str()));
+        // A death without a time was no later than this.
+        if elements.contains_key("deceasedBoolean") {
+            elements.insert("meta".to_owned(), serde_json::json!({"lastUpdated": updated}));
+        }
+    }
     patient.to_string()
 }
 

@@ -189,3 +189,15 @@ async fn a_death_that_later_results_contradict_is_told_of_and_can_be_taken_back(
     assert_eq!((rig.alerts().concat(), rig.flags().concat()), ("flagged 4/4".to_owned(), "active".to_owned()));
     assert_eq!(rig.troubles().await, [""; 0]);
 }
+
+#[tokio::test]
+async fn a_death_without_a_time_is_contradicted_by_results_from_after_it_was_recorded() {
+    let rig = Rig::new().await;
+    let clock = rig.sandbox.server().faults.clock.clone();
+    clock.step(SignedDuration::from_hours(-60));
+    rig.put(json!({"resourceType": "Patient", "id": "a", "deceasedBoolean": true}));
+    clock.step(SignedDuration::from_hours(60));
+    rig.put(platelets("low", 10, 2));
+    rig.sync().await;
+    assert_eq!(rig.troubles().await, ["result-after-death Patient/a"]);
+}
