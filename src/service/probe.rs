@@ -163,7 +163,7 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
         Err(error) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
     }
     let others = [
-        ("Patient", "give sex and birth_date in the roster"),
+        ("Patient", "merges and deaths are then not seen; give sex and birth_date in the roster"),
         ("QuestionnaireResponse", "record symptoms as Observations"),
         ("Specimen", "hemolysis and clots are then known only from a result's own notes"),
         ("MedicationAdministration", "give the start of treatment in the roster"),

@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use crate::support::program::finish;
+use crate::support::server::Server;
 use crate::support::*;
 
 #[test]
@@ -69,4 +70,13 @@ fn files_follow_merges_through_a_chain_but_never_to_two_survivors() {
             rows.iter().map(|row| format!("{} {}", row["patient"].as_str().unwrap(), row["worst_grade"])).collect();
         assert_eq!(found, expected);
     }
+}
+
+#[test]
+fn check_names_the_patient_whom_the_service_cannot_find() {
+    let (server, folder) = (Server::sandbox(), Folder::new());
+    folder.write("roster.csv", "patient,start\nmistyped,2026-01-10");
+    folder.run(&format!("sync --fhir {} --roster roster.csv", server.url)).succeeded();
+    assert!(folder.run("check").out.contains("Patient/mistyped: the server does not have this patient"));
+    assert!(folder.run("audit verify").succeeded().out.contains("is whole from its line 1"));
 }
