@@ -77,4 +77,6 @@ fn an_upgrade_retracts_no_edited_event_and_pages_nobody_about_old_results() {
         alerts(&folder)[paged..].iter().map(|alert| &alert["watch"]).collect::<Vec<_>>(),
         ["critical-hemoglobin"]
     );
+    let verified = folder.run("audit verify").succeeded().out;
+    assert!(verified.contains("lines without a chain") && verified.contains("is whole from its line 1"), "{verified}");
 }
