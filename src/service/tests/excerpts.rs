@@ -31,7 +31,8 @@ impl Rig {
     }
 }
 
-async fn compare(seed: u64) {
+/// Returns how often a patient's next result met an excerpt that left something out.
+async fn compare(seed: u64) -> usize {
     let (mut random, mut rigs) = (Rng::with_seed(seed), [Rig::new().await, Rig::new().await]);
     let site = site(if seed.is_multiple_of(2) { Policy::Trial } else { Policy::Care });
     for (rig, cut_every) in rigs.iter_mut().zip([1, 1_000_000]) {
@@ -42,6 +43,7 @@ async fn compare(seed: u64) {
     let courses: Vec<_> = (0..PATIENTS)
         .map(|patient| course(&site, &format!("p{patient}-"), &mut random, 64, patient % 2 == 0))
         .collect();
+    let mut by_excerpt = 0;
     for step in 48..64 {
         for course in &courses {
             // Mostly the next result; else one that corrects a recent or an old one, or a deletion.
@@ -65,17 +67,16 @@ async fn compare(seed: u64) {
             service.take_in_without_grading().await;
             service.sync(CancellationToken::new(), drop).await.unwrap();
         }
+        for patient in 0..PATIENTS {
+            let (read, all) = rigs[0].read_of(&format!("Patient/p{patient}-")).await;
+            by_excerpt += usize::from(read < all);
+        }
     }
     let [cut, whole] = rigs.each_ref().map(Rig::output);
     let only_in =
         |one: &[String], other: &[String]| one.iter().find(|text| other.binary_search(text).is_err()).cloned();
     assert_eq!((only_in(&cut, &whole), only_in(&whole, &cut), cut.len()), (None, None, whole.len()), "seed {seed}");
-    let mut left_out = 0;
-    for patient in 0..PATIENTS {
-        let (read, all) = rigs[0].read_of(&format!("Patient/p{patient}-")).await;
-        left_out += all - read;
-    }
-    assert!(left_out > 5 * PATIENTS, "seed {seed} left out only {left_out}");
+    by_excerpt
 }
 
 impl Service {
@@ -98,9 +99,11 @@ impl Service {
 #[tokio::test(flavor = "multi_thread")]
 async fn excerpts_change_no_event_flag_alert_or_audit_line() {
     let seeds = std::env::var("TOXGRADE_EXCERPT_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
+    let mut by_excerpt = 0;
     for seed in 0..seeds {
-        compare(seed).await;
+        by_excerpt += compare(seed).await;
     }
+    assert!(by_excerpt as u64 > 20 * seeds, "only {by_excerpt} gradings went by an excerpt");
 }
 
 #[tokio::test(flavor = "multi_thread")]
