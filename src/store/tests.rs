@@ -40,6 +40,10 @@ on_both!(
     a_stalled_holder_is_overtaken_and_can_store_nothing,
     a_failing_job_waits_and_holds_up_no_other,
     a_write_is_in_doubt_until_it_is_settled,
+    a_merged_record_is_monitored_for_as_long_as_the_merge_stands,
+    an_excerpt_lasts_until_what_it_fixed_or_left_out_changes,
+    what_lies_ahead_of_a_clock_that_went_back_comes_due,
+    a_trouble_is_new_once_and_one_replica_tells_of_it,
     a_forgotten_patient_leaves_nothing,
     a_newer_store_is_refused_untouched,
     the_store_of_each_format_opens_whole,
@@ -241,6 +245,89 @@ async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
     store.distrust(&job, &job.name).await.unwrap();
     store.settle(&job, &mut own, Vec::new()).await.unwrap();
     assert_eq!((state().await.trusted, state().await.held), (false, Vec::new()));
+}
+
+async fn job_of_a(store: &Store) -> Job {
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
+    store.claim(PATIENTS, LONG).await.unwrap().unwrap()
+}
+
+async fn a_merged_record_is_monitored_for_as_long_as_the_merge_stands(location: Location) {
+    let store = open(&location).await;
+    let (job, [a, new]) = (job_of_a(&store).await, ["Patient/a", "Patient/new"].map(str::to_owned));
+    let merge = crate::intake::Merge { replaced: a.clone(), survivor: new.clone(), told_by: a.clone() };
+    store.relink(&job, &a, &[merge].into()).await.unwrap();
+    let person = store.patient_state(&new).await.unwrap().unwrap().person;
+    assert_eq!(
+        (person.survivor, person.filed_under, due(&store).await),
+        (new.clone(), a.clone(), vec!["new".to_owned()])
+    );
+    // The roster is corrected to name the survivor, and then put back.
+    for listed in [&new, &a] {
+        store.monitor(&[listed.clone()].into(), true).await.unwrap();
+        assert_eq!(store.person(&a).await.unwrap().unwrap().filed_under, *listed);
+        assert_eq!(store.monitored().await.unwrap(), [a.clone(), new.clone()].into());
+    }
+    store.relink(&job, &a, &Default::default()).await.unwrap();
+    assert_eq!(store.monitored().await.unwrap(), [a].into());
+    let mut left = store.left_before(Some(jiff::Timestamp::MAX)).await.unwrap();
+    left.sort();
+    assert_eq!(left, ["Patient/b", "Patient/new"]);
+}
+
+async fn an_excerpt_lasts_until_what_it_fixed_or_left_out_changes(location: Location) {
+    let store = open(&location).await;
+    store.ingest(&["old", "pinned", "recent"].map(|id| read(id, "a", 1)), POLLED).await.unwrap();
+    let (job, state) = (job_of_a(&store).await, async || store.patient_state("Patient/a").await.unwrap().unwrap());
+    let parts = vec![("Observation/old".to_owned(), Part::LeftOut), ("Observation/pinned".to_owned(), Part::Fixed)];
+    let new = NewExcerpt {
+        body: "cut".into(),
+        parts,
+        past: Default::default(),
+        memory: "kept".into(),
+        archive: "rest".into(),
+    };
+    let count = async || store.evidence_of(&state().await).await.unwrap().unwrap().len();
+
+    let outdated = state().await;
+    store.ingest(&[read("old", "a", 2)], POLLED).await.unwrap();
+    store.set_excerpt(&job, &outdated, &new).await.unwrap();
+    assert_eq!(count().await, 3);
+    store.set_excerpt(&job, &state().await, &new).await.unwrap();
+    store.ingest(&[read("recent", "a", 2), read("live", "a", 1)], POLLED).await.unwrap();
+    assert_eq!((count().await, state().await.remembered.archives.len()), (3, 0));
+
+    let outdated = state().await;
+    store.ingest(&[read("old", "a", 3)], POLLED).await.unwrap();
+    assert!(store.evidence_of(&outdated).await.unwrap().is_none());
+    assert_eq!((count().await, state().await.remembered.archives), (4, vec!["rest".to_owned()]));
+}
+
+async fn what_lies_ahead_of_a_clock_that_went_back_comes_due(location: Location) {
+    let clock = crate::clock::Clock::default();
+    let store = open(&location).await.with_clock(clock.clone());
+    store.finish(&job_of_a(&store).await, Some(clock.after(jiff::SignedDuration::from_mins(59)))).await.unwrap();
+    store.set("last poll", &clock.now().as_second().to_string()).await.unwrap();
+    assert!(!store.rewind(LONG, LONG, |_| LONG).await.unwrap() && due(&store).await.is_empty());
+    store.enqueue(&[Request::new(Kind::Patient, "Patient/b", "")]).await.unwrap();
+    clock.step(jiff::SignedDuration::from_mins(-10));
+    assert!(store.rewind(LONG, LONG, |_| LONG).await.unwrap());
+    assert_eq!(due(&store).await, ["a", "b"]);
+    assert!(store.last_poll().await.unwrap().unwrap() <= clock.now());
+}
+
+async fn a_trouble_is_new_once_and_one_replica_tells_of_it(location: Location) {
+    let store = open(&location).await;
+    store.set("sight", "whole").await.unwrap();
+    for is_first in [true, false] {
+        assert_eq!(store.raise(Trouble::MissingPatient, "Patient/a", "gone").await.unwrap(), is_first);
+        assert_eq!(store.change_setting("sight", ["whole", "stuck"], &[]).await.unwrap(), is_first);
+    }
+    store.fail(&job_of_a(&store).await, LONG, "refused").await.unwrap();
+    assert_eq!((store.stuck_patients().await.unwrap(), store.stuck_since().await.unwrap().is_some()), (1, true));
+    assert_eq!(store.troubles().await.unwrap().len(), 1);
+    store.ingest(&[read("x", "a", 1)], POLLED).await.unwrap();
+    assert!(store.troubles().await.unwrap().is_empty());
 }
 
 async fn a_forgotten_patient_leaves_nothing(location: Location) {
