@@ -31,7 +31,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     let audit = Audit::new(&config.service.audit_log(), Default::default());
     audit.record(&new_correlation(), &Event::Forgotten { patient: patient.clone() })?;
     terminal::say(format_args!(
-        "{patient} is gone from the store. The FHIR server and the audit log are as they were."
+        "{patient} is gone from the store, with any record that was merged with it. The FHIR server and the audit log are as they were."
     ));
     terminal::say(format_args!("A patient who is still in the roster or the cohort will be read again."));
     Ok(())
