@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::assess::{Assessment, Assessor, Chart, Excerpt, Flag};
 use crate::clock::Clock;
-use crate::resources::{Author, Destination, Held, Plan};
+use crate::resources::{Author, Destination, Held, Plan, Tag};
 use crate::service::reading::CurrentRoster;
 use crate::service::{Cohort, Error, Result};
 use crate::site::Site;
@@ -39,6 +39,19 @@ pub(super) struct Planned<'s, 'a> {
     pub assessment: &'s Assessment<'a>,
     pub flags: Vec<Flag<'s, 'a>>,
     pub plan: Plan,
+}
+
+impl Planned<'_, '_> {
+    /// Whether it retracts an event, or ends a Flag that no recent result cleared. What is left then depends on the
+    /// whole history.
+    fn takes_something_back(&self) -> bool {
+        let is_cleared = |held: &Held| {
+            let own = self.flags.iter().find(|flag| held.tag(Tag::Term) == Some(&flag.concern.key()));
+            own.and_then(|flag| flag.cleared).is_some_and(|cleared| cleared.instant() >= self.assessment.settled_before)
+        };
+        let mut resources = self.plan.changes.iter().map(|change| &change.resource);
+        resources.any(|one| one.is_retracted() || (one.state() == "inactive" && !is_cleared(one)))
+    }
 }
 
 /// What a plan was made from.
@@ -86,8 +99,7 @@ impl Planner {
         };
         let Some((assessment, excerpt)) = assessed else { return Ok(None) };
         let planned = self.plan(&assessment, &course.state.held)?;
-        // Whether an event is to go depends on all that it ever rested on.
-        if excerpt.is_some() && planned.plan.changes.iter().any(|change| change.resource.is_retracted()) {
+        if excerpt.is_some() && planned.takes_something_back() {
             return Ok(None);
         }
         Ok(Some(then(self, planned, Sources { course, assessor, chart: &chart, excerpt })))

@@ -98,12 +98,12 @@ impl Service {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn excerpts_change_no_event_flag_alert_or_audit_line() {
-    let seeds = std::env::var("TOXGRADE_EXCERPT_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
+    let seeds = seeds("TOXGRADE_EXCERPT_SEEDS", 0..2);
     let mut by_excerpt = 0;
-    for seed in 0..seeds {
+    for seed in seeds.clone() {
         by_excerpt += compare(seed).await;
     }
-    assert!(by_excerpt as u64 > 20 * seeds, "only {by_excerpt} gradings went by an excerpt");
+    assert!(by_excerpt > 20 * seeds.count(), "only {by_excerpt} gradings went by an excerpt");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -73,6 +73,13 @@ fn patient(id: &str, link: Option<(&str, &str)>) -> Value {
     json!({"resourceType": "Patient", "id": id, "link": links})
 }
 
+/// The range that a variable names, such as `0..5000`.
+fn seeds(variable: &str, by_default: std::ops::Range<u64>) -> std::ops::Range<u64> {
+    let Ok(seeds) = std::env::var(variable) else { return by_default };
+    let (first, last) = seeds.split_once("..").unwrap();
+    first.parse().unwrap()..last.parse().unwrap()
+}
+
 /// Serves a router on loopback until the handle is dropped.
 async fn mock(router: axum::Router) -> (url::Url, AbortOnDropHandle<std::io::Result<()>>) {
     let socket = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();

@@ -313,9 +313,7 @@ async fn failures(seeds: std::ops::Range<u64>, broken: Broken) -> Vec<(u64, Stri
 
 #[tokio::test(flavor = "multi_thread")]
 async fn under_faults_nothing_is_lost_and_nothing_doubled() {
-    let seeds = std::env::var("TOXGRADE_SEEDS").unwrap_or_else(|_| "0..200".to_owned());
-    let (first, last) = seeds.split_once("..").unwrap();
-    let failures = failures(first.parse().unwrap()..last.parse().unwrap(), Broken::Nothing).await;
+    let failures = failures(seeds("TOXGRADE_SEEDS", 0..200), Broken::Nothing).await;
     assert!(
         failures.is_empty(),
         "{}",
