@@ -81,11 +81,16 @@ impl Reader {
         Ok(())
     }
 
+    /// The time, or the server's present if that is surely earlier. A `Date` has only whole seconds.
     fn not_ahead(&self, time: Timestamp) -> Timestamp {
-        self.server.client.server_time().map_or(time, |now| time.min(now))
+        self.server
+            .client
+            .server_time()
+            .filter(|now| time.duration_since(*now) > SignedDuration::from_secs(1))
+            .unwrap_or(time)
     }
 
-    /// Whether a poll from then could pass over what the server stamps now. A `Date` has only whole seconds.
+    /// Whether a poll from then could pass over what the server stamps now.
     fn is_ahead(&self, time: Timestamp) -> bool {
         let slack = self.settings.overlap / 2 + SignedDuration::from_secs(1);
         time.duration_since(self.not_ahead(time)) > slack
