@@ -256,6 +256,12 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         ignores_guards: broken == Broken::Idempotence,
         ..Faults::default()
     };
+    if broken != Broken::Nothing {
+        // Only the faults that show it up.
+        let faults = &mut rig.sandbox.server().faults;
+        (faults.errors, faults.dropped_notifications) = (0, 100);
+        faults.lost_answers = if broken == Broken::Idempotence { 50 } else { 0 };
+    }
     let start = async |reread| loop {
         if let Ok(running) = rig.start_with(Options { reread, ..Options::default() }).await {
             break running;
@@ -281,6 +287,12 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
             _ => rig.put(random_result(&mut random, &id)),
         }
         tokio::time::sleep(Duration::from_millis(random.u64(0..25))).await;
+        // On a busy machine the service would otherwise do little before the faults end.
+        if broken != Broken::Nothing {
+            drop(
+                tokio::time::timeout(Duration::from_millis(200), running.service.caught_up(&running.stop, drop)).await,
+            );
+        }
     }
 
     // The faults end, but nothing more is written and no history is read again: what was missed stays missed.
