@@ -89,6 +89,13 @@ impl Store {
         person(&mut *self.pool.acquire().await?, record).await
     }
 
+    /// Whether records claim to replace this one, and yet it has no one survivor.
+    pub async fn is_disputed(&self, record: &str) -> Result<bool> {
+        let query = sqlx::query_scalar("SELECT DISTINCT survivor FROM merges WHERE replaced = $1").bind(record);
+        let survivors: Vec<String> = query.fetch_all(&self.pool).await?;
+        Ok(survivors.len() > 1 && self.person(record).await?.is_some_and(|person| person.survivor == record))
+    }
+
     pub async fn would_relink(&self, record: &str, merges: &BTreeSet<Merge>) -> Result<bool> {
         Ok(outdated_by(&mut *self.pool.acquire().await?, record, merges).await?.is_some())
     }

@@ -79,7 +79,15 @@ impl Reader {
                 self.journal.note(&job.correlation, Event::Merged { patient: replaced, survivor });
             }
             self.bells.wake(Kind::Patient, false);
+            for merge in before.symmetric_difference(&merges).filter(|merge| merge.replaced != record) {
+                self.tell_if_unfollowed(&merge.replaced, false).await?;
+            }
         }
+        self.tell_if_unfollowed(record, leads_nowhere).await
+    }
+
+    async fn tell_if_unfollowed(&self, record: &str, leads_nowhere: bool) -> Result<()> {
+        let leads_nowhere = leads_nowhere || self.store.is_disputed(record).await?;
         if !leads_nowhere || self.store.person(record).await?.is_none() {
             return Ok(self.store.clear(Trouble::UnfollowedMerge, record).await?);
         }

@@ -125,3 +125,16 @@ async fn a_merge_outlasts_the_old_record_but_not_the_survivor() {
         assert_eq!(rig.standing(), [expected]);
     }
 }
+
+#[tokio::test]
+async fn a_record_that_two_claim_is_told_of() {
+    let rig = Rig::new().await.flagged().await;
+    for claimant in ["new", "other"] {
+        rig.put(patient(claimant, Some(("replaces", "a"))));
+        rig.sync().await;
+    }
+    assert_eq!(rig.troubles().await, ["unfollowed-merge Patient/a"]);
+    rig.put(patient("other", None));
+    rig.sync().await;
+    assert_eq!((rig.troubles().await.len(), rig.standing().concat()), (0, "new 3 ongoing".to_owned()));
+}
