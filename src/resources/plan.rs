@@ -166,8 +166,11 @@ impl Author<'_> {
         if held.is_retracted() {
             return;
         }
-        if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !has_lost_its_onset(held, assessment))
-        {
+        // After an unmerge, the results of an event that names the other record may be with that record.
+        let is_theirs =
+            self.is_about(held, assessment.patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
+        let is_unfounded = is_theirs && has_lost_its_onset(held, assessment);
+        if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !is_unfounded) {
             return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
         }
         let grounds = Grounds { rule: "no episode in the results matches it".to_owned(), ..Grounds::default() };

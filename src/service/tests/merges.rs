@@ -138,3 +138,16 @@ async fn a_record_that_two_claim_is_told_of() {
     rig.sync().await;
     assert_eq!((rig.troubles().await.len(), rig.standing().concat()), (0, "new 3 ongoing".to_owned()));
 }
+
+#[tokio::test]
+async fn an_unmerge_leaves_an_edited_event_of_the_other_record() {
+    let rig = Rig::new().await;
+    rig.put(patient("a", Some(("replaced-by", "new"))));
+    rig.put(of("new", platelets("theirs", 20, 20)));
+    rig.sync().await;
+    let event = rig.held("AdverseEvent")[0].reference();
+    rig.sandbox.edit(&event, |event| event["seriousness"] = json!({"text": "serious"}));
+    rig.put(patient("a", None));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["new 4 ongoing"]);
+}
