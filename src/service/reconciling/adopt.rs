@@ -19,9 +19,12 @@ impl Writer {
         for record in records {
             found.append(&mut self.find_by_tag(record).await?);
         }
-        // After an unmerge, some copies are another patient's.
-        let tags: Vec<_> = records.iter().map(|record| Tag::code_of_patient(record)).collect();
-        let is_theirs = |copy: &&Held| copy.tag(Tag::Patient).is_none_or(|own| tags.iter().any(|tag| tag == own));
+        // After an unmerge, some copies are filed under another patient, who takes them over if monitored.
+        let own: Vec<_> = records.iter().map(|record| Tag::code_of_patient(record)).collect();
+        let is_foreign = |copy: &Held| copy.tag(Tag::Patient).is_some_and(|tag| !own.iter().any(|own| own == tag));
+        let others = if state.held.iter().any(is_foreign) { self.store.monitored().await? } else { Default::default() };
+        let others: Vec<_> = others.difference(records).map(|record| Tag::code_of_patient(record)).collect();
+        let is_theirs = |copy: &&Held| !others.iter().any(|tag| copy.tag(Tag::Patient) == Some(tag));
         // A search index can lag behind the resources, and a client can drop their tags.
         for copy in state.held.iter().filter(is_theirs) {
             if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {

@@ -151,3 +151,17 @@ async fn an_unmerge_leaves_an_edited_event_of_the_other_record() {
     rig.sync().await;
     assert_eq!(rig.standing(), ["new 4 ongoing"]);
 }
+
+#[tokio::test]
+async fn an_unmerge_leaves_nothing_on_the_wrong_patient_once_only_the_survivor_is_listed() {
+    let mut rig = Rig::new().await;
+    rig.config.service.cohort = Some("Group/g".parse().unwrap());
+    let group = |id: &str| json!({"resourceType": "Group", "id": "g", "member": [{"entity": {"reference": id}}]});
+    rig.put(group("Patient/a"));
+    let rig = rig.flagged().await;
+    for step in [patient("a", Some(("replaced-by", "new"))), group("Patient/new"), patient("a", None)] {
+        rig.put(step);
+        rig.sync().await;
+    }
+    assert_eq!((rig.standing().len(), rig.flags().concat()), (0, "inactive".to_owned()));
+}
