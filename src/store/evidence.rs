@@ -267,6 +267,12 @@ impl Store {
             .await?)
     }
 
+    /// A patient's resources that wait to be read again.
+    pub async fn doubted(&self, patient: &str) -> Result<Vec<String>> {
+        let sql = "SELECT name FROM jobs JOIN evidence ON reference = name WHERE kind = 'read' AND patient = $1";
+        Ok(sqlx::query_scalar(sql).bind(patient).fetch_all(&self.pool).await?)
+    }
+
     pub async fn references(&self, patient: &str) -> Result<Vec<String>> {
         Ok(sqlx::query_scalar("SELECT reference FROM evidence WHERE patient = $1")
             .bind(patient)

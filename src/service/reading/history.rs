@@ -24,6 +24,11 @@ impl Reader {
                 other => other?,
             }
         }
+        // After a restore, the history must not be graded with versions that the server no longer has.
+        for record in &person.records {
+            let doubted = self.store.doubted(record).await?;
+            unseen.extend(doubted.into_iter().filter(|reference| !person.records.contains(reference)));
+        }
         for reference in &unseen {
             self.read_one(job, reference, arrival).await?;
         }
