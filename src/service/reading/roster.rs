@@ -57,6 +57,11 @@ impl Reader {
     /// `in_store` is the roster that the queue has been brought in line with.
     async fn reload_roster(&self, path: &Path, in_store: &mut Arc<Roster>) -> Result<()> {
         let roster = match self.site.read_roster(path) {
+            Ok(roster) if roster.0.is_empty() && !in_store.0.is_empty() => {
+                tracing::error!("{} has lost all its patients, so the last good roster stands", path.display());
+                let detail = "the roster has lost all its patients; restart the service if that is meant";
+                return Ok(self.store.raise(Trouble::BadRoster, "", detail).await.map(drop)?);
+            }
             Ok(roster) => Arc::new(roster),
             Err(mistakes) => {
                 // They quote the file's cells.

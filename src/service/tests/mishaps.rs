@@ -112,6 +112,8 @@ async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_o
     becomes(|| rig.events(), ["2 entered-in-error", "4 ongoing"]).await;
     assert_eq!(rig.audit("roster")[0]["changed"], json!(["Patient/a", "Patient/b"]));
 
+    save("");
+    while rig.troubles().await != ["bad-roster"] {}
     save("a,yesterday");
     while rig.troubles().await != ["bad-roster"] {}
     rig.put(of("b", platelets("recovered", 200, 1)));
