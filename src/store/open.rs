@@ -50,9 +50,9 @@ fn is_connection_string(text: &str) -> bool {
     const KEYS: [&str; 8] = ["host", "hostaddr", "server", "dbname", "database", "user", "password", "pwd"];
     let text = text.to_lowercase().replace(" =", "=");
     let has_key = |part: &str| part.split_once('=').is_some_and(|(key, _)| KEYS.contains(&key));
-    let has_login = text.split_once('@').and_then(|(login, _)| login.split_once(':')).is_some_and(|(user, _)| {
-        // One letter is a drive.
-        user.len() > 1 && !user.contains(['/', '\\'])
+    let has_login = text.split_once('@').and_then(|(login, _)| login.split_once(':')).is_some_and(|(user, rest)| {
+        let is_drive = user.len() == 1 && rest.starts_with(['/', '\\']);
+        !is_drive && !user.contains(['/', '\\'])
     });
     text.contains("://")
         || SCHEMES.iter().any(|scheme| text.trim_start().starts_with(scheme))

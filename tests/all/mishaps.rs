@@ -17,6 +17,7 @@ fn a_store_that_is_named_wrongly_is_refused_without_its_password() {
         "host=db user=toxgrade password=hunter2",
         "Server=db;Pwd=hunter2",
         "toxgrade:hunter2@db",
+        "u:hunter2@db",
     ] {
         let folder = Folder::new();
         folder.write("site.toml", format!("[service]\nstate = \"{state}\""));
