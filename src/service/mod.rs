@@ -1,5 +1,5 @@
 //! The running service. A notification only says where to look, and polling always runs. What changed goes into
-//! the store and makes its patient due; a worker then grades the whole course and writes what differs.
+//! the store and makes its patient due; a worker then grades the course and writes what differs.
 //!
 //! Its parts own their state, and meet in the store's queue.
 
