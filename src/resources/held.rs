@@ -1,6 +1,7 @@
 //! One of our resources as a server holds it, in any version of FHIR, perhaps after people have edited it.
 
 use std::fmt;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde_json::Value;
@@ -52,9 +53,9 @@ impl Mark {
     }
 }
 
-/// Only `resources` knows its elements.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Held(pub(super) Value);
+/// Only `resources` knows its elements. A clone is cheap.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Held(pub(super) Arc<Value>);
 
 impl fmt::Display for Held {
     /// As JSON.
@@ -89,7 +90,12 @@ pub(super) fn our_link(item: &Value) -> Option<&str> {
 
 impl Held {
     pub fn new(resource: Value) -> Self {
-        Self(resource)
+        Self(Arc::new(resource))
+    }
+
+    /// A copy of its elements, to change.
+    pub(super) fn to_value(&self) -> Value {
+        Value::clone(&self.0)
     }
 
     #[cfg(test)]
@@ -99,10 +105,10 @@ impl Held {
 
     /// As the server has it after a write.
     pub fn stored_as(&self, reference: &str, version: &str) -> Self {
-        let mut stored = self.0.clone();
+        let mut stored = self.to_value();
         stored["id"] = reference.rsplit('/').next().into();
         stored["meta"]["versionId"] = version.into();
-        Self(stored)
+        Self::new(stored)
     }
 
     pub fn id(&self) -> &str {
@@ -200,12 +206,12 @@ impl Held {
 
     /// A Flag made inactive, in a way that tells our doing from a person's.
     pub(super) fn ended(&self) -> Self {
-        let mut flag = self.0.clone();
+        let mut flag = self.to_value();
         flag["status"] = "inactive".into();
         if flag["author"].is_object() {
             flag["author"]["display"] = ENDED_BY_US.into();
         }
-        Self(flag)
+        Self::new(flag)
     }
 
     pub(super) fn was_ended_by_us(&self) -> bool {

@@ -53,7 +53,7 @@ pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
     let died = held.state() == "fatal" && held.mark().is_some_and(|mark| mark.grade != crate::ctcae::Grade::FATAL);
     let keeps_outcome = died || (has_sequelae && wanted.state() == "resolved");
 
-    let mut merged = held.0.clone();
+    let mut merged = held.to_value();
     for key in OURS.into_iter().filter(|key| !(overruled && *key == "severity" || keeps_outcome && *key == "outcome")) {
         set(&mut merged, key, wanted.0[key].clone());
     }
@@ -71,12 +71,12 @@ pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
             None => note.to_owned(),
         });
     }
-    Held(merged)
+    Held::new(merged)
 }
 
 /// The same event, marked as entered in error, with `why` before its note.
 pub fn retract(held: &Held, release: Release, why: &str) -> Held {
-    let mut event = held.0.clone();
+    let mut event = held.to_value();
     if release == Release::R5 {
         event["status"] = json!(RETRACTED);
     } else {
@@ -88,7 +88,7 @@ pub fn retract(held: &Held, release: Release, why: &str) -> Held {
         Some((course, mark, typed)) => format!("{why} {course} {}{typed}", Mark { retracted: true, ..mark }),
         None => note.to_owned(),
     });
-    Held(event)
+    Held::new(event)
 }
 
 /// Whether writing `merged` would change anything that we compute. Servers reformat times and numbers, so this

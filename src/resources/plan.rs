@@ -126,7 +126,7 @@ impl Author<'_> {
             overruled,
             retracted: false,
         };
-        let wanted = Held(self.adverse_event(&id, episode, patient, &mark)?);
+        let wanted = Held::new(self.adverse_event(&id, episode, patient, &mark)?);
         let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, overruled));
         plan.disagreements
             .extend(prior.filter(|prior| overruled && prior.grade() != Some(episode.worst)).map(disagree));

@@ -22,7 +22,7 @@ impl Author<'_> {
                 continue;
             }
             let event = flag.shown().term().and_then(|term| plan.event_at(term, &flag.shown().point));
-            let wanted = Held(self.flag(&id, flag, patient, event)?);
+            let wanted = Held::new(self.flag(&id, flag, patient, event)?);
             let wanted = if flag.cleared.is_some() { wanted.ended() } else { wanted };
             let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, false));
             if prior.is_some() || self.destination.client_ids {

@@ -27,11 +27,11 @@ pub struct Write {
 impl Write {
     /// Under its own id, whatever the server has there.
     pub fn put(resource: Value) -> Self {
-        Self::update(&Held(resource), None)
+        Self::update(&Held::new(resource), None)
     }
 
     pub fn update(held: &Held, version: Option<&str>) -> Self {
-        let mut resource = held.0.clone();
+        let mut resource = held.to_value();
         // The server sets these, and its narrative would now be stale.
         if let Some(elements) = resource.as_object_mut() {
             if let Some(meta) = elements.get_mut("meta").and_then(Value::as_object_mut) {
@@ -51,7 +51,7 @@ impl Write {
 
     /// Leaves the id to the server.
     pub fn post(resource: Value) -> Self {
-        let held = Held(resource);
+        let held = Held::new(resource);
         let mut write = Self { url: held.kind().to_owned(), ..Self::update(&held, None) };
         write.resource.as_object_mut().map(|resource| resource.shift_remove("id"));
         write
@@ -81,7 +81,7 @@ impl Author<'_> {
             true => Write::update(resource, None),
             false => Write {
                 if_none_exist: resource.tag(Tag::Id).map(|id| format!("_tag={}", Tag::Id.token(id))),
-                ..Write::post(resource.0.clone())
+                ..Write::post(resource.to_value())
             },
         }
     }
@@ -118,7 +118,7 @@ impl Author<'_> {
             .agent(listed([ProvenanceAgent::builder().who(literal(&self.destination.device)?).build()?]))
             .entity(listed(entities.collect::<Result<Vec<_>, _>>()?))
             .build()?;
-        Ok(Some(self.create(&Held(serde_json::to_value(provenance)?))))
+        Ok(Some(self.create(&Held::new(serde_json::to_value(provenance)?))))
     }
 
     /// Each change followed by its Provenance, for one transaction.
@@ -143,6 +143,6 @@ impl Author<'_> {
             .device_name(listed([name]))
             .build()?;
         let device = serde_json::to_value(device)?;
-        Ok(self.create(&Held(if self.destination.release == Release::R5 { r5::device(device) } else { device })))
+        Ok(self.create(&Held::new(if self.destination.release == Release::R5 { r5::device(device) } else { device })))
     }
 }

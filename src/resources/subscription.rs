@@ -121,7 +121,7 @@ pub struct Subscription(Held);
 
 impl Subscription {
     pub fn new(resource: Value) -> Self {
-        Self(Held(resource))
+        Self(Held::new(resource))
     }
 
     pub fn reference(&self) -> String {
@@ -145,7 +145,7 @@ impl Subscription {
     }
 
     pub fn turn_off(&self) -> Write {
-        let mut off = self.0.0.clone();
+        let mut off = self.0.to_value();
         off["status"] = json!("off");
         Write::put(off)
     }

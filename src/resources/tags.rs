@@ -62,7 +62,7 @@ impl Author<'_> {
         }
         let mut resource = held.0.as_object()?.clone();
         resource.entry("meta").or_insert(json!({})).as_object_mut()?.insert("tag".to_owned(), tags.into());
-        Some(Held(resource.into()))
+        Some(Held::new(resource.into()))
     }
 
     /// The key of the term or the watch that has a code.

@@ -1,6 +1,6 @@
 //! What is remembered of each patient, and what the server holds of ours for them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
@@ -123,12 +123,13 @@ impl Store {
     /// Stores what the server now holds, which settles the doubts that this state knows of.
     pub async fn settle(&self, job: &Job, state: &mut PatientState, held: Vec<Held>) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
-        let kept: BTreeSet<String> = held.iter().map(Held::reference).collect();
-        for gone in state.held.iter().map(Held::reference).filter(|reference| !kept.contains(reference)) {
+        let mut before: BTreeMap<String, &Held> = state.held.iter().map(|old| (old.reference(), old)).collect();
+        let changed: Vec<_> = held.iter().filter(|one| before.remove(&one.reference()) != Some(one)).collect();
+        for gone in before.into_keys() {
             let query = sqlx::query("DELETE FROM held WHERE reference = $1 AND patient = $2");
             query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
         }
-        for changed in held.iter().filter(|one| !state.held.iter().any(|old| old.id() == one.id() && old == *one)) {
+        for changed in changed {
             let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body, past = 0";
             sqlx::query(sql)
                 .bind(changed.reference())

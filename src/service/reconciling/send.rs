@@ -1,5 +1,6 @@
 //! Sends changes with their Provenance, and stores what came of them.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 
 use super::Writer;
@@ -21,7 +22,8 @@ pub(super) enum Pace {
 
 /// What we know of the server's resources after our writes.
 enum Knowledge {
-    Sure(Vec<Held>),
+    /// By reference.
+    Sure(BTreeMap<String, Held>),
     /// Until the next round has looked.
     InDoubt,
 }
@@ -30,10 +32,7 @@ impl Knowledge {
     /// Takes in a resource as a write left it, or that this is not known.
     fn learn(&mut self, resource: Option<Held>) {
         match (&mut *self, resource) {
-            (Self::Sure(held), Some(resource)) => {
-                held.retain(|old| old.reference() != resource.reference());
-                held.push(resource);
-            }
+            (Self::Sure(held), Some(resource)) => drop(held.insert(resource.reference(), resource)),
             _ => *self = Self::InDoubt,
         }
     }
@@ -48,7 +47,8 @@ impl Writer {
         pace: Pace,
     ) -> Result<()> {
         let is_single = pace == Pace::OneByOne || self.writes_singly.load(Ordering::Relaxed);
-        let (mut outcome, mut knowledge) = (Ok(()), Knowledge::Sure(state.held.clone()));
+        let held = state.held.iter().map(|held| (held.reference(), held.clone())).collect();
+        let (mut outcome, mut knowledge) = (Ok(()), Knowledge::Sure(held));
         for changes in changes.chunks(if is_single { 1 } else { BATCH }) {
             // No write goes out that the audit log could not take.
             let references = changes.iter().map(|change| change.resource.reference()).collect();
@@ -74,7 +74,7 @@ impl Writer {
 
     async fn keep(&self, job: &Job, state: &mut PatientState, knowledge: &Knowledge) -> Result<()> {
         let stored = match knowledge {
-            Knowledge::Sure(held) => self.store.settle(job, state, held.clone()).await,
+            Knowledge::Sure(held) => self.store.settle(job, state, held.values().cloned().collect()).await,
             Knowledge::InDoubt => self.store.renew(job).await,
         };
         if let Err(store::Error::Overtaken) = stored {
