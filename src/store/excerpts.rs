@@ -73,19 +73,23 @@ impl Store {
     /// out of date.
     pub async fn evidence_of(&self, state: &PatientState) -> Result<Option<Vec<Stored>>> {
         let (person, mut evidence) = (&state.person, Vec::new());
+        let connection = &mut *self.pool.acquire().await?;
         let last = if state.excerpt.is_some() { Part::Fixed } else { Part::LeftOut };
         for record in &person.records {
             let query = sqlx::query_as("SELECT reference, part, body FROM evidence WHERE patient = $1 AND part <= $2");
-            let rows: Vec<(String, i64, String)> = query.bind(record).bind(last as i64).fetch_all(&self.pool).await?;
+            let rows: Vec<(String, i64, String)> =
+                query.bind(record).bind(last as i64).fetch_all(&mut *connection).await?;
             evidence.extend(rows.into_iter().map(|(reference, part, body)| Stored {
                 reference,
                 part: Part::of(part),
                 body,
             }));
         }
-        let mut connection = self.pool.acquire().await?;
-        let is_current = super::merges::person(&mut connection, &person.filed_under).await?.as_ref() == Some(person)
-            && (state.excerpt.is_none() || changes(&mut connection, &person.filed_under).await? == Some(state.changes));
+        let is_current = match state.excerpt {
+            // A merge ends an excerpt, and so counts as a change.
+            Some(_) => changes(connection, &person.filed_under).await? == Some(state.changes),
+            None => super::merges::person(connection, &person.filed_under).await?.as_ref() == Some(person),
+        };
         Ok(is_current.then_some(evidence))
     }
 

@@ -54,6 +54,13 @@ pub(super) async fn records_of(connection: &mut AnyConnection, record: &str) -> 
 }
 
 pub(super) async fn person(connection: &mut AnyConnection, record: &str) -> Result<Option<Person>> {
+    // Most records have no link, which this finds out in one trip.
+    let sql = "SELECT listed, (SELECT COUNT(*) FROM merges WHERE replaced = $1 OR survivor = $1) FROM patients WHERE patient = $1";
+    if let Some((listed, 0)) =
+        sqlx::query_as::<_, (i64, i64)>(sql).bind(record).fetch_optional(&mut *connection).await?
+    {
+        return Ok((listed == 1).then(|| Person::alone(record)));
+    }
     let (survivor, records) = records_of(connection, record).await?;
     for candidate in [&survivor].into_iter().chain(&records).cloned().collect::<Vec<_>>() {
         let query = sqlx::query("SELECT listed FROM patients WHERE patient = $1 AND listed = 1").bind(&candidate);

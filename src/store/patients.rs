@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use sqlx::{AnyConnection, Row};
 
-use super::{Job, Kind, Person, Request, Result, Store, run};
+use super::{Job, Kind, Person, Request, Result, Store, merges, run};
 use crate::resources::Held;
 
 /// What the store knows of a monitored patient, evidence aside.
@@ -36,56 +37,95 @@ pub struct Remembered {
     pub archives: Vec<String>,
 }
 
+/// All that one query can tell of a record, since each query costs a trip to the database.
+#[derive(Default)]
+struct Record {
+    is_listed: bool,
+    is_linked: bool,
+    is_being_written: bool,
+    has_archives: bool,
+    loaded: i64,
+    doubts: i64,
+    settled: i64,
+    changes: i64,
+    memory: String,
+    excerpt: Option<String>,
+}
+
+impl Record {
+    async fn read(connection: &mut AnyConnection, patient: &str) -> Result<Self> {
+        let sql = "SELECT listed, loaded, doubts, settled, changes, memory, COALESCE(body, '') AS excerpt,
+              (SELECT COUNT(*) FROM merges WHERE replaced = $1 OR survivor = $1) AS links,
+              (SELECT COUNT(*) FROM jobs WHERE kind = 'write' AND name = $1) AS writes,
+              (SELECT COUNT(*) FROM archives WHERE patient = $1 AND body IS NULL) AS archives
+            FROM patients LEFT JOIN excerpts ON excerpts.patient = patients.patient WHERE patients.patient = $1";
+        let Some(row) = sqlx::query(sql).bind(patient).fetch_optional(connection).await? else {
+            return Ok(Self::default());
+        };
+        let number = |column: &str| row.try_get::<i64, _>(column);
+        Ok(Self {
+            is_listed: number("listed")? > 0,
+            is_linked: number("links")? > 0,
+            is_being_written: number("writes")? > 0,
+            has_archives: number("archives")? > 0,
+            loaded: number("loaded")?,
+            doubts: number("doubts")?,
+            settled: number("settled")?,
+            changes: number("changes")?,
+            memory: row.try_get("memory")?,
+            excerpt: Some(row.try_get::<String, _>("excerpt")?).filter(|excerpt| !excerpt.is_empty()),
+        })
+    }
+
+    async fn remembered(&mut self, connection: &mut AnyConnection, patient: &str) -> Result<Remembered> {
+        let query = sqlx::query_scalar("SELECT memory FROM archives WHERE patient = $1").bind(patient);
+        let archives = if self.has_archives { query.fetch_all(connection).await? } else { Vec::new() };
+        Ok(Remembered { memory: std::mem::take(&mut self.memory), archives })
+    }
+}
+
+async fn held_up_to(connection: &mut AnyConnection, patient: &str, past: i64) -> Result<Vec<Held>> {
+    let query = sqlx::query_scalar("SELECT body FROM held WHERE patient = $1 AND past <= $2 ORDER BY reference");
+    let bodies: Vec<String> = query.bind(patient).bind(past).fetch_all(connection).await?;
+    Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
+}
+
 impl Store {
-    /// None for a patient who is not monitored.
+    /// None for a patient who is not monitored, or who is filed under another record.
     pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
-        // Asked first, so that a write which ends meanwhile shows in `held`.
-        let is_being_written = self.has_job(Kind::Write, patient).await?;
-        let Some(person) = self.person(patient).await? else { return Ok(None) };
-        let sql = "SELECT loaded, doubts, settled, changes, memory, COALESCE(body, '') FROM patients
-            LEFT JOIN excerpts ON excerpts.patient = patients.patient WHERE patients.patient = $1";
-        let mut rows = BTreeMap::<&String, (i64, i64, i64, i64, String, String)>::new();
-        for record in &person.records {
-            rows.insert(record, sqlx::query_as(sql).bind(record).fetch_optional(&self.pool).await?.unwrap_or_default());
+        let connection = &mut *self.pool.acquire().await?;
+        // Read first, so that a write which ends meanwhile shows in `held`.
+        let mut own = Record::read(connection, patient).await?;
+        let mut person = own.is_listed.then(|| Person::alone(patient));
+        if own.is_linked {
+            person = merges::person(connection, patient).await?;
+            // An unmerge meanwhile has made its history stale.
+            own = Record::read(connection, patient).await?;
         }
-        let loaded = rows.values().map(|(loaded, ..)| *loaded).min().filter(|loaded| *loaded != 0);
-        let (_, doubts, settled, changes, memory, excerpt) = rows.remove(&person.filed_under).unwrap_or_default();
-        let excerpt = Some(excerpt).filter(|excerpt| !excerpt.is_empty());
-        let mut other_memories = BTreeMap::new();
-        for (record, (.., memory, _)) in rows {
-            other_memories.insert(record.clone(), Remembered { memory, archives: self.archives(record).await? });
+        let Some(person) = person.filter(|person| person.filed_under == patient) else { return Ok(None) };
+        let (mut loaded, mut other_memories) = (own.loaded, BTreeMap::new());
+        for record in person.records.iter().filter(|record| *record != patient) {
+            let mut other = Record::read(connection, record).await?;
+            loaded = loaded.min(other.loaded);
+            other_memories.insert(record.clone(), other.remembered(connection, record).await?);
         }
-        let archives = if excerpt.is_some() { Vec::new() } else { self.archives(&person.filed_under).await? };
         Ok(Some(PatientState {
-            loaded: loaded.and_then(|loaded| Timestamp::from_microsecond(loaded).ok()),
-            held: self.held_up_to(&person.filed_under, i64::from(excerpt.is_none())).await?,
-            trusted: doubts == settled,
-            may_have_written: doubts > 1,
-            remembered: Remembered { memory, archives },
+            loaded: Timestamp::from_microsecond(loaded).ok().filter(|_| loaded != 0),
+            held: held_up_to(connection, patient, i64::from(own.excerpt.is_none())).await?,
+            remembered: own.remembered(connection, patient).await?,
+            trusted: own.doubts == own.settled,
+            may_have_written: own.doubts > 1,
+            is_being_written: own.is_being_written,
+            excerpt: own.excerpt,
+            doubts: own.doubts,
+            changes: own.changes,
             other_memories,
-            is_being_written,
             person,
-            excerpt,
-            doubts,
-            changes,
         }))
     }
 
-    async fn archives(&self, patient: &str) -> Result<Vec<String>> {
-        Ok(sqlx::query_scalar("SELECT memory FROM archives WHERE patient = $1")
-            .bind(patient)
-            .fetch_all(&self.pool)
-            .await?)
-    }
-
     pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
-        self.held_up_to(patient, 1).await
-    }
-
-    async fn held_up_to(&self, patient: &str, past: i64) -> Result<Vec<Held>> {
-        let query = sqlx::query_scalar("SELECT body FROM held WHERE patient = $1 AND past <= $2 ORDER BY reference");
-        let bodies: Vec<String> = query.bind(patient).bind(past).fetch_all(&self.pool).await?;
-        Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
+        held_up_to(&mut *self.pool.acquire().await?, patient, 1).await
     }
 
     /// Stores the patient's memory together with the jobs that follow from it, such as alerts.

@@ -285,6 +285,7 @@ impl Store {
         Ok(has_gone_back)
     }
 
+    #[cfg(test)]
     pub async fn has_job(&self, kind: Kind, name: &str) -> Result<bool> {
         let query = sqlx::query("SELECT asked FROM jobs WHERE kind = $1 AND name = $2").bind(kind.name()).bind(name);
         Ok(query.fetch_optional(&self.pool).await?.is_some())

@@ -257,7 +257,7 @@ async fn a_merged_record_is_monitored_for_as_long_as_the_merge_stands(location: 
     let (job, [a, new]) = (job_of_a(&store).await, ["Patient/a", "Patient/new"].map(str::to_owned));
     let merge = crate::intake::Merge { replaced: a.clone(), survivor: new.clone(), told_by: a.clone() };
     store.relink(&job, &a, &[merge].into()).await.unwrap();
-    let person = store.patient_state(&new).await.unwrap().unwrap().person;
+    let person = store.person(&new).await.unwrap().unwrap();
     assert_eq!(
         (person.survivor, person.filed_under, due(&store).await),
         (new.clone(), a.clone(), vec!["new".to_owned()])

@@ -35,12 +35,7 @@ pub struct Reconciler {
 impl Reconciler {
     /// Returns when the patient is to be looked at again.
     pub async fn grade(&self, job: &Job) -> Result<Option<Timestamp>> {
-        let Some(state) = self.store.patient_state(&job.name).await? else { return Ok(None) };
-        if state.person.filed_under != job.name {
-            let request = Request::new(Kind::Patient, &state.person.filed_under, &job.correlation);
-            self.store.enqueue(&[request.in_background(job.lane.background)]).await?;
-            return Ok(Some(self.clock.after(self.reader.reread_interval())));
-        }
+        let Some(state) = self.store.patient_state(&job.name).await? else { return self.pass_on(job).await };
         // A live result does not wait for the periodic reading, which follows it in the background.
         if self.reread_at(&state).is_some_and(|at| at > self.clock.now() || !job.lane.background) {
             return self.grade_stored(job, state).await;
@@ -51,12 +46,21 @@ impl Reconciler {
             return loading.map(|()| None);
         }
         // A merge that came to light meanwhile has asked for the right job.
-        let state = self.store.patient_state(&job.name).await?.filter(|state| state.person.filed_under == job.name);
+        let state = self.store.patient_state(&job.name).await?;
         let Some(state) = state.filter(|state| state.loaded.is_some() || loading.is_err()) else {
             return loading.map(|()| None);
         };
         let again = self.grade_stored(job, state).await?;
         loading.map(|()| again)
+    }
+
+    /// To the record that a merged patient is filed under.
+    async fn pass_on(&self, job: &Job) -> Result<Option<Timestamp>> {
+        let Some(person) = self.store.person(&job.name).await? else { return Ok(None) };
+        let request = Request::new(Kind::Patient, &person.filed_under, &job.correlation);
+        self.store.enqueue(&[request.in_background(job.lane.background)]).await?;
+        self.bells.wake(Kind::Patient, job.lane.background);
+        Ok(Some(self.clock.after(self.reader.reread_interval())))
     }
 
     fn reread_at(&self, state: &PatientState) -> Option<Timestamp> {
@@ -87,9 +91,7 @@ impl Reconciler {
                 self.store.end_excerpt(&job.name).await?;
             }
             // A merge has asked for the right job.
-            let Some(newer) =
-                self.store.patient_state(&job.name).await?.filter(|state| state.person.filed_under == job.name)
-            else {
+            let Some(newer) = self.store.patient_state(&job.name).await? else {
                 return Ok(None);
             };
             state = newer;

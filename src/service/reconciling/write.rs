@@ -105,7 +105,7 @@ impl Writer {
     /// None while the history is not whole, or if the patient is filed under another record.
     async fn state(&self, job: &Job) -> Result<Option<PatientState>> {
         let state = self.store.patient_state(&job.name).await?;
-        Ok(state.filter(|state| state.loaded.is_some() && state.person.filed_under == job.name))
+        Ok(state.filter(|state| state.loaded.is_some()))
     }
 
     /// Looks at the server first if our copies are in doubt.
