@@ -103,6 +103,12 @@ impl Alerter<'_> {
         due
     }
 
+    /// Takes out the alerts that named another patient for what is this one's result, and returns their withdrawals.
+    pub fn misaddressed(&self, rows: &[Row], of_others: &mut Vec<Alert>) -> Vec<Alert> {
+        let is_ours = |alert: &mut Alert| rows.iter().any(|row| row.evidence.is(&alert.observation));
+        of_others.extract_if(.., is_ours).map(|alert| withdrawal(self.wording, alert)).collect()
+    }
+
     /// After a change of rules, settles without a word what only the rules changed: an alert that they no longer
     /// call for, and a watch or a doubt on a result of which people have been told.
     pub fn carry_over(&self, rows: &[Row], flags: &[Flag], raised: &mut Vec<Raised>, now: Timestamp) {

@@ -74,8 +74,10 @@ impl Planner {
             memory.rules.clone_from(&self.site.digest);
         }
         let withdraws_from = if is_whole { Timestamp::MIN } else { Timestamp::MAX };
-        let alerts = alerter.alerts_since(withdraws_from, flags, &mut memory.raised, now);
-        memory.withdrawn.extend(alerts.iter().filter_map(|alert| alert.withdraws.clone()));
+        let mut alerts = alerter.misaddressed(&assessment.rows, &mut memory.of_strangers);
+        let own = alerter.alerts_since(withdraws_from, flags, &mut memory.raised, now);
+        memory.withdrawn.extend(own.iter().filter_map(|alert| alert.withdraws.clone()));
+        alerts.extend(own);
         alerts
     }
 

@@ -9,7 +9,7 @@ use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::resources::Raised;
+use crate::resources::{Alert, Raised};
 use crate::store::{PatientState, Remembered};
 
 #[derive(Clone, Default, Deserialize, Serialize)]
@@ -29,11 +29,13 @@ pub struct Memory {
     pub uncut_at: Option<Timestamp>,
     /// The other records whose memories it has taken in.
     pub merged: BTreeSet<String>,
+    /// Alerts that named a record which an unmerge has parted from this one. Each may be true of that patient.
+    pub of_strangers: Vec<Alert>,
 }
 
 impl Memory {
-    /// After a merge it takes in the alerts of the other records, so that none is repeated. After an unmerge it lets
-    /// go of those that named another person, without withdrawing them.
+    /// After a merge it takes in the alerts of the other records, so that none is repeated. After an unmerge it sets
+    /// aside those that named another person.
     pub fn of(state: &PatientState) -> Self {
         let mut memory = Self::parse(&state.remembered.memory);
         if state.excerpt.is_none() {
@@ -47,9 +49,15 @@ impl Memory {
             memory.withdrawn.append(&mut other.withdrawn);
         }
         memory.merged = state.other_memories.keys().cloned().collect();
-        let strangers = memory.raised.extract_if(.., |one| !state.person.records.contains(&one.alert().patient));
-        // Their ids are spent, should the records be merged again.
-        memory.withdrawn.extend(strangers.map(|one| one.alert().id.clone()));
+        let is_ours = |alert: &Alert| state.person.records.contains(&alert.patient);
+        memory.of_strangers.retain(|alert| !is_ours(alert));
+        for stranger in memory.raised.extract_if(.., |one| !is_ours(one.alert())) {
+            // Its id is spent, should the records be merged again.
+            if !memory.withdrawn.contains(&stranger.alert().id) {
+                memory.withdrawn.push(stranger.alert().id.clone());
+                memory.of_strangers.push(stranger.alert().clone());
+            }
+        }
         memory
     }
 

@@ -165,3 +165,24 @@ async fn an_unmerge_leaves_nothing_on_the_wrong_patient_once_only_the_survivor_i
     }
     assert_eq!((rig.standing().len(), rig.flags().concat()), (0, "inactive".to_owned()));
 }
+
+#[tokio::test]
+async fn an_unmerge_withdraws_an_alert_that_named_the_wrong_patient() {
+    // The result never left `a`, or it is moved back only after the link has gone.
+    for holder in ["a", "new"] {
+        let rig = Rig::new().await;
+        rig.put(patient("a", Some(("replaced-by", "new"))));
+        for step in [of(holder, platelets("low", 20, 20)), patient("a", None), platelets("low", 20, 20)] {
+            rig.put(step);
+            rig.sync().await;
+        }
+        let line =
+            |body: &Value| format!("{} {}", body["type"].as_str().unwrap(), body["data"]["patient"].as_str().unwrap());
+        let mut sent: Vec<_> = rig.received.lock().unwrap().0.iter().map(line).collect();
+        sent[1..].sort();
+        assert_eq!(
+            sent,
+            ["toxicity.flagged Patient/new", "toxicity.flagged Patient/a", "toxicity.withdrawn Patient/new"]
+        );
+    }
+}
