@@ -14,6 +14,8 @@ pub(super) const LEAVE: &[&str] = &[
     "UPDATE patients SET monitored = 0, listed = 0, loaded = 0 WHERE patient = $1",
 ];
 
+pub(super) const NO_LONGER_UNMERGED: &str = "DELETE FROM troubles WHERE kind = 'unmerged' AND name = $1";
+
 pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, everyone: bool) -> Result<bool> {
     let query = sqlx::query_scalar::<_, i64>("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
     let monitored = query.fetch_optional(&mut *connection).await? == Some(1);
@@ -25,8 +27,7 @@ pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, 
 
 async fn admit(connection: &mut AnyConnection, patient: &str) -> Result<()> {
     let sql = "INSERT INTO patients (patient, listed) VALUES ($1, 1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, listed = 1, left_at = 0";
-    sqlx::query(sql).bind(patient).execute(connection).await?;
-    Ok(())
+    run(connection, &[sql, NO_LONGER_UNMERGED], patient).await.map(drop)
 }
 
 impl Store {

@@ -158,7 +158,7 @@ impl Store {
             self.add_job(connection, &Request::new(Kind::Patient, record, correlation)).await?;
             let join = "INSERT INTO patients (patient) VALUES ($1) ON CONFLICT (patient)
                 DO UPDATE SET monitored = 1, left_at = 0, loaded = 0, doubts = patients.doubts + 1";
-            run(connection, &[join], record).await?;
+            run(connection, &[join, super::cohort::NO_LONGER_UNMERGED], record).await?;
             run(connection, super::excerpts::END_EXCERPT, record).await?;
         }
         Ok(())

@@ -16,6 +16,8 @@ pub enum Trouble {
     MissingPatient,
     /// A patient was replaced, but not by one record that we can find.
     UnfollowedMerge,
+    /// An unmerge has ended the monitoring of a record, which may be a patient who needs it.
+    Unmerged,
     /// A patient who is recorded as dead has a later result that would be flagged.
     ResultAfterDeath,
     /// The cursor, or a resource's stamp, was ahead of the server's clock.
@@ -37,7 +39,7 @@ impl Trouble {
         const DAY: Duration = Duration::from_secs(24 * 3600);
         match self {
             Self::CursorAhead | Self::ServerRestored | Self::RefusedNotification => DAY,
-            Self::RefusedResult => 7 * DAY,
+            Self::RefusedResult | Self::Unmerged => 7 * DAY,
             Self::MissingPatient | Self::UnfollowedMerge | Self::ResultAfterDeath | Self::BadRoster => Duration::MAX,
         }
     }

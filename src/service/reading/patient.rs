@@ -70,7 +70,11 @@ impl Reader {
     }
 
     async fn relink(&self, job: &Job, record: &str, Links { merges, leads_nowhere }: Links) -> Result<()> {
+        let person = self.store.person(record).await?;
         if let Some(before) = self.store.relink(job, record, &merges).await? {
+            for record in person.iter().flat_map(|person| &person.records) {
+                self.tell_if_dropped(record).await?;
+            }
             tracing::info!("patients' records were merged or parted; the audit log names them");
             for Merge { replaced, survivor, .. } in before.difference(&merges).cloned() {
                 self.journal.note(&job.correlation, Event::Unmerged { patient: replaced, survivor });
@@ -84,6 +88,14 @@ impl Reader {
             }
         }
         self.tell_if_unfollowed(record, leads_nowhere).await
+    }
+
+    async fn tell_if_dropped(&self, record: &str) -> Result<()> {
+        const DETAIL: &str = "was parted from a monitored patient, and is no longer monitored";
+        if self.store.person(record).await?.is_none() && self.store.raise(Trouble::Unmerged, record, DETAIL).await? {
+            tracing::warn!("a record {DETAIL}; `toxgrade check` names it");
+        }
+        Ok(())
     }
 
     async fn tell_if_unfollowed(&self, record: &str, leads_nowhere: bool) -> Result<()> {

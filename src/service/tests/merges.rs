@@ -88,7 +88,7 @@ async fn two_monitored_records_have_one_course_and_an_unmerge_undoes_that() {
 
 #[tokio::test]
 async fn an_unmerge_takes_back_what_a_stranger_brought_and_stops_monitoring_them() {
-    let rig = Rig::new().await.flagged().await;
+    let mut rig = Rig::new().await.flagged().await;
     rig.put(of("new", platelets("second", 20, 20)));
     rig.put(patient("a", Some(("replaced-by", "new"))));
     rig.sync().await;
@@ -97,6 +97,12 @@ async fn an_unmerge_takes_back_what_a_stranger_brought_and_stops_monitoring_them
     rig.sync().await;
     assert_eq!(rig.standing(), ["a 3 ongoing"]);
     assert_eq!(rig.alerts(), ["flagged 3/3", "worsened 4/4"]);
+    assert_eq!(rig.troubles().await, ["unmerged Patient/new"]);
+
+    rig.config.service.cohort = Some(crate::service::Cohort::All);
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["a 3 ongoing", "new 4 ongoing"]);
+    assert_eq!(rig.troubles().await, [""; 0]);
 }
 
 #[tokio::test]
