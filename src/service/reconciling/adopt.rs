@@ -1,13 +1,13 @@
 //! Finds a patient's events and Flags on the server.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Writer;
 use crate::audit::Event;
 use crate::fhir::Query;
 use crate::resources::{Held, Tag};
 use crate::service::Result;
-use crate::store::{Job, PatientState};
+use crate::store::{Job, PatientState, Person};
 
 /// By reference.
 type Found = BTreeMap<String, Held>;
@@ -19,14 +19,8 @@ impl Writer {
         for record in records {
             found.append(&mut self.find_by_tag(record).await?);
         }
-        // After an unmerge, some copies are filed under another patient, who takes them over if monitored.
-        let own: Vec<_> = records.iter().map(|record| Tag::code_of_patient(record)).collect();
-        let is_foreign = |copy: &Held| copy.tag(Tag::Patient).is_some_and(|tag| !own.iter().any(|own| own == tag));
-        let others = if state.held.iter().any(is_foreign) { self.store.monitored().await? } else { Default::default() };
-        let others: Vec<_> = others.difference(records).map(|record| Tag::code_of_patient(record)).collect();
-        let is_theirs = |copy: &&Held| !others.iter().any(|tag| copy.tag(Tag::Patient) == Some(tag));
         // A search index can lag behind the resources, and a client can drop their tags.
-        for copy in state.held.iter().filter(is_theirs) {
+        for copy in &self.unclaimed(&state.person, state.held.clone()).await? {
             if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {
                 let now = self.target.client.read(&copy.reference()).await?.map(|found| Held::new(found.value()));
                 let now = now.and_then(|now| self.planner.author().with_tags(&now, Some(copy), &job.name));
@@ -34,7 +28,7 @@ impl Writer {
             }
         }
         for record in records.iter().filter(|_| state.may_have_written || self.planner.inherited.is_some()) {
-            self.add_untagged(record, &job.name, &mut found).await?;
+            self.add_by_subject(record, &state.person, &mut found).await?;
         }
         // Someone's copy of an event has its tags too, and is not ours to touch.
         let is_copy = |held: &Held| {
@@ -72,8 +66,20 @@ impl Writer {
         Ok(found)
     }
 
-    /// Those that have lost their tags, and of which the store has no copy.
-    async fn add_untagged(&self, patient: &str, filed_under: &str, found: &mut Found) -> Result<()> {
+    /// Leaves out what is filed under another monitored patient, as it can be after an unmerge.
+    async fn unclaimed(&self, person: &Person, mut resources: Vec<Held>) -> Result<Vec<Held>> {
+        let own: BTreeSet<_> = person.records.iter().map(|record| Tag::code_of_patient(record)).collect();
+        if resources.iter().filter_map(|held| held.tag(Tag::Patient)).any(|tag| !own.contains(tag)) {
+            let monitored = self.store.monitored().await?;
+            let others: BTreeSet<_> =
+                monitored.difference(&person.records).map(|record| Tag::code_of_patient(record)).collect();
+            resources.retain(|held| held.tag(Tag::Patient).is_none_or(|tag| !others.contains(tag)));
+        }
+        Ok(resources)
+    }
+
+    /// Those of which the store has no copy, and that have lost their tags or are filed under a forgotten record.
+    async fn add_by_subject(&self, patient: &str, person: &Person, found: &mut Found) -> Result<()> {
         let author = self.planner.author();
         for kind in self.kinds() {
             let (parameter, subject) = author.by_subject(patient)?;
@@ -81,9 +87,10 @@ impl Writer {
                 Err(error) if error.is_declined() => continue,
                 theirs => theirs?,
             };
-            for held in theirs.iter().map(|one| Held::new(one.value())).filter(|held| held.tag(Tag::Patient).is_none())
-            {
-                let Some(held) = author.with_tags(&held, None, filed_under) else { continue };
+            let theirs = theirs.iter().map(|one| Held::new(one.value()));
+            let unfound = theirs.filter(|held| !found.contains_key(&held.reference())).collect();
+            for held in self.unclaimed(person, unfound).await? {
+                let Some(held) = author.with_tags(&held, None, &person.filed_under) else { continue };
                 let is_original = held.tag(Tag::Id) == Some(held.id())
                     || (!self.planner.destination.client_ids
                         && found.values().all(|one| one.tag(Tag::Id) != held.tag(Tag::Id)));

@@ -192,3 +192,22 @@ async fn an_unmerge_withdraws_an_alert_that_named_the_wrong_patient() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_lost_store_finds_the_events_from_before_a_merge_that_nothing_tells_of_any_more() {
+    let mut rig = Rig::new().await;
+    rig.config.service.cohort = Some("Group/g".parse().unwrap());
+    let group = |id: &str| json!({"resourceType": "Group", "id": "g", "member": [{"entity": {"reference": id}}]});
+    rig.put(group("Patient/a"));
+    let rig = rig.flagged().await;
+    rig.put(patient("new", None));
+    rig.sandbox.server().faults.redirects = vec![("Patient/a".to_owned(), "Patient/new".to_owned())];
+    rig.put(of("new", platelets("first", 40, 30)));
+    rig.sync().await;
+
+    rig.put(group("Patient/new"));
+    rig.forget_the_store();
+    rig.put(of("new", platelets("recovered", 200, 10)));
+    rig.sync().await;
+    assert_eq!((rig.standing().concat(), rig.flags().concat()), ("new 3 resolved".to_owned(), "inactive".to_owned()));
+}
