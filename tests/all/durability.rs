@@ -122,6 +122,19 @@ fn a_stalled_replica_is_taken_over_and_on_waking_undoes_nothing() {
     becomes(|| ward.server.events(), ["4 ongoing"]);
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn while_postgres_is_down_the_service_is_never_ready() {
+    let (postgres, port) = (Postgres::start(), free_port());
+    let ward = Ward::new(Server::sandbox(), &postgres.url());
+    let _service = ward.serve(&[port], 0);
+    let readiness =
+        || http("GET", &format!("http://127.0.0.1:{port}/readyz"), &[], &Value::Null).map(|answer| answer.0);
+    becomes(readiness, Some(200));
+    drop(postgres);
+    assert_eq!([(); 8].map(|()| readiness()), [Some(503); 8]);
+}
+
 /// The store, or else the audit log, lies on a small disk of its own, which is filled and then freed.
 fn full_disk(flag: &str, complaint: &str) {
     let (server, folder, port) = (Server::sandbox(), Folder::new(), free_port());
@@ -158,6 +171,11 @@ fn full_disk(flag: &str, complaint: &str) {
     assert_eq!(acknowledged == 40, flag.contains("disk/audit"), "{acknowledged} were acknowledged");
     becomes(|| request("GET", "readyz"), (503, json!(complaint)));
     assert!(server.events().len() < 40);
+    let log = folder.read("log");
+    assert!(
+        (log.contains("disk is full") || log.contains("No space left")) && !log.contains("another replica"),
+        "{log}"
+    );
 
     std::fs::remove_file(filler).unwrap();
     becomes(|| (server.events().len(), request("GET", "readyz").0), (acknowledged, 200));

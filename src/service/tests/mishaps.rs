@@ -112,10 +112,10 @@ async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_o
     becomes(|| rig.events(), ["2 entered-in-error", "4 ongoing"]).await;
     assert_eq!(rig.audit("roster")[0]["changed"], json!(["Patient/a", "Patient/b"]));
 
-    save("");
-    while rig.troubles().await != ["bad-roster"] {}
-    save("a,yesterday");
-    while rig.troubles().await != ["bad-roster"] {}
+    for (rows, cause) in [("", "lost all its patients"), ("a,yesterday", "yesterday")] {
+        save(rows);
+        while !running.service.store.troubles().await.unwrap().iter().any(|one| one.detail.contains(cause)) {}
+    }
     rig.put(of("b", platelets("recovered", 200, 1)));
     becomes(|| rig.events(), ["2 entered-in-error", "4 resolved"]).await;
     assert!(running.get("/metrics").await.1.contains("toxgrade_troubles{kind=\"bad-roster\"} 1"));
@@ -202,4 +202,18 @@ async fn a_death_without_a_time_is_contradicted_by_results_from_after_it_was_rec
     rig.put(platelets("low", 10, 2));
     rig.sync().await;
     assert_eq!(rig.troubles().await, ["result-after-death Patient/a"]);
+}
+
+#[tokio::test]
+async fn a_value_that_a_restore_took_back_is_not_graded_again() {
+    let rig = Rig::new().await;
+    rig.put(platelets("one", 200, 5));
+    let restore = rig.sandbox.back_up();
+    rig.put(platelets("one", 20, 5));
+    rig.sync().await;
+    restore(&rig.sandbox);
+    rig.reread().await;
+    // The event went with the restore, and only the stale value would write it again.
+    assert_eq!((rig.events().len(), rig.flags().len()), (0, 0));
+    assert_eq!(rig.alerts(), ["flagged 4/4", "withdrawn 4/4"]);
 }
