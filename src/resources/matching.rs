@@ -12,6 +12,7 @@ use crate::assess::Episode;
 struct Rank {
     standing: Standing,
     tie: Tie,
+    judgement: Judgement,
     has_other_onset: bool,
     episode_onset: Timestamp,
     event_onset: Timestamp,
@@ -23,6 +24,24 @@ struct Rank {
 enum Standing {
     Stands,
     RetractedByUs,
+}
+
+/// What a person made of an event. Where two events become one episode, a judgement of the one must not hide the other.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Judgement {
+    None,
+    Regraded,
+    Rejected,
+}
+
+impl Judgement {
+    fn of(event: &Held) -> Self {
+        match event.mark() {
+            _ if event.is_retracted() && !event.is_retracted_by_us() => Self::Rejected,
+            Some(mark) if event.is_overruled(mark.grade) => Self::Regraded,
+            _ => Self::None,
+        }
+    }
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -43,6 +62,7 @@ struct Candidate<'h> {
     onset: Timestamp,
     end: Timestamp,
     standing: Standing,
+    judgement: Judgement,
 }
 
 impl<'h> Candidate<'h> {
@@ -53,7 +73,8 @@ impl<'h> Candidate<'h> {
             evidence.pop();
         }
         let is_ours = event.is_retracted_by_us() && event.is_retracted();
-        Self { event, evidence, onset, end, standing: if is_ours { Standing::RetractedByUs } else { Standing::Stands } }
+        let standing = if is_ours { Standing::RetractedByUs } else { Standing::Stands };
+        Self { event, evidence, onset, end, standing, judgement: Judgement::of(event) }
     }
 
     fn tie(&self, episode: &Episode) -> Option<Tie> {
@@ -75,6 +96,7 @@ impl<'h> Candidate<'h> {
         Some(Rank {
             tie: self.tie(episode)?,
             standing: self.standing,
+            judgement: self.judgement,
             has_other_onset: episode_onset != self.onset,
             episode_onset,
             event_onset: self.onset,

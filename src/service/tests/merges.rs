@@ -211,3 +211,28 @@ async fn a_lost_store_finds_the_events_from_before_a_merge_that_nothing_tells_of
     rig.sync().await;
     assert_eq!((rig.standing().concat(), rig.flags().concat()), ("new 3 resolved".to_owned(), "inactive".to_owned()));
 }
+
+#[tokio::test]
+async fn a_judgement_of_one_event_does_not_hide_another_that_joins_its_episode() {
+    let rejected: fn(&mut Value) = |event| event["status"] = json!("entered-in-error");
+    let regraded: fn(&mut Value) =
+        |event| event["extension"][0]["valueCodeableConcept"] = json!({"coding": [{"code": "2"}]});
+    for (judge, expected) in [(rejected, &["4 ongoing"][..]), (regraded, &["2 resolved", "4 ongoing"])] {
+        // They join by a merge, or because the result between them was a mistake.
+        for is_merge in [true, false] {
+            let rig = Rig::new().await.flagged().await;
+            rig.put(platelets("between", 200, 25));
+            rig.put(of(if is_merge { "b" } else { "a" }, platelets("second", 20, 20)));
+            rig.sync().await;
+            rig.sandbox.edit(&rig.held("AdverseEvent")[0].reference(), judge);
+            if is_merge {
+                rig.put(patient("a", Some(("replaced-by", "b"))));
+            }
+            rig.delete("Observation/between");
+            rig.sync().await;
+            let mut standing: Vec<_> = rig.standing().iter().map(|event| event[2..].to_owned()).collect();
+            standing.sort();
+            assert_eq!(standing, expected);
+        }
+    }
+}
