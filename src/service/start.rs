@@ -63,6 +63,7 @@ impl Service {
             bells: Arc::new(Bells::default()),
             clock: options.clock.clone(),
             polled: Default::default(),
+            upkeeps: Default::default(),
             roster: CurrentRoster::new(site.roster.clone()),
         };
         reader.start_polling().await?;
@@ -143,7 +144,7 @@ impl Service {
         });
         let timekeeper = Timekeeper {
             settings: settings.clone(),
-            reread_interval: reader.reread_interval(),
+            reader: reader.clone(),
             store: store.clone(),
             journal: journal.clone(),
             clock: clock.clone(),

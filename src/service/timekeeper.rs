@@ -8,6 +8,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Settings;
 use super::journal::Journal;
+use super::reading::Reader;
 use super::subscriber::AFTER_REFUSAL;
 use super::worker::LONGEST_PAUSE;
 use crate::audit::new_correlation;
@@ -19,7 +20,7 @@ const STEP: SignedDuration = SignedDuration::from_secs(5);
 
 pub struct Timekeeper {
     pub settings: Settings,
-    pub reread_interval: SignedDuration,
+    pub reader: Arc<Reader>,
     pub store: Store,
     pub journal: Arc<Journal>,
     pub clock: Clock,
@@ -32,7 +33,7 @@ impl Timekeeper {
             Kind::Poll => self.settings.poll_interval.unsigned_abs(),
             Kind::Cohort => self.settings.upkeep_interval.unsigned_abs(),
             Kind::Subscribe => self.settings.upkeep_interval.max(AFTER_REFUSAL).unsigned_abs(),
-            Kind::Patient => self.reread_interval.unsigned_abs(),
+            Kind::Patient => self.reader.reread_interval().unsigned_abs(),
             Kind::Read | Kind::Write | Kind::Alert => Duration::ZERO,
         };
         // A job that failed, or that the server told to wait, may be due later.

@@ -9,6 +9,7 @@ mod poll;
 mod roster;
 mod specimen;
 
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 
 pub use roster::CurrentRoster;
@@ -37,6 +38,8 @@ pub struct Reader {
     pub clock: Clock,
     /// The types that can be polled across patients, which `start_polling` finds out.
     pub polled: Mutex<Vec<&'static str>>,
+    /// How often this replica has kept the cohort.
+    pub upkeeps: AtomicU64,
 }
 
 impl Reader {

@@ -1,6 +1,7 @@
 //! Asks the server what changed. Each poll goes back by the overlap, since a server stamps a resource before
 //! it commits it.
 
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use jiff::{SignedDuration, Timestamp};
@@ -17,15 +18,21 @@ fn cursor_name(kind: &str) -> String {
 }
 
 impl Reader {
-    /// Finds out which types can be polled. A new cursor starts at the newest resource, before any history is
-    /// read, so that nothing falls between the two.
-    pub async fn start_polling(&self) -> Result<()> {
-        let mut polled = Vec::new();
+    /// Finds out which more types can be polled, and says whether there were any. A new cursor starts at the newest
+    /// resource, before any history is read, so that nothing falls between the two.
+    pub async fn start_polling(&self) -> Result<bool> {
+        let (before, mut polled) = (self.polled(), Vec::new());
         for kind in self.kinds(None) {
+            if before.contains(&kind) {
+                polled.push(kind);
+                continue;
+            }
             match self.server.client.sample(&Query::of(kind).updated_since(None), 1).await {
                 Err(error) if kind == "Observation" && error.is_declined() => {
-                    tracing::info!("polling each patient in turn, because {error} across patients");
-                    return Ok(());
+                    if self.journal.is_news("polling each patient") {
+                        tracing::info!("polling each patient in turn, because {error} across patients");
+                    }
+                    return Ok(false);
                 }
                 newest => {
                     let Some(newest) = self.optional(&format!("polling {kind}"), newest)? else { continue };
@@ -38,7 +45,18 @@ impl Reader {
                 }
             }
         }
+        let has_more = polled.iter().any(|kind| !before.contains(kind));
         *lock(&self.polled) = polled;
+        Ok(has_more)
+    }
+
+    /// A refusal at start may have been an outage, so it is asked again: at once, and in the end every 64th time.
+    pub(super) async fn retry_refused_polls(&self, job: &Job) -> Result<()> {
+        let round = self.upkeeps.fetch_add(1, Ordering::Relaxed);
+        if (round.is_power_of_two() || round.is_multiple_of(64)) && self.start_polling().await? {
+            tracing::info!("polling {} across patients now", self.polled().join(", "));
+            self.reread_everyone(job).await?;
+        }
         Ok(())
     }
 

@@ -217,3 +217,23 @@ async fn a_value_that_a_restore_took_back_is_not_graded_again() {
     assert_eq!((rig.events().len(), rig.flags().len()), (0, 0));
     assert_eq!(rig.alerts(), ["flagged 4/4", "withdrawn 4/4"]);
 }
+
+#[tokio::test]
+async fn what_the_server_refused_at_start_is_polled_once_it_allows_that() {
+    for refused in ["Observation", "Patient"] {
+        let mut rig = Rig::new().await;
+        rig.config.service.poll_interval = SignedDuration::from_millis(50);
+        rig.config.service.upkeep_interval = SignedDuration::from_millis(50);
+        rig.config.service.subscribe = false;
+        rig.sync().await;
+        rig.sandbox.server().faults.forbidden = vec![refused.to_owned()];
+        let _running = rig.start().await.unwrap();
+        rig.sandbox.server().faults.forbidden.clear();
+        // A search by patient and category finds neither.
+        let mut uncategorised = of("new", platelets("low", 20, 5));
+        uncategorised["category"].take();
+        rig.put(uncategorised);
+        rig.put(patient("new", Some(("replaces", "a"))));
+        becomes(|| rig.events(), ["4 ongoing"]).await;
+    }
+}
