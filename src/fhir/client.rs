@@ -173,6 +173,14 @@ impl Client {
         self.read_checked(reference, |found, url| found == reference || is_survivor(found, url)).await
     }
 
+    /// Whether the server has no trace of a version that it had: not it, no later one, and no word of a deletion.
+    pub async fn has_lost(&self, reference: &str, updated: Timestamp) -> Result<bool, Error> {
+        match self.send(Request::new(Method::GET, self.url(reference))).await {
+            Err(error) if error.is_declined() => Ok(error.status() == Some(404)),
+            reply => Ok(Found::new(&reply?.body).updated().is_some_and(|now| now.as_second() < updated.as_second())),
+        }
+    }
+
     async fn read_checked(
         &self,
         reference: &str,

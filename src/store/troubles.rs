@@ -22,7 +22,7 @@ pub enum Trouble {
     ResultAfterDeath,
     /// The cursor, or a resource's stamp, was ahead of the server's clock.
     CursorAhead,
-    /// The server gave an older version than one that we had.
+    /// The server has lost a resource, or a version of one.
     ServerRestored,
     RefusedNotification,
     /// The roster was changed, and cannot be read.

@@ -101,20 +101,6 @@ impl Reader {
         Ok(())
     }
 
-    /// What a restore took away shows in no poll, so everything is read again. That finds more of the same, so it
-    /// is done once an hour at most.
-    async fn after_restore(&self, job: &Job) -> Result<()> {
-        const DETAIL: &str = "the server gave an older version than we had, as after a restore";
-        let hour = (self.clock.now().as_second() / 3600).to_string();
-        if self.store.setting("restored in").await?.as_ref() != Some(&hour) {
-            tracing::warn!("{DETAIL}; reading everything again");
-            self.store.raise(Trouble::ServerRestored, "", DETAIL).await?;
-            self.reread_everyone(job).await?;
-            self.store.set("restored in", &hour).await?;
-        }
-        Ok(())
-    }
-
     /// A resource that starts treatment with its patient; any other with none, so that it is not kept.
     async fn treatment(
         &self,

@@ -6,6 +6,7 @@ mod fetch;
 mod history;
 mod patient;
 mod poll;
+mod restore;
 mod roster;
 mod specimen;
 

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::restore::Landmark;
 use super::{EVIDENCE, Reader};
 use crate::clock::later;
 use crate::fhir::Query;
@@ -76,7 +77,9 @@ impl Reader {
         let arrival = Arrival { everyone: arrival.everyone && EVIDENCE.contains(&kind), ..arrival };
         let started = Instant::now();
         let mut scan = self.server.client.scan(Query::of(kind).updated_since(since));
+        let mut landmark = Landmark::stored(&self.store, kind).await?;
         while let Some(found) = scan.next().await? {
+            landmark.look_among(&found);
             self.take(job, found, arrival).await?;
         }
         if self.pull_back(job, kind, cursor).await? {
@@ -88,8 +91,10 @@ impl Reader {
         // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
         let reached = scan.latest.and_then(|latest| self.not_ahead(latest).checked_sub(started.elapsed()).ok());
         if EVIDENCE.contains(&kind) && self.server.capabilities.offers(kind, "history-type") {
-            self.ask_after_deletions(job, kind, since).await?;
+            let deleted = self.ask_after_deletions(job, kind, since).await?;
+            landmark.look_among_deleted(&deleted);
         }
+        self.check_landmark(job, landmark).await?;
         if let Some(reached) = reached.filter(|reached| Some(*reached) > cursor) {
             self.store.set_for(job, &cursor_name(kind), &reached.to_string()).await?;
         }
@@ -141,15 +146,14 @@ impl Reader {
         Ok(self.store.set("last poll", &self.clock.now().as_second().to_string()).await?)
     }
 
-    async fn ask_after_deletions(&self, job: &Job, kind: &str, since: Option<Timestamp>) -> Result<()> {
+    async fn ask_after_deletions(&self, job: &Job, kind: &str, since: Option<Timestamp>) -> Result<Vec<String>> {
         let deleted = self
             .optional(&format!("the history of {kind}"), self.server.client.deletions(kind, since).await)?
             .unwrap_or_default();
-        let deleted: Vec<&str> = deleted.iter().map(String::as_str).collect();
-        let known = self.store.gone(&deleted).await?;
+        let known = self.store.gone(&deleted.iter().map(String::as_str).collect::<Vec<_>>()).await?;
         // It may have been made again since, so each is read.
         let reads: Vec<_> = deleted
-            .into_iter()
+            .iter()
             .filter(|one| !known.contains(*one))
             .map(|one| Request::new(Kind::Read, one, &job.correlation))
             .collect();
@@ -157,6 +161,6 @@ impl Reader {
             self.store.enqueue(&reads).await?;
             self.bells.wake(Kind::Read, false);
         }
-        Ok(())
+        Ok(deleted)
     }
 }

@@ -237,3 +237,18 @@ async fn what_the_server_refused_at_start_is_polled_once_it_allows_that() {
         becomes(|| rig.events(), ["4 ongoing"]).await;
     }
 }
+
+#[tokio::test]
+async fn a_restore_that_only_took_resources_away_is_noticed_by_the_next_poll() {
+    let rig = Rig::new().await;
+    rig.sync().await;
+    let restore = rig.sandbox.back_up();
+    rig.put(platelets("lost", 20, 10));
+    rig.sync().await;
+    restore(&rig.sandbox);
+    // It would change nothing in the event and the Flag that we think are there.
+    rig.put(platelets("later", 15, 5));
+    rig.sync().await;
+    assert_eq!((rig.events().concat(), rig.flags().concat()), ("4 ongoing".to_owned(), "active".to_owned()));
+    assert_eq!(rig.troubles().await, ["server-restored"]);
+}
