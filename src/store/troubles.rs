@@ -34,6 +34,11 @@ impl Trouble {
         self.into()
     }
 
+    /// Whether someone's results raise no alert while it stands.
+    pub fn hides_a_patient(self) -> bool {
+        matches!(self, Self::MissingPatient | Self::UnfollowedMerge | Self::ResultAfterDeath | Self::BadRoster)
+    }
+
     /// How long it is shown if nothing brings it up again, or ends it.
     fn lifetime(self) -> Duration {
         const DAY: Duration = Duration::from_secs(24 * 3600);

@@ -34,8 +34,8 @@ impl Notice {
                 format!("toxgrade は {limit:#} にわたり検査結果を取得できていません。新たな有害事象を見逃すおそれがあります。"),
             ),
             Sight::Stuck => lang.pick(
-                format!("toxgrade has not been able to follow some patients for {limit:#}. `toxgrade check` names them."),
-                format!("toxgrade は {limit:#} にわたり一部の患者を監視できていません。対象は `toxgrade check` で確認できます。"),
+                format!("toxgrade has not been able to follow some patients for {limit:#}. `toxgrade check` says more."),
+                format!("toxgrade は {limit:#} にわたり一部の患者を監視できていません。詳細は `toxgrade check` で確認できます。"),
             ),
             Sight::Whole => lang.pick("toxgrade is following every patient again.", "toxgrade は全患者の監視を再開しました。").to_owned(),
         };

@@ -97,10 +97,7 @@ impl Sentinel {
             return Ok(Sight::NoPoll);
         }
         let troubles = self.store.troubles().await?;
-        let unheard = troubles
-            .iter()
-            .filter(|one| [Trouble::ResultAfterDeath, Trouble::UnfollowedMerge].contains(&one.trouble))
-            .map(|one| one.since);
+        let unheard = troubles.iter().filter(|one| one.trouble.hides_a_patient()).map(|one| one.since);
         let mut stuck_since = unheard.chain(self.store.stuck_since().await?);
         Ok(if stuck_since.any(|since| self.is_long_ago(since)) { Sight::Stuck } else { Sight::Whole })
     }

@@ -8,6 +8,7 @@ impl Rig {
         rig.config.alerts.blind_after = Some(SignedDuration::from_secs(3));
         rig.config.service.poll_interval = SignedDuration::from_millis(50);
         rig.config.fhir.timeout = SignedDuration::from_secs(2);
+        ["a", "b", "c"].into_iter().for_each(|id| rig.put(patient(id, None)));
         rig
     }
 
@@ -55,4 +56,14 @@ async fn a_patient_whose_history_is_refused_is_told_of_and_still_alerts() {
     rig.sandbox.server().faults.forbidden.clear();
     becomes(|| rig.notices(), ["service.blind stuck", "service.recovered stuck"]).await;
     becomes(|| rig.events(), ["4 ongoing"]).await;
+}
+
+#[tokio::test]
+async fn a_patient_whom_the_server_lacks_is_told_of_until_they_are_there() {
+    let rig = Rig::watchful().await;
+    rig.delete("Patient/c");
+    let _running = rig.serve().await;
+    becomes(|| rig.notices(), ["service.blind stuck"]).await;
+    rig.put(patient("c", None));
+    becomes(|| rig.notices(), ["service.blind stuck", "service.recovered stuck"]).await;
 }
