@@ -2,6 +2,7 @@
 //!
 //! The end of the chain is kept in a hidden file beside the log, since after a rotation the log has none.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -30,7 +31,23 @@ impl Head {
     }
 
     pub fn beside(log: &Path) -> Option<Self> {
-        let file = File::open(Self::path(log)?).ok()?;
+        Self::open(&Self::path(log)?)
+    }
+
+    /// Each in the folders of these files, with the path of its log, which may have gone.
+    pub fn around(files: &[PathBuf]) -> Vec<(PathBuf, Self)> {
+        let folders: BTreeSet<_> =
+            files.iter().filter_map(|file| Some(file.canonicalize().ok()?.parent()?.to_owned())).collect();
+        let with_log = |path: PathBuf| {
+            let log = path.file_name()?.to_str()?.strip_prefix('.')?.strip_suffix(".head")?;
+            Some((path.with_file_name(log), Self::open(&path)?))
+        };
+        let entries = folders.iter().flat_map(std::fs::read_dir).flatten().flatten();
+        entries.filter_map(|entry| with_log(entry.path())).collect()
+    }
+
+    fn open(path: &Path) -> Option<Self> {
+        let file = File::open(path).ok()?;
         file.lock_shared().ok()?;
         Self::read(&file)
     }

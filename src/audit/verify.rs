@@ -25,13 +25,16 @@ pub struct Verified {
     pub unchained: u64,
     /// The places of lines that a failed write cut short.
     pub torn: Vec<String>,
+    /// The last line that was written, of each chain whose files end before it.
+    pub go_on_to: Vec<Link>,
 }
 
 /// The files may come in any order.
 pub fn verify(files: &[PathBuf]) -> Result<Verified, Mistake> {
     let mut verified = Verified::default();
+    // Heads are read first, since a running service goes on writing.
+    let heads = Head::around(files);
     for path in files {
-        // Read first, since a running service goes on writing.
         let head = Head::beside(path);
         let mut check = FileCheck { path, verified: &mut verified, stretches: Vec::new(), number: 0, torn_from: None };
         for line in open(path).map_err(|error| Mistake::new(path.display(), error))?.split(b'\n') {
@@ -41,6 +44,16 @@ pub fn verify(files: &[PathBuf]) -> Result<Verified, Mistake> {
         check.finish(head)?;
     }
     verified.chains = join(std::mem::take(&mut verified.chains))?;
+    for (log, Head { last: written, .. }) in heads {
+        let is_short = |chain: &Stretch| chain.last.chain == written.chain && chain.last.seq < written.seq;
+        if !verified.chains.iter().any(is_short) {
+            continue;
+        }
+        if let Some(given) = files.iter().find(|file| file.canonicalize().is_ok_and(|file| file == log)) {
+            return Err(Mistake::new(given.display(), "its lines were removed, or the file before it is missing"));
+        }
+        verified.go_on_to.push(written);
+    }
     Ok(verified)
 }
 

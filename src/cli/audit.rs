@@ -43,6 +43,9 @@ pub fn run(Command::Verify { mut files, state, audit }: Command, mut config: Con
         if first > 1 {
             writeln!(out, "note  its earlier lines are in a file that was not given")?;
         }
+        for end in verified.go_on_to.iter().filter(|end| end.chain == chain.last.chain) {
+            writeln!(out, "note  it goes on to line {}, in a file that was not given or was removed", end.seq)?;
+        }
     }
     if verified.unchained > 0 || verified.chains.is_empty() {
         writeln!(out, "note  {} without a chain, of which nothing is proven", counted(verified.unchained, "line"))?;

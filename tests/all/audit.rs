@@ -88,3 +88,17 @@ fn processes_that_share_a_log_share_its_chain() {
     });
     assert!(folder.run("audit verify log").succeeded().out.contains("whole from its line 1 to 900"));
 }
+
+#[test]
+fn a_log_that_was_emptied_or_removed_after_a_rotation_is_told_of() {
+    let folder = Folder::new();
+    write_lines(&folder);
+    std::fs::rename(folder.path("log"), folder.path("log.1")).unwrap();
+    folder.write("log", "");
+    assert!(!folder.run("audit verify log log.1").succeeded().out.contains("note"));
+    write_lines(&folder);
+    folder.write("log", "");
+    assert!(folder.run("audit verify log log.1").message().contains("log: its lines were removed"));
+    std::fs::remove_file(folder.path("log")).unwrap();
+    assert!(folder.run("audit verify log.1").succeeded().out.contains("it goes on to line 6"));
+}

@@ -13,7 +13,7 @@ use super::Outbox;
 use super::notice::{Notice, Sight};
 use crate::audit::new_correlation;
 use crate::clock::Clock;
-use crate::store::{self, Kind, Request, Store, Trouble};
+use crate::store::{self, Kind, Request, Store};
 use crate::text::Lang;
 
 /// The setting that holds what people were last told.
