@@ -128,8 +128,10 @@ fn while_postgres_is_down_the_service_is_never_ready() {
     let (postgres, port) = (Postgres::start(), free_port());
     let ward = Ward::new(Server::sandbox(), &postgres.url());
     let _service = ward.serve(&[port], 0);
-    let readiness =
-        || http("GET", &format!("http://127.0.0.1:{port}/readyz"), &[], &Value::Null).map(|answer| answer.0);
+    // A prober gives up too, and would then take us for hung.
+    let prober = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
+    let prober: ureq::Agent = prober.timeout_global(Some(Duration::from_secs(4))).build().into();
+    let readiness = || Some(prober.get(format!("http://127.0.0.1:{port}/readyz")).call().ok()?.status().as_u16());
     becomes(readiness, Some(200));
     drop(postgres);
     assert_eq!([(); 8].map(|()| readiness()), [Some(503); 8]);
