@@ -83,13 +83,13 @@ async fn a_server_clock_that_ran_fast_does_not_blind_the_poll() {
 
 #[tokio::test]
 async fn our_clock_set_back_stops_no_poll_and_retracts_no_event() {
-    let mut rig = Rig::new().await;
-    rig.config.service.poll_interval = SignedDuration::from_millis(50);
+    // The next poll is an hour off, so none is running at the step.
+    let rig = Rig::new().await;
     rig.sandbox.server().faults.dropped_notifications = 100;
     rig.put(platelets("first", 60, 10));
     let running = rig.serve().await;
-    rig.clock.step(SignedDuration::from_hours(-72));
     rig.put(platelets("second", 20, 5));
+    rig.clock.step(SignedDuration::from_hours(-72));
     becomes(|| (rig.alerts().concat(), rig.events().concat()), ("flagged 4/4".to_owned(), "4 ongoing".to_owned()))
         .await;
     assert!(running.service.store.last_poll().await.unwrap().unwrap() <= rig.clock.now());
