@@ -41,9 +41,23 @@ pub struct Arrival<'a> {
     pub correlation: &'a str,
     /// Every patient is monitored, from when we first hear of them.
     pub everyone: bool,
-    /// They are part of a history that is being loaded, whose patient is graded when it is whole.
-    pub loading: bool,
+    pub loading: Loading<'a>,
     pub way: Way<'a>,
+}
+
+/// Whose history is being read, and so will be graded when it is whole.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Loading<'a> {
+    Nobody,
+    /// It can turn up a result that has moved to someone else, who must then be made due.
+    Patient(&'a str),
+    Everyone,
+}
+
+impl Loading<'_> {
+    fn covers(self, patient: &str) -> bool {
+        self == Self::Everyone || self == Loading::Patient(patient)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -179,7 +193,7 @@ impl Store {
                 *part = old.part.max(*part);
             }
             let left = old.map(|old| old.patient.clone()).filter(|old| *old != patient);
-            let touched = left.into_iter().chain((!arrival.loading).then(|| patient.clone()));
+            let touched = left.into_iter().chain((!arrival.loading.covers(&patient)).then(|| patient.clone()));
             due.extend(touched.filter(|patient| !patient.is_empty() && patient != ELSEWHERE));
             news.extend((old.is_some() || !body.is_empty()).then_some(update));
             known.insert(

@@ -15,7 +15,7 @@ mod queue;
 mod tests;
 mod troubles;
 
-pub use evidence::{Arrival, Ingested, Update, Way};
+pub use evidence::{Arrival, Ingested, Loading, Update, Way};
 pub use excerpts::{NewExcerpt, Part, Stored};
 pub use merges::Person;
 pub use open::{Access, Location};

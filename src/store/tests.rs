@@ -11,7 +11,7 @@ use crate::resources::Held;
 
 const LONG: Duration = Duration::from_secs(3600);
 const PATIENTS: Lane = Lane { kind: Kind::Patient, background: false };
-const POLLED: Arrival = Arrival { correlation: "c", everyone: false, loading: false, way: Way::Listed };
+const POLLED: Arrival = Arrival { correlation: "c", everyone: false, loading: Loading::Nobody, way: Way::Listed };
 
 macro_rules! on_both {
     ($($test:ident),* $(,)?) => {
@@ -124,8 +124,15 @@ async fn only_news_is_stored_and_makes_its_patients_due(location: Location) {
     assert_eq!(bodies(&store, "outsider").await, [""; 0]);
     // The outsider joins, and the version that we passed over is now wanted.
     store.monitor(&["Patient/outsider".to_owned()].into(), false).await.unwrap();
-    store.ingest(&[read("x", "outsider", 12)], Arrival { loading: true, ..POLLED }).await.unwrap();
+    store.ingest(&[read("x", "outsider", 12)], Arrival { loading: Loading::Everyone, ..POLLED }).await.unwrap();
     assert_eq!(bodies(&store, "outsider").await, ["x v12"]);
+
+    // The load of one patient finds that a result is now another's.
+    store
+        .ingest(&[read("x", "a", 13)], Arrival { loading: Loading::Patient("Patient/outsider"), ..POLLED })
+        .await
+        .unwrap();
+    assert_eq!(due(&store).await, ["a", "outsider"]);
 
     let many: Vec<_> = (0..250).map(|number| read(&format!("m{number}"), "a", 1)).collect();
     assert_eq!(

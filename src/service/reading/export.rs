@@ -7,7 +7,7 @@ use url::Url;
 
 use super::Reader;
 use crate::service::{Cohort, Error, Result};
-use crate::store::{Arrival, Job};
+use crate::store::{Arrival, Job, Loading};
 use crate::text::digest;
 
 const SETTING: &str = "export";
@@ -58,7 +58,7 @@ impl Reader {
             tracing::info!("loading file {} of the export's {}", progress.files_done + 1, manifest.files.len());
             let mut download = client.download(&manifest, file).await?;
             while let Some(found) = download.next().await? {
-                self.take(job, found, Arrival { loading: true, ..self.arrival(job) }).await?;
+                self.take(job, found, Arrival { loading: Loading::Everyone, ..self.arrival(job) }).await?;
             }
             progress.files_done += 1;
             self.store.set_for(job, SETTING, &serde_json::json!(progress).to_string()).await?;

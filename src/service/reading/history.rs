@@ -6,12 +6,12 @@ use super::Reader;
 use crate::audit::Event;
 use crate::fhir::Query;
 use crate::service::{Error, Result};
-use crate::store::{Arrival, Job, Person, Trouble};
+use crate::store::{Arrival, Job, Loading, Person, Trouble};
 
 impl Reader {
     /// Reads all of a patient's resources, and asks after each that we have and the server no longer lists.
     pub async fn load(&self, job: &Job) -> Result<()> {
-        let arrival = Arrival { loading: true, everyone: false, ..self.arrival(job) };
+        let arrival = Arrival { loading: Loading::Patient(&job.name), everyone: false, ..self.arrival(job) };
         let Some(person) = self.read_records(job, arrival).await? else { return Ok(()) };
         let mut unseen = self.references(&person).await?;
         unseen.retain(|reference| !person.records.contains(reference));

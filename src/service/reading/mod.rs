@@ -23,7 +23,7 @@ use super::{Cohort, Result, Settings};
 use crate::clock::Clock;
 use crate::lock::lock;
 use crate::site::Site;
-use crate::store::{Arrival, Job, Kind, Store, Way};
+use crate::store::{Arrival, Job, Kind, Loading, Store, Way};
 
 pub const EVIDENCE: [&str; 2] = ["Observation", "QuestionnaireResponse"];
 const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "ResearchSubject"];
@@ -77,7 +77,7 @@ impl Reader {
         Arrival {
             correlation: &job.correlation,
             everyone: self.settings.cohort == Some(Cohort::All),
-            loading: false,
+            loading: Loading::Nobody,
             way: Way::Listed,
         }
     }

@@ -8,7 +8,7 @@ use super::Reader;
 use crate::fhir::Found;
 use crate::intake::{About, Origin, Record, relative};
 use crate::service::Result;
-use crate::store::{Arrival, Update};
+use crate::store::{Arrival, Loading, Update};
 
 pub const SPECIMEN: &str = "Specimen";
 
@@ -39,7 +39,7 @@ impl Reader {
         let can_read =
             self.server.capabilities.offers(SPECIMEN, "read") && !self.journal.has_said(("declined", SPECIMEN));
         let mut wanted = BTreeMap::new();
-        for found in results.iter().filter(|_| can_read && !arrival.loading) {
+        for found in results.iter().filter(|_| can_read && arrival.loading == Loading::Nobody) {
             if let Some((specimen, patient)) = self.specimen_that_matters(found).zip(found.header.patient.as_ref())
                 && self.store.is_news(&found.header, arrival.everyone).await?
             {
