@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use super::client::Request;
 use super::{Client, Error};
-use crate::resources::Release;
+use crate::resources::{Habit, Release};
 use crate::text::excerpt;
 
 /// What a server says of itself.
@@ -11,6 +11,7 @@ use crate::text::excerpt;
 pub struct Capabilities {
     pub release: Release,
     pub software: String,
+    pub habits: &'static [Habit],
     pub transactions: bool,
     pub exports: bool,
     /// The canonical URLs of the topics that it lists.
@@ -54,13 +55,16 @@ impl Client {
         let topics = resources.clone().flat_map(|resource| texts(resource, "extension", "valueCanonical"));
         let software = [&statement["software"]["name"], &statement["software"]["version"]]
             .map(|part| part.as_str().unwrap_or_default());
+        let habits = Habit::of(software[0]);
+        let lists_transactions = texts(rest, "interaction", "code").iter().any(|code| code == "transaction");
         Ok(Capabilities {
             release,
+            habits,
             software: excerpt(software.join(" ").trim()),
             transactions: self
                 .settings
                 .transactions
-                .unwrap_or_else(|| texts(rest, "interaction", "code").iter().any(|code| code == "transaction")),
+                .unwrap_or(lists_transactions && !habits.contains(&Habit::RunsTransactionsAsBatches)),
             exports: operations.any(|name| name.ends_with("export")),
             topics: topics.collect(),
             resources: resources

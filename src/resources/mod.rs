@@ -4,6 +4,7 @@ mod adverse_event;
 mod alert;
 mod elements;
 mod flag;
+mod habits;
 mod held;
 mod matching;
 mod merge;
@@ -17,6 +18,7 @@ mod tags;
 
 pub use alert::{Alert, Alerter, Raised};
 pub use elements::{Invalid, Tag};
+pub use habits::Habit;
 pub use held::{Held, Mark};
 pub use plan::{Change, Plan};
 pub use provenance::{DEVICE_ID, Write};

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::held::items;
-use super::{Held, Release, Write};
+use super::{Habit, Held, Release, Write};
 
 /// By this we know our Subscriptions.
 const REASON: &str = "toxgrade grades new Observations";
@@ -23,19 +23,18 @@ pub enum Style {
 }
 
 impl Style {
-    pub fn subscription(&self, endpoint: &str, secret: &str, software: &str) -> Value {
+    pub fn subscription(&self, endpoint: &str, secret: &str, habits: &[Habit]) -> Value {
         let bearer = format!("Bearer {secret}");
-        let mut subscription = json!({"resourceType": "Subscription", "status": "requested", "reason": REASON});
+        let status = if habits.contains(&Habit::KeepsSubscriptionStatus) { "active" } else { "requested" };
+        let mut subscription = json!({"resourceType": "Subscription", "status": status, "reason": REASON});
         // With a payload the server names the resource in its request; without, it only pings.
         let mut channel = json!({"type": "rest-hook", "endpoint": endpoint, "payload": "application/fhir+json", "header": [format!("Authorization: {bearer}")]});
         match self {
             Self::Criteria => {
                 subscription["criteria"] = json!("Observation?");
-                // Each of these servers reports deletions only when asked in its own way.
-                let software = software.to_lowercase();
-                if software.contains("hapi") {
+                if habits.contains(&Habit::WantsHapisExtension) {
                     channel["extension"] = json!([{"url": "http://hapifhir.io/fhir/StructureDefinition/subscription-send-delete-messages", "valueBoolean": true}]);
-                } else if software.contains("medplum") {
+                } else if habits.contains(&Habit::WantsMedplumsExtensions) {
                     let url = |name| format!("https://medplum.com/fhir/StructureDefinition/subscription-{name}");
                     let interactions = ["create", "update", "delete"]
                         .map(|code| json!({"url": url("supported-interaction"), "valueCode": code}));

@@ -247,7 +247,10 @@ impl Server {
             request.path.clone()
         };
         let mut resource = request.body.clone();
-        if resource["resourceType"] == "Subscription" && resource["status"] == "requested" {
+        if resource["resourceType"] == "Subscription"
+            && resource["status"] == "requested"
+            && self.dialect.software != "Medplum"
+        {
             resource["status"] = json!("active");
         }
         let version = self.resources.put(&reference, Some(resource), self.faults.stamp());

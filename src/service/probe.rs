@@ -250,7 +250,8 @@ async fn writes(target: &Server, findings: &mut Vec<Finding>) {
     findings.push(match target.capabilities.transactions {
         true => Finding::Works("it says that it takes transactions".to_owned()),
         false => Finding::Lacks(
-            "it lists no transactions, so an event and its Provenance are written apart".to_owned(),
+            "it lists no transactions, or runs them as batches, so an event and its Provenance are written apart"
+                .to_owned(),
             "set `transactions = true` if it has them",
         ),
     });

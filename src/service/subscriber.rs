@@ -152,7 +152,7 @@ impl Subscriber {
                     self.register(job, &Write::post(topic(self.server.capabilities.release))).await?;
                 }
                 // Each way is tried in the same resource, so that none is left behind.
-                let resource = style.subscription(&endpoint.url, secret, &self.server.capabilities.software);
+                let resource = style.subscription(&endpoint.url, secret, self.server.capabilities.habits);
                 let write = match &current {
                     Some(held) => held.replace_with(resource),
                     None => Write::post(resource),
