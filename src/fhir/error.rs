@@ -25,6 +25,8 @@ pub enum Error {
     },
     #[error("the server's answer to {request} cannot be used: {cause}")]
     Unusable { request: String, cause: String },
+    #[error("the server carried out only a part of a transaction")]
+    RanAsBatch,
     #[error("no access token: {0}")]
     Token(String),
 }

@@ -59,19 +59,15 @@ impl Client {
     /// One answer for each write, in their order.
     pub async fn transact(&self, writes: &[Write]) -> Result<Vec<Written>, Error> {
         let bundle = json!({"resourceType": "Bundle", "type": "transaction", "entry": writes.iter().map(Write::entry).collect::<Vec<_>>()});
-        let headers = vec![("prefer", "return=minimal".to_owned())];
-        let reply = self
-            .send(Request { headers, body: Some(bundle.to_string()), ..Request::new(Method::POST, self.url("")) })
-            .await?;
+        // `Prefer: return=minimal` would save bytes, but Medplum then sends no answer at all.
+        let reply =
+            self.send(Request { body: Some(bundle.to_string()), ..Request::new(Method::POST, self.url("")) }).await?;
         let answer: Value = reply.json()?;
         let entries = answer["entry"].as_array().filter(|entries| entries.len() == writes.len());
         let entries = entries.ok_or_else(|| reply.unusable("it does not answer each entry"))?;
         let written = |(write, entry): (&Write, &Value)| {
             let field = |name: &str| entry["response"][name].as_str();
-            // Some servers carry a transaction out as a batch.
-            let status = field("status")
-                .filter(|status| status.starts_with('2'))
-                .ok_or_else(|| reply.unusable("an entry of it failed"))?;
+            let status = field("status").filter(|status| status.starts_with('2')).ok_or(Error::RanAsBatch)?;
             Ok(Written::new(write, status, field("location"), field("etag"), &entry["resource"]))
         };
         writes.iter().zip(entries).map(written).collect()

@@ -95,6 +95,11 @@ impl Writer {
                 Err(error) if changes.len() == 1 && matches!(error.status(), Some(403..=405 | 501)) => {
                     refusal = Some(error)
                 }
+                // Another would again leave a Provenance for a write that failed.
+                Err(error @ fhir::Error::RanAsBatch) => {
+                    self.write_singly_from_now(&error);
+                    return Err(error.into());
+                }
                 answers => {
                     return Ok(writes
                         .iter()
@@ -114,10 +119,14 @@ impl Writer {
             }
             answers.push(written);
         }
-        if let Some(error) = refusal.filter(|_| !self.writes_singly.swap(true, Ordering::Relaxed)) {
-            tracing::warn!("writing resources one by one, because {error}");
-        }
+        refusal.iter().for_each(|error| self.write_singly_from_now(error));
         Ok(answers)
+    }
+
+    fn write_singly_from_now(&self, cause: &fhir::Error) {
+        if !self.writes_singly.swap(true, Ordering::Relaxed) {
+            tracing::warn!("writing resources one by one, because {cause}");
+        }
     }
 
     /// Its event is written already, so there is no later round that would make up for it.
