@@ -15,6 +15,7 @@ use url::Url;
 
 use super::auth::Credentials;
 use super::tls::{http_client, pem, require_tls};
+use super::waiting::{http_date, retry_after};
 use super::{Error, Found, Settings, is_loopback, without_secrets};
 use crate::intake::relative;
 use crate::lock::lock;
@@ -25,9 +26,6 @@ pub(super) const LARGEST_BODY: usize = 64 << 20;
 const MOST_REDIRECTS: usize = 5;
 /// Longer than this is waited out in the queue, not in the request.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
-
-/// A longer one is cut to this, since results wait meanwhile.
-pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(300);
 
 pub struct Client {
     /// It ends with a slash.
@@ -51,14 +49,27 @@ pub(super) struct Request {
     pub url: Url,
     pub headers: Vec<(&'static str, String)>,
     pub body: Option<String>,
+    pub purpose: Purpose,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Fhir,
+    /// What it is told to wait holds for it alone.
+    ExportStatus,
     /// A file of an export, which may lie anywhere and be of any size.
-    pub download: bool,
-    pub with_token: bool,
+    Download {
+        with_token: bool,
+    },
 }
 
 impl Request {
     pub fn new(method: Method, url: Url) -> Self {
-        Self { method, url, headers: Vec::new(), body: None, download: false, with_token: true }
+        Self { method, url, headers: Vec::new(), body: None, purpose: Purpose::Fhir }
+    }
+
+    fn is_download(&self) -> bool {
+        matches!(self.purpose, Purpose::Download { .. })
     }
 }
 
@@ -243,14 +254,18 @@ impl Client {
         let unusable = |cause: &str| Error::Unusable { request: self.describe(request), cause: cause.to_owned() };
         for _ in 0..=MOST_REDIRECTS {
             let at_home = url.origin() == self.base.origin();
-            if !at_home && !request.download {
+            if !at_home && !request.is_download() {
                 return Err(unusable(&format!("it leads to another server, {}", url.origin().ascii_serialization())));
             }
             require_tls(&url, self.settings.allow_http)?;
-            let authorization = if at_home && request.with_token { self.credentials.header(self).await? } else { None };
+            let authorization = if at_home && request.purpose != (Purpose::Download { with_token: false }) {
+                self.credentials.header(self).await?
+            } else {
+                None
+            };
             let mut builder =
                 self.http.request(request.method.clone(), url.clone()).header(header::CACHE_CONTROL, "no-cache");
-            if !request.download {
+            if !request.is_download() {
                 builder = builder.header(header::ACCEPT, FHIR_JSON).timeout(self.settings.timeout.unsigned_abs());
             }
             if let Some(value) = &authorization {
@@ -267,7 +282,7 @@ impl Client {
             match (response.status(), location) {
                 (status, _) if status.is_success() => {
                     let date = response.headers().get(header::DATE).and_then(|date| http_date(date.to_str().ok()?));
-                    if let Some(date) = date.filter(|_| !request.download) {
+                    if let Some(date) = date.filter(|_| !request.is_download()) {
                         *lock(&self.date) = Some((date, Instant::now()));
                     }
                     return Ok(response);
@@ -350,30 +365,11 @@ impl Client {
 
     /// The method and the type of resource, without the ids.
     fn describe(&self, request: &Request) -> String {
-        let path = request.url.path().strip_prefix(self.base.path()).filter(|_| !request.download);
+        let path = request.url.path().strip_prefix(self.base.path()).filter(|_| !request.is_download());
         match path.and_then(|path| path.split('/').next()).filter(|kind| !kind.is_empty()) {
             Some(kind) => format!("{} {kind}", request.method),
             None if request.method == Method::POST => "a transaction".to_owned(),
             None => format!("{} of a page or file", request.method),
         }
     }
-}
-
-fn http_date(text: &str) -> Option<Timestamp> {
-    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
-}
-
-/// In seconds or as a date.
-pub(super) fn retry_after(headers: &HeaderMap) -> Option<Duration> {
-    let text = |name| headers.get(name)?.to_str().ok();
-    let now = text("date").and_then(http_date).unwrap_or_else(Timestamp::now);
-    let pause = match (text("retry-after"), text("x-ms-retry-after-ms")) {
-        (_, Some(milliseconds)) => Duration::from_millis(milliseconds.parse().ok()?),
-        (Some(text), None) => match text.trim().parse() {
-            Ok(seconds) => Duration::from_secs(seconds),
-            Err(_) => http_date(text)?.duration_since(now).try_into().unwrap_or_default(),
-        },
-        (None, None) => return None,
-    };
-    Some(pause.min(LONGEST_RETRY_AFTER))
 }

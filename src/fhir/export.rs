@@ -6,8 +6,8 @@ use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use url::Url;
 
-use super::client::{LARGEST_BODY, Request, retry_after};
-use super::{Client, Error, Found};
+use super::client::{LARGEST_BODY, Purpose, Request};
+use super::{Client, Error, Found, retry_after};
 
 pub struct Manifest {
     pub files: Vec<Url>,
@@ -35,7 +35,9 @@ impl Client {
     pub async fn await_export(&self, status: &Url) -> Result<Manifest, Error> {
         let mut pause = Duration::from_millis(500);
         let reply = loop {
-            let reply = self.send(Request::new(Method::GET, status.clone())).await?;
+            let reply = self
+                .send(Request { purpose: Purpose::ExportStatus, ..Request::new(Method::GET, status.clone()) })
+                .await?;
             if reply.status != StatusCode::ACCEPTED {
                 break reply;
             }
@@ -62,8 +64,7 @@ impl Client {
         let headers = vec![("accept", "application/fhir+ndjson".to_owned())];
         let request = Request {
             headers,
-            download: true,
-            with_token: manifest.needs_token,
+            purpose: Purpose::Download { with_token: manifest.needs_token },
             ..Request::new(Method::GET, file.clone())
         };
         let response = self.retrying(&request, || self.open(&request)).await?;

@@ -157,7 +157,7 @@ async fn retry_after_holds_every_request_back() {
         .timestamp_to_rfc9110_string(&(jiff::Timestamp::now() + Duration::from_secs(3600)))
         .unwrap();
     assert_eq!(
-        super::client::retry_after(&[("retry-after".parse().unwrap(), date.parse().unwrap())].into_iter().collect()),
+        super::retry_after(&[("retry-after".parse().unwrap(), date.parse().unwrap())].into_iter().collect()),
         Some(Duration::from_secs(300))
     );
 }

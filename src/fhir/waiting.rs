@@ -1,0 +1,28 @@
+//! How long an answer's headers ask us to wait.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use reqwest::header::HeaderMap;
+
+/// A longer one is cut to this, since results wait meanwhile.
+pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(300);
+
+pub(super) fn http_date(text: &str) -> Option<Timestamp> {
+    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
+}
+
+/// In seconds or as a date.
+pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let now = text("date").and_then(http_date).unwrap_or_else(Timestamp::now);
+    let pause = match (text("retry-after"), text("x-ms-retry-after-ms")) {
+        (_, Some(milliseconds)) => Duration::from_millis(milliseconds.parse().ok()?),
+        (Some(text), None) => match text.trim().parse() {
+            Ok(seconds) => Duration::from_secs(seconds),
+            Err(_) => http_date(text)?.duration_since(now).try_into().unwrap_or_default(),
+        },
+        (None, None) => return None,
+    };
+    Some(pause.min(LONGEST_RETRY_AFTER))
+}
