@@ -15,7 +15,7 @@ use url::Url;
 
 use super::auth::Credentials;
 use super::tls::{http_client, pem, require_tls};
-use super::waiting::{http_date, retry_after};
+use super::waiting::{http_date, quota_renewal, retry_after};
 use super::{Error, Found, Settings, is_loopback, without_secrets};
 use crate::intake::relative;
 use crate::lock::lock;
@@ -237,7 +237,9 @@ impl Client {
             .with_max_times(3)
             .with_jitter();
         let pause = |error: &Error, planned: Option<Duration>| {
-            planned.map(|own| error.retry_after().unwrap_or(own)).filter(|pause| *pause <= LONGEST_PAUSE)
+            // A spent quota holds every request anyway, and is no failure of this one.
+            let is_worth_waiting = |pause: &Duration| *pause <= LONGEST_PAUSE || error.status() == Some(429);
+            planned.map(|own| error.retry_after().unwrap_or(own)).filter(is_worth_waiting)
         };
         counted.retry(backoff).when(passing).adjust(pause).await
     }
@@ -292,7 +294,7 @@ impl Client {
                     if status == StatusCode::UNAUTHORIZED {
                         self.credentials.reject(authorization.as_ref()).await;
                     }
-                    return Err(self.refusal(response, self.describe(request)).await);
+                    return Err(self.refusal(response, request).await);
                 }
             }
         }
@@ -336,9 +338,12 @@ impl Client {
         })
     }
 
-    async fn refusal(&self, response: Response, request: String) -> Error {
-        let (status, retry_after) = (response.status(), retry_after(response.headers()));
-        if let Some(pause) = retry_after {
+    async fn refusal(&self, response: Response, request: &Request) -> Error {
+        let (status, headers, purpose, request) =
+            (response.status(), response.headers(), request.purpose, self.describe(request));
+        let retry_after =
+            retry_after(headers).or(quota_renewal(headers).filter(|_| status == StatusCode::TOO_MANY_REQUESTS));
+        if let Some(pause) = retry_after.filter(|_| purpose != Purpose::ExportStatus) {
             // The server asks it of us all, not of one request.
             let mut turn = lock(&self.turn);
             *turn = (*turn).max(Instant::now() + pause);

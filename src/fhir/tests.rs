@@ -147,7 +147,7 @@ async fn a_read_is_tried_again_and_a_write_only_where_it_was_not_carried_out() {
 
 #[tokio::test]
 async fn retry_after_holds_every_request_back() {
-    let busy = Mock::new(|_, _| (StatusCode::TOO_MANY_REQUESTS, [("retry-after", "120")]).into_response()).await;
+    let busy = Mock::new(|_, _| (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "120")]).into_response()).await;
     let client = busy.client();
     assert_eq!(client.read("Patient/a").await.unwrap_err().retry_after(), Some(Duration::from_secs(120)));
     assert!(tokio::time::timeout(Duration::from_millis(300), client.read("Patient/b")).await.is_err());
@@ -218,4 +218,19 @@ async fn a_scan_misses_nothing_when_pages_shift_or_times_tie() {
         }
         assert_eq!(found.len(), 12, "sorts: {sorts}, step: {clock_step:?}");
     }
+}
+
+#[tokio::test]
+async fn a_spent_quota_is_waited_for_by_every_request() {
+    let quotas = r#""requests";r=5990;t=1, "fhirInteractions";r=0;t=42"#;
+    let spent = Mock::new(move |_, _| (StatusCode::TOO_MANY_REQUESTS, [("ratelimit", quotas)]).into_response()).await;
+    let client = spent.client();
+    let second = async {
+        while client.failures.load(std::sync::atomic::Ordering::Relaxed) == 0 {
+            tokio::task::yield_now().await;
+        }
+        tokio::time::timeout(Duration::from_millis(1500), client.read("Patient/b")).await
+    };
+    tokio::select! { _ = client.read("Patient/a") => panic!("it did not wait"), second = second => assert!(second.is_err()) }
+    assert_eq!(spent.seen().len(), 1);
 }

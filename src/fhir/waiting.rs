@@ -1,5 +1,6 @@
 //! How long an answer's headers ask us to wait.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -25,4 +26,15 @@ pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
         (None, None) => return None,
     };
     Some(pause.min(LONGEST_RETRY_AFTER))
+}
+
+/// When the most used quota of a `RateLimit` header is renewed. Each reads `"name";r=REMAINING;t=SECONDS`.
+pub(super) fn quota_renewal(headers: &HeaderMap) -> Option<Duration> {
+    let quotas =
+        headers.get_all("ratelimit").iter().filter_map(|value| value.to_str().ok()).flat_map(|text| text.split(','));
+    let number =
+        |quota: &str, key: &str| quota.split(';').find_map(|part| part.trim().strip_prefix(key)?.parse::<u64>().ok());
+    let (_, Reverse(seconds)) =
+        quotas.filter_map(|quota| Some((number(quota, "r=")?, Reverse(number(quota, "t=")?)))).min()?;
+    Some(Duration::from_secs(seconds.max(1)).min(LONGEST_RETRY_AFTER))
 }
