@@ -1,6 +1,6 @@
 //! Bulk Data: start an export, wait for it, and read its files.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
@@ -8,6 +8,11 @@ use url::Url;
 
 use super::client::{LARGEST_BODY, Purpose, Request};
 use super::{Client, Error, Found, retry_after};
+
+/// Between polls of an export's status, where the server names none.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+/// Patients' earlier results are not graded meanwhile.
+const LONGEST_WAIT: Duration = Duration::from_mins(30);
 
 pub struct Manifest {
     pub files: Vec<Url>,
@@ -22,29 +27,34 @@ pub struct Download<'c> {
 }
 
 impl Client {
-    /// Starts an export at the base, or of a Group, and returns the URL of its status.
-    pub async fn start_export(&self, scope: &str, kinds: &[&str]) -> Result<Url, Error> {
+    /// Starts an export at the base, or of a Group, and returns the URL of its status, with how long to leave it.
+    pub async fn start_export(&self, scope: &str, kinds: &[&str]) -> Result<(Url, Duration), Error> {
         let mut url = self.url(&format!("{scope}/$export"));
         url.query_pairs_mut().append_pair("_type", &kinds.join(","));
         let headers = vec![("prefer", "respond-async".to_owned())];
         let reply = self.send(Request { headers, ..Request::new(Method::GET, url.clone()) }).await?;
         let status = reply.header("content-location").and_then(|location| url.join(location).ok());
-        status.ok_or_else(|| reply.unusable("it does not say where to find the export"))
+        let status = status.ok_or_else(|| reply.unusable("it does not say where to find the export"))?;
+        Ok((status, retry_after(&reply.headers).unwrap_or(FIRST_PAUSE)))
     }
 
     pub async fn await_export(&self, status: &Url) -> Result<Manifest, Error> {
-        let mut pause = Duration::from_millis(500);
+        let (mut own_pause, started) = (FIRST_PAUSE, Instant::now());
         let reply = loop {
-            let reply = self
-                .send(Request { purpose: Purpose::ExportStatus, ..Request::new(Method::GET, status.clone()) })
-                .await?;
-            if reply.status != StatusCode::ACCEPTED {
-                break reply;
+            let request = Request { purpose: Purpose::ExportStatus, ..Request::new(Method::GET, status.clone()) };
+            let asked_for = match self.send(request).await {
+                Ok(reply) if reply.status == StatusCode::ACCEPTED => retry_after(&reply.headers),
+                Err(error) if error.status() == Some(429) => error.retry_after(),
+                reply => break reply?,
+            };
+            if started.elapsed() > LONGEST_WAIT {
+                return Err(Error::Unusable {
+                    request: "an export".to_owned(),
+                    cause: "it does not finish".to_owned(),
+                });
             }
-            // Some servers name minutes however small the export is, so we work up to what they name.
-            let longest = retry_after(&reply.headers).unwrap_or(Duration::from_secs(60)).max(Duration::from_secs(1));
-            tokio::time::sleep(pause).await;
-            pause = (pause * 2).min(longest);
+            own_pause = (own_pause * 2).min(Duration::from_secs(60));
+            tokio::time::sleep(asked_for.unwrap_or(own_pause).max(FIRST_PAUSE)).await;
         };
         let manifest: Value = reply.json()?;
         if ["error", "outcome", "link"].iter().any(|key| manifest[key].as_array().is_some_and(|list| !list.is_empty()))

@@ -234,3 +234,21 @@ async fn a_spent_quota_is_waited_for_by_every_request() {
     tokio::select! { _ = client.read("Patient/a") => panic!("it did not wait"), second = second => assert!(second.is_err()) }
     assert_eq!(spent.seen().len(), 1);
 }
+
+#[tokio::test]
+async fn an_exports_status_is_polled_as_late_as_it_asks_and_holds_no_other_request_back() {
+    for status in [StatusCode::ACCEPTED, StatusCode::TOO_MANY_REQUESTS] {
+        let slow = Mock::new(move |path, _| match path {
+            "/status" => (status, [("retry-after", "120")]).into_response(),
+            _ => page(None),
+        })
+        .await;
+        let (client, status) = (slow.client(), format!("{}/status", slow.url).parse().unwrap());
+        let others = async {
+            tokio::time::sleep(Duration::from_millis(2500)).await;
+            client.search(Query::of("Flag")).await.unwrap();
+        };
+        tokio::select! { _ = client.await_export(&status) => panic!("it gave up"), () = others => {} }
+        assert_eq!(slow.seen(), ["/status Bearer token", "/fhir/Flag Bearer token"]);
+    }
+}

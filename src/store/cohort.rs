@@ -56,10 +56,11 @@ impl Store {
         Ok((joined.len(), left.len()))
     }
 
-    /// Makes monitored patients due in the background: all of them, or those who have no job yet.
+    /// Makes monitored patients due in the background: all whose history has been read, or those who have no job yet.
     pub async fn review(&self, all: bool, correlation: &str) -> Result<()> {
         let mut transaction = self.exclusive().await?;
-        let sql = "SELECT patient FROM patients WHERE monitored = 1 AND ($1 = 1 OR NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient))";
+        let sql = "SELECT patient FROM patients WHERE monitored = 1 AND CASE WHEN $1 = 1 THEN loaded > 0
+            ELSE NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient) END";
         for patient in sqlx::query_scalar::<_, String>(sql).bind(i64::from(all)).fetch_all(&mut *transaction).await? {
             self.add_job(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true))
                 .await?;

@@ -13,6 +13,9 @@ use crate::service::server::Server;
 use crate::service::{Cohort, Error, Result};
 use crate::store::{Job, Kind};
 
+/// The setting that names the cohort whose first load is done.
+const FIRST_LOAD_OF: &str = "first load of";
+
 /// A ResearchSubject's statuses, in R4 and R5, of someone who is not, or no longer, in the study.
 const NOT_ENROLLED: [&str; 10] = [
     "candidate",
@@ -96,17 +99,24 @@ impl Reader {
     pub async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
         let cohort = self.settings.cohort.as_ref();
         let members = self.monitor_members().await?;
-        let name = cohort.map(Cohort::to_string).unwrap_or_default();
-        if self.store.setting("first load of").await?.as_ref() != Some(&name) {
+        if !self.is_first_load_done().await? {
             if !self.load_by_export(job, &members).await? && cohort == Some(&Cohort::All) {
                 self.discover_everyone().await?;
             }
-            self.store.set_for(job, "first load of", &name).await?;
+            self.store.set_for(job, FIRST_LOAD_OF, &self.cohort_name()).await?;
         }
         self.queue_newcomers(&job.correlation).await?;
         self.forget_what_is_past(job).await?;
         self.retry_refused_polls(job).await?;
         Ok(self.clock.after(self.settings.upkeep_interval))
+    }
+
+    fn cohort_name(&self) -> String {
+        self.settings.cohort.as_ref().map(Cohort::to_string).unwrap_or_default()
+    }
+
+    pub(super) async fn is_first_load_done(&self) -> Result<bool> {
+        Ok(self.store.setting(FIRST_LOAD_OF).await? == Some(self.cohort_name()))
     }
 
     async fn forget_what_is_past(&self, job: &Job) -> Result<()> {

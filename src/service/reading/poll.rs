@@ -72,7 +72,11 @@ impl Reader {
 
     async fn poll_kind(&self, job: &Job, kind: &'static str) -> Result<()> {
         let cursor = self.store.setting(&cursor_name(kind)).await?.and_then(|text| text.parse::<Timestamp>().ok());
-        let since = cursor.and_then(|cursor| cursor.checked_sub(self.settings.overlap).ok());
+        // What is older than the cursor comes with the export, and would have its patients searched for as well. The
+        // cursor stays where it is until then, so that a later poll covers the overlap.
+        let awaits_export = self.awaits_export().await?;
+        let back = if awaits_export { SignedDuration::from_millis(-1) } else { self.settings.overlap };
+        let since = cursor.and_then(|cursor| cursor.checked_sub(back).ok());
         let arrival = self.arrival(job);
         let arrival = Arrival { everyone: arrival.everyone && EVIDENCE.contains(&kind), ..arrival };
         let started = Instant::now();
@@ -95,7 +99,7 @@ impl Reader {
             landmark.look_among_deleted(&deleted);
         }
         self.check_landmark(job, landmark).await?;
-        if let Some(reached) = reached.filter(|reached| Some(*reached) > cursor) {
+        if let Some(reached) = reached.filter(|reached| Some(*reached) > cursor && !awaits_export) {
             self.store.set_for(job, &cursor_name(kind), &reached.to_string()).await?;
         }
         if kind == "Observation" {

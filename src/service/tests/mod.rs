@@ -5,6 +5,7 @@ mod blindness;
 mod dialects;
 mod edits;
 mod excerpts;
+mod exports;
 mod listener;
 mod merges;
 mod mishaps;
