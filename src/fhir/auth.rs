@@ -15,7 +15,7 @@ use url::Url;
 
 use super::tls::require_tls;
 use super::{Auth, AuthKind, Client, Error};
-use crate::text::excerpt;
+use crate::text::printable;
 
 /// Reading what we grade, and writing what we make. Servers grant the part of it that a client is allowed.
 const SCOPE: &str = "system/Observation.rs system/QuestionnaireResponse.rs system/Patient.rs system/Group.rs \
@@ -75,9 +75,10 @@ impl Key {
     fn assertion(&self, client_id: &str, audience: &Url) -> Result<String, Error> {
         let mut header = Header::new(self.algorithm);
         header.kid.clone_from(&self.public.common.key_id);
-        // SMART allows five minutes; four leaves room for a server whose clock is behind.
-        let expiry = jiff::Timestamp::now().as_second() + 240;
-        let claims = json!({"iss": client_id, "sub": client_id, "aud": audience, "exp": expiry, "jti": uuid::Uuid::new_v4().to_string()});
+        // SMART allows five minutes; four leaves room for a server whose clock is behind. Without `iat`, Keycloak
+        // allows only one.
+        let now = jiff::Timestamp::now().as_second();
+        let claims = json!({"iss": client_id, "sub": client_id, "aud": audience, "iat": now, "exp": now + 240, "jti": uuid::Uuid::new_v4().to_string()});
         jsonwebtoken::encode(&header, &claims, &self.private).map_err(|error| Error::Token(error.to_string()))
     }
 }
@@ -147,6 +148,15 @@ impl Credentials {
     }
 }
 
+/// In the endpoint's own words, which tell a wrong key from a wrong clock.
+fn refusal(status: reqwest::StatusCode, answer: &Value) -> Error {
+    let mut text = format!("the token endpoint answered {status}");
+    for words in ["error", "error_description"].iter().filter_map(|key| answer[key].as_str()) {
+        text.extend(": ".chars().chain(printable(words).chars().take(200)));
+    }
+    Error::Token(text)
+}
+
 impl Client {
     async fn exchange(
         &self,
@@ -199,8 +209,7 @@ impl Client {
         let asked = Instant::now();
         let (status, answer) = self.exchange(request.form(&form), "the token endpoint").await?;
         let Some(token) = answer["access_token"].as_str().filter(|_| status.is_success()) else {
-            let code = excerpt(answer["error"].as_str().unwrap_or_default());
-            return Err(Error::Token(format!("the token endpoint answered {status} {code}").trim().to_owned()));
+            return Err(refusal(status, &answer));
         };
         let seconds =
             answer["expires_in"].as_u64().or_else(|| answer["expires_in"].as_str()?.parse().ok()).unwrap_or(300);
