@@ -198,7 +198,7 @@ impl Client {
 
     async fn request_scope(&self, url: Url, client_id: &str, proof: &Proof, scope: &str) -> Result<Token, Error> {
         let mut form = vec![("grant_type", "client_credentials".to_owned()), ("scope", scope.to_owned())];
-        let mut request = self.http.post(url.clone());
+        let mut request = self.http_for(&url)?.post(url.clone());
         match proof {
             Proof::Secret(header) => request = request.header("authorization", header),
             Proof::Key(key) => form.extend([

@@ -7,14 +7,14 @@ use std::time::Duration;
 use backon::{ExponentialBuilder, Retryable};
 use jiff::Timestamp;
 use reqwest::header::{self, HeaderMap};
-use reqwest::{Identity, Method, Response, StatusCode};
+use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
 use url::Url;
 
 use super::auth::Credentials;
-use super::tls::{http_client, pem, require_tls};
+use super::tls::connect;
 use super::waiting::{http_date, quota_renewal, retry_after};
 use super::{Error, Found, Settings, is_loopback, without_secrets};
 use crate::intake::relative;
@@ -113,18 +113,9 @@ impl Client {
             ));
         }
         base.set_path(&format!("{}/", base.path().trim_end_matches('/')));
-        let timeout = settings.timeout.unsigned_abs();
-        let mut http = http_client(&base, settings.ca_file.as_deref(), settings.allow_http)?
-            .connect_timeout(timeout.min(LONGEST_PAUSE))
-            .read_timeout(timeout);
-        if let Some(path) = &settings.identity_file {
-            http = http.identity(pem(path, "a certificate and its key", |pem| Identity::from_pem(pem).ok())?);
-        }
         Ok(Self {
+            http: connect(&base, settings)?,
             credentials: Credentials::new(&settings.auth)?,
-            http: http
-                .build()
-                .map_err(|error| Error::Settings(format!("TLS cannot be set up: {}", Error::cause_of(error))))?,
             in_flight: Semaphore::new(settings.max_in_flight.get().into()),
             turn: Mutex::new(Instant::now()),
             date: Mutex::new(None),
@@ -133,6 +124,11 @@ impl Client {
             settings: settings.clone(),
             base,
         })
+    }
+
+    /// Whom we trust, and whether a proxy is used, depends on the server: a token endpoint or a file may be elsewhere.
+    pub(super) fn http_for(&self, url: &Url) -> Result<reqwest::Client, Error> {
+        if url.origin() == self.base.origin() { Ok(self.http.clone()) } else { connect(url, &self.settings) }
     }
 
     /// The base URL, without a final slash.
@@ -259,14 +255,15 @@ impl Client {
             if !at_home && !request.is_download() {
                 return Err(unusable(&format!("it leads to another server, {}", url.origin().ascii_serialization())));
             }
-            require_tls(&url, self.settings.allow_http)?;
             let authorization = if at_home && request.purpose != (Purpose::Download { with_token: false }) {
                 self.credentials.header(self).await?
             } else {
                 None
             };
-            let mut builder =
-                self.http.request(request.method.clone(), url.clone()).header(header::CACHE_CONTROL, "no-cache");
+            let mut builder = self
+                .http_for(&url)?
+                .request(request.method.clone(), url.clone())
+                .header(header::CACHE_CONTROL, "no-cache");
             if !request.is_download() {
                 builder = builder.header(header::ACCEPT, FHIR_JSON).timeout(self.settings.timeout.unsigned_abs());
             }
