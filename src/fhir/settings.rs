@@ -6,7 +6,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use url::{Host, Url};
 
-use crate::resources::Links;
+use crate::resources::{EvidenceLinks, Links};
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -31,6 +31,7 @@ pub struct Settings {
     pub categories: Vec<String>,
     /// For a server that is only written to.
     pub links: Links,
+    pub evidence_links: EvidenceLinks,
 }
 
 impl Default for Settings {
@@ -49,6 +50,7 @@ impl Default for Settings {
             client_ids: None,
             categories: ["laboratory", "vital-signs"].map(str::to_owned).to_vec(),
             links: Links::default(),
+            evidence_links: EvidenceLinks::default(),
         }
     }
 }

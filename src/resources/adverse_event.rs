@@ -58,7 +58,7 @@ impl Author<'_> {
             extensions.push(extension(&url("resolve-date"), ExtensionValue::DateTime(date_time(end)?))?);
         }
         for point in episode.steps().map(|step| step.point).filter(Point::is_result) {
-            let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence, false)?))?;
+            let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence)?))?;
             extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
         }
         let ncit_outcome = NCIT_OUTCOMES.iter().find(|(own, _)| *own == episode.outcome()).map_or("", |(_, code)| code);

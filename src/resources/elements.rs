@@ -3,7 +3,7 @@
 use fhir_sdk::r4b::types::{CodeableConcept, Coding, Extension, ExtensionValue, Identifier, Meta, Reference};
 use fhir_sdk::{BuilderError, DateTime};
 
-use super::{Author, Links, Release};
+use super::{Author, EvidenceLinks, Links, Release};
 use crate::ctcae::{System, Term};
 use crate::intake::{Evidence, Moment};
 use crate::text::digest;
@@ -11,6 +11,8 @@ use crate::text::digest;
 /// Our name in notes, and the start of the `display` of each reference to evidence that we add.
 pub const SIGNATURE: &str = "toxgrade";
 const URL_SYSTEM: &str = "urn:ietf:rfc:3986";
+/// Of an identifier whose value is a reference on the same server.
+const LOCAL_SYSTEM: &str = "urn:toxgrade:reference";
 
 /// A resource could not be built. The cause is a fault of ours, not of the input.
 #[derive(Debug, thiserror::Error)]
@@ -96,6 +98,10 @@ pub fn literal(reference: &str) -> Built<Reference> {
     Ok(Reference::builder().reference(reference.to_owned()).build()?)
 }
 
+fn logical(system: &str, value: &str) -> Built<Reference> {
+    Ok(Reference::builder().identifier(identifier(system, value)?).build()?)
+}
+
 pub fn date_time(moment: Moment) -> Built<DateTime> {
     moment.to_string().parse().map_err(|_| Invalid(format!("{moment} is not a dateTime")))
 }
@@ -124,8 +130,6 @@ impl Author<'_> {
 
     /// A patient, study or result, which may be on another server or known only by an identifier.
     pub(super) fn link(&self, reference: &str) -> Built<Reference> {
-        let logical =
-            |system: &str, value: &str| Ok(Reference::builder().identifier(identifier(system, value)?).build()?);
         if let Some((system, value)) =
             reference.strip_prefix("Patient?identifier=").and_then(|token| token.split_once('|'))
         {
@@ -139,15 +143,39 @@ impl Author<'_> {
         }
     }
 
-    /// A link to evidence; to its version too, for a Provenance.
-    pub(super) fn evidence(&self, evidence: &Evidence, versioned: bool) -> Built<Reference> {
+    /// A link to evidence, for an event or a Flag.
+    pub(super) fn evidence(&self, evidence: &Evidence) -> Built<Reference> {
         let reference = evidence.reference();
-        let mut link = match versioned && evidence.version().is_some_and(crate::intake::is_id) {
-            _ if !evidence.is_addressable() => Reference::builder().build()?,
-            true => self.link(&evidence.versioned_reference())?,
-            false => self.link(&reference)?,
+        let link = match self.destination.evidence_links {
+            EvidenceLinks::Reference => self.link(&reference)?,
+            EvidenceLinks::Identifier => self.loose_link(&reference)?,
         };
-        link.display = Some(format!("{SIGNATURE}: {reference}"));
-        Ok(link)
+        signed(link, evidence)
     }
+
+    /// A link to the version of evidence, for a Provenance. Servers strip the version from a literal one there, and
+    /// refuse to delete what it names.
+    pub(super) fn source(&self, evidence: &Evidence) -> Built<Reference> {
+        let has_version = evidence.version().is_some_and(crate::intake::is_id);
+        signed(
+            self.loose_link(&if has_version { evidence.versioned_reference() } else { evidence.reference() })?,
+            evidence,
+        )
+    }
+
+    /// One that no server resolves.
+    fn loose_link(&self, reference: &str) -> Built<Reference> {
+        match &self.destination.elsewhere {
+            _ if reference.starts_with("urn:") => logical(URL_SYSTEM, reference),
+            None => logical(LOCAL_SYSTEM, reference),
+            Some((base, _)) => logical(URL_SYSTEM, &format!("{base}/{reference}")),
+        }
+    }
+}
+
+/// With the text by which we know our link again, and with nothing else where the evidence has no address.
+fn signed(link: Reference, evidence: &Evidence) -> Built<Reference> {
+    let mut link = if evidence.is_addressable() { link } else { Reference::builder().build()? };
+    link.display = Some(format!("{SIGNATURE}: {}", evidence.reference()));
+    Ok(link)
 }

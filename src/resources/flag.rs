@@ -19,7 +19,7 @@ impl Author<'_> {
         let sign = flag.shown();
         let partner = sign.hit.and_then(|hit| hit.partner.as_ref()).map(|partner| partner.evidence);
         let evidence = [sign.point.row.evidence].into_iter().chain(partner);
-        let mut details = evidence.map(|evidence| self.evidence(evidence, false)).collect::<Built<Vec<_>>>()?;
+        let mut details = evidence.map(|evidence| self.evidence(evidence)).collect::<Built<Vec<_>>>()?;
         if let Some(event) = event {
             let mut link = literal(event)?;
             link.display = Some(format!("{SIGNATURE}: {event}"));

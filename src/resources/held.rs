@@ -84,8 +84,12 @@ pub(super) fn our_note(item: &Value) -> Option<&str> {
 
 /// What a link to evidence refers to, in any of the places where we put one, if it is ours.
 pub(super) fn our_link(item: &Value) -> Option<&str> {
-    let links = [&item["extension"][0]["valueReference"], &item["itemReference"], &item["valueReference"]];
-    links.into_iter().find_map(|link| link["display"].as_str()?.strip_prefix(SIGNATURE)?.strip_prefix(": "))
+    link_in(item)?["display"].as_str()?.strip_prefix(SIGNATURE)?.strip_prefix(": ")
+}
+
+fn link_in(item: &Value) -> Option<&Value> {
+    let places = [&item["extension"][0]["valueReference"], &item["itemReference"], &item["valueReference"]];
+    places.into_iter().find(|link| link.is_object())
 }
 
 impl Held {
@@ -157,6 +161,13 @@ impl Held {
     /// The references of the evidence, and for a Flag of the event, that we linked.
     pub fn links(&self) -> Vec<&str> {
         items(&self.0, "extension").chain(items(&self.0, "supportingInfo")).filter_map(our_link).collect()
+    }
+
+    /// How many of those a server may resolve.
+    pub(super) fn literal_links(&self) -> usize {
+        let ours =
+            items(&self.0, "extension").chain(items(&self.0, "supportingInfo")).filter(|item| our_link(item).is_some());
+        ours.filter_map(link_in).filter(|link| link["reference"].is_string()).count()
     }
 
     fn extension(&self, name: &str) -> &Value {

@@ -106,7 +106,7 @@ pub fn differs(held: &Held, merged: &Held) -> bool {
             subject["reference"].as_str().or(subject["identifier"]["value"].as_str()).and_then(crate::intake::relative);
         json!([subject, one.note(), one.links(), one.grade(), one.state(), text, period, one.0["study"].is_null()])
     };
-    essence(held) != essence(merged)
+    essence(held) != essence(merged) || held.literal_links() > merged.literal_links()
 }
 
 fn edit_note(resource: &mut Value, edit: impl Fn(&str) -> String) {

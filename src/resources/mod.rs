@@ -50,6 +50,17 @@ pub enum Links {
     Relative,
 }
 
+/// How events and Flags refer to results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EvidenceLinks {
+    /// In a way that any client can follow.
+    #[default]
+    Reference,
+    /// For a server that would refuse to delete a result that even an extension refers to.
+    Identifier,
+}
+
 /// What the resources must fit on the server that they go to.
 #[derive(Clone, Debug)]
 pub struct Destination {
@@ -60,11 +71,18 @@ pub struct Destination {
     pub client_ids: bool,
     /// Where the patients and results are on another server: its base URL, and how to refer to them.
     pub elsewhere: Option<(String, Links)>,
+    pub evidence_links: EvidenceLinks,
 }
 
 impl Destination {
     pub fn new(release: Release) -> Self {
-        Self { release, device: format!("Device/{DEVICE_ID}"), client_ids: true, elsewhere: None }
+        Self {
+            release,
+            device: format!("Device/{DEVICE_ID}"),
+            client_ids: true,
+            elsewhere: None,
+            evidence_links: EvidenceLinks::default(),
+        }
     }
 }
 

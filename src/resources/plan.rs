@@ -145,7 +145,7 @@ impl Author<'_> {
             let name = evidence.versioned_reference();
             if !grounds.evidence.contains(&name) {
                 grounds.evidence.push(name);
-                grounds.sources.push(self.evidence(evidence, true)?);
+                grounds.sources.push(self.source(evidence)?);
             }
         }
         let worst = episode

@@ -60,7 +60,11 @@ pub async fn prepare_destination(
 ) -> Result<Destination> {
     let client = &target.client;
     let elsewhere = (!Arc::ptr_eq(source, target)).then(|| (source.client.name(), client.settings.links));
-    let mut destination = Destination { elsewhere, ..Destination::new(target.capabilities.release) };
+    let mut destination = Destination {
+        elsewhere,
+        evidence_links: client.settings.evidence_links,
+        ..Destination::new(target.capabilities.release)
+    };
     let found = find_device(target).await?;
     destination.client_ids =
         client.settings.client_ids.unwrap_or(found.as_ref().is_none_or(|found| *found == destination.device));

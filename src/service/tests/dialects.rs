@@ -251,3 +251,19 @@ async fn each_audit_line_of_a_dry_run_is_marked() {
         assert_eq!(marks, [true, false], "{event}");
     }
 }
+
+#[tokio::test]
+async fn for_a_server_that_guards_every_reference_none_names_a_result() {
+    let mut rig = Rig::new().await;
+    rig.put(platelets("one", 20, 5));
+    let names_it = |rig: &Rig| {
+        ["AdverseEvent", "Flag", "Provenance"]
+            .map(|kind| json!(rig.sandbox.all(kind)).to_string().contains(r#""reference":"Observation/"#))
+    };
+    rig.sync().await;
+    assert_eq!(names_it(&rig), [true, true, false]);
+    rig.config.fhir.evidence_links = crate::resources::EvidenceLinks::Identifier;
+    rig.reread().await;
+    assert_eq!((names_it(&rig), rig.events().concat()), ([false; 3], "4 ongoing".to_owned()));
+    assert_eq!(rig.held("AdverseEvent")[0].links(), ["Observation/one"]);
+}
