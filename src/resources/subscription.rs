@@ -139,8 +139,11 @@ impl Subscription {
         self.element("/reason") == Some(REASON)
     }
 
+    /// To that URL, or to one under it.
     pub fn sends_to(&self, url: &str) -> bool {
-        ["/channel/endpoint", "/endpoint"].into_iter().any(|path| self.element(path) == Some(url))
+        let mut rests =
+            ["/channel/endpoint", "/endpoint"].into_iter().filter_map(|path| self.element(path)?.strip_prefix(url));
+        rests.any(|rest| rest.is_empty() || rest.starts_with('/'))
     }
 
     pub fn turn_off(&self) -> Write {

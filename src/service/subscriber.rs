@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use secrecy::{ExposeSecret, SecretString};
 
+use super::http::keyed_path;
 use super::journal::Journal;
 use super::server::Server;
 use super::{Error, Result, Settings};
@@ -25,6 +26,16 @@ pub const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(30);
 pub struct Endpoint {
     pub url: String,
     pub secret: SecretString,
+}
+
+impl Endpoint {
+    /// HAPI does not send the headers of R5's form.
+    fn url_for(&self, style: &Style) -> String {
+        match style {
+            Style::Topic(_) => format!("{}{}", self.url, keyed_path(self.secret.expose_secret())),
+            Style::Criteria | Style::Backport(_) => self.url.clone(),
+        }
+    }
 }
 
 impl Server {
@@ -132,7 +143,7 @@ impl Subscriber {
         let secret = endpoint.secret.expose_secret();
         let (mut ours, wanted) = (
             self.own_subscriptions(endpoint).await?,
-            digest([&endpoint.url, secret, self.settings.topic.as_deref().unwrap_or_default()]),
+            digest([&endpoint.url, &keyed_path(secret), self.settings.topic.as_deref().unwrap_or_default()]),
         );
         let mut current = ours.pop();
         for duplicate in ours.iter().filter(|held| held.status() != "off") {
@@ -152,7 +163,7 @@ impl Subscriber {
                     self.register(job, &Write::post(topic(self.server.capabilities.release))).await?;
                 }
                 // Each way is tried in the same resource, so that none is left behind.
-                let resource = style.subscription(&endpoint.url, secret, self.server.capabilities.habits);
+                let resource = style.subscription(&endpoint.url_for(&style), secret, self.server.capabilities.habits);
                 let write = match &current {
                     Some(held) => held.replace_with(resource),
                     None => Write::post(resource),

@@ -1,6 +1,7 @@
 //! The HTTP listener: notifications, health and metrics.
 
 mod health;
+mod key;
 mod notification;
 mod notify;
 
@@ -12,6 +13,7 @@ use axum::routing::{any, get};
 use axum_server::Handle;
 use axum_server::tls_rustls::{RustlsAcceptor, RustlsConfig};
 use health::Health;
+pub use key::keyed_path;
 #[cfg(any(test, fuzzing))]
 pub use notification::Notification;
 use notify::{Inbox, notify};

@@ -10,6 +10,7 @@ use secrecy::{ExposeSecret, SecretString};
 use subtle::ConstantTimeEq;
 
 use super::PATIENCE;
+use super::key::{keyed_path, split_key};
 use super::notification::Notification;
 use crate::audit::{Event, new_correlation};
 use crate::lock::lock;
@@ -96,7 +97,9 @@ async fn answer(inbox: &Inbox, request: Request) -> Response {
     let bearer = text(&head.headers, "authorization")
         .and_then(|value| value.split_once(' '))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    if !bearer.is_some_and(|(_, given)| same(given.trim().as_bytes(), secret)) {
+    let (key, path) = split_key(head.uri.path().trim_start_matches("/notify"));
+    let has_key = same(key.as_bytes(), keyed_path(inbox.secret.expose_secret()).as_bytes());
+    if !has_key && !bearer.is_some_and(|(_, given)| same(given.trim().as_bytes(), secret)) {
         return ([(header::WWW_AUTHENTICATE, "Bearer")], refuse(StatusCode::UNAUTHORIZED, "unauthorized"))
             .into_response();
     }
@@ -119,8 +122,7 @@ async fn answer(inbox: &Inbox, request: Request) -> Response {
     {
         return refuse(StatusCode::UNAUTHORIZED, "unauthorized");
     }
-    let named = text(&head.headers, "x-medplum-deleted-resource")
-        .unwrap_or_else(|| head.uri.path().trim_start_matches("/notify"));
+    let named = text(&head.headers, "x-medplum-deleted-resource").unwrap_or(path);
     // It is acknowledged only once it is stored.
     match inbox.note(&Notification::read(named, &body)).await {
         Ok(()) => {

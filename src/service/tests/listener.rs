@@ -189,3 +189,15 @@ async fn a_store_that_does_not_answer_fails_readiness_without_being_waited_for()
     drop(stalled);
     assert_eq!(running.get("/readyz").await.0, 200);
 }
+
+#[tokio::test]
+async fn a_key_in_the_path_stands_for_the_header() {
+    let (rig, running) = silent().await;
+    let key = crate::service::http::keyed_path(running.bearer().trim_start_matches("Bearer "));
+    rig.put(platelets("one", 20, 5));
+    for wrong in ["/key/", "/key/0", &key[..key.len() - 1], &format!("{key}0")] {
+        assert_eq!(running.notify(&format!("{wrong}/Observation/one"), &[], &Value::Null).await, 401, "{wrong}");
+    }
+    assert_eq!(running.notify(&format!("{key}/Observation/one"), &[], &Value::Null).await, 200);
+    becomes(|| rig.events(), ["4 ongoing"]).await;
+}
