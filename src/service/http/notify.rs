@@ -21,6 +21,8 @@ use crate::store::{self, Kind, Store, Trouble};
 
 /// A Bundle of a thousand whole resources is a few MiB.
 const LARGEST_BODY: usize = 16 << 20;
+/// HAPI sends a topic's notification as a transaction, and takes an empty answer for a failure.
+const ACCEPTED: &str = r#"{"resourceType":"Bundle","type":"transaction-response"}"#;
 /// Pings in a burst share one poll.
 const POLL_DELAY: Duration = Duration::from_millis(200);
 
@@ -127,7 +129,7 @@ async fn answer(inbox: &Inbox, request: Request) -> Response {
     match inbox.note(&Notification::read(named, &body)).await {
         Ok(()) => {
             inbox.journal.metrics.count_notification("accepted");
-            StatusCode::OK.into_response()
+            ([(header::CONTENT_TYPE, "application/fhir+json")], ACCEPTED).into_response()
         }
         Err(error) => {
             inbox.journal.store_failed(&error);
