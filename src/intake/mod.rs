@@ -3,6 +3,7 @@
 
 mod codes;
 mod document;
+mod enrolment;
 mod evidence;
 mod header;
 mod json;
@@ -24,6 +25,7 @@ mod value;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
+pub use enrolment::subject_state;
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
 pub use header::Header;

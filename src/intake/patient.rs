@@ -73,12 +73,12 @@ impl<'r> Intake<'r> {
                 ))
             }
             "Medication" => self.is_anticancer(&resource["code"]).then_some(Record::AnticancerMedication(own()?)),
-            _ if ["not-done", "entered-in-error", "preparation", "candidate", "screening", "ineligible"]
-                .contains(&status) =>
-            {
-                None
-            }
+            _ if ["not-done", "entered-in-error", "preparation"].contains(&status) => None,
             "ResearchSubject" => {
+                let state = super::subject_state(&resource, self.zone, jiff::Timestamp::MAX);
+                if matches!(state, Some("candidate" | "screening" | "ineligible")) {
+                    return None;
+                }
                 let individual = resource.pointer("/individual/reference").and_then(Value::as_str);
                 let patient = individual
                     .map(|reference| setting.aliases.resolve(reference).to_owned())

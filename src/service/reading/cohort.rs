@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{EVIDENCE, Reader};
 use crate::audit::{Event, new_correlation};
 use crate::fhir::Query;
-use crate::intake::{Zone, relative};
+use crate::intake::{Zone, relative, subject_state};
 use crate::service::server::Server;
 use crate::service::{Cohort, Error, Result};
 use crate::store::{Job, Kind};
@@ -64,8 +64,10 @@ impl Server {
                 if own.is_empty() && self.client.read(reference).await?.is_none() {
                     return Err(missing());
                 }
-                let enrolled =
-                    own.iter().filter(|subject| !NOT_ENROLLED.iter().any(|status| subject["status"] == *status));
+                let enrolled = own.iter().filter(|subject| {
+                    let states = [subject["status"].as_str(), subject_state(subject, zone, now)];
+                    !states.iter().flatten().any(|state| NOT_ENROLLED.contains(state))
+                });
                 Ok(enrolled
                     .filter_map(|subject| patient(&subject["individual"]).or_else(|| patient(&subject["subject"])))
                     .collect())

@@ -267,3 +267,25 @@ async fn for_a_server_that_guards_every_reference_none_names_a_result() {
     assert_eq!((names_it(&rig), rig.events().concat()), ([false; 3], "4 ongoing".to_owned()));
     assert_eq!(rig.held("AdverseEvent")[0].links(), ["Observation/one"]);
 }
+
+#[tokio::test]
+async fn in_r5_a_subjects_latest_state_says_whether_they_are_in_the_study() {
+    let step = |state: &str, hours: Option<i64>| json!({"subjectState": {"coding": [{"code": state}]}, "startDate": hours.map(hours_ago)});
+    let signed_up = json!({"milestone": {"coding": [{"code": "SignedUp"}]}});
+    for (progress, is_monitored) in [
+        (json!([step("on-study", Some(90)), step("withdrawn", Some(70))]), false),
+        (json!([step("withdrawn", Some(70)), step("on-study", Some(90)), signed_up]), false),
+        (json!([step("on-study", None), step("off-study", None)]), false),
+        (json!([step("screening", Some(99)), step("on-study", Some(90))]), true),
+        (json!([step("on-study", Some(90)), step("withdrawn", Some(-70))]), true),
+        (json!([signed_up]), true),
+    ] {
+        let mut rig = Rig::new().await;
+        without_roster(&mut rig, "ResearchStudy/s");
+        let study = json!({"reference": "ResearchStudy/s"});
+        rig.put(of("a", json!({"resourceType": "ResearchSubject", "id": "a", "status": "active", "study": study, "progress": progress})));
+        rig.put(platelets("one", 20, 5));
+        rig.sync().await;
+        assert_eq!(rig.events().len(), usize::from(is_monitored), "{progress}");
+    }
+}
