@@ -35,7 +35,7 @@ impl Outbox {
         let sent = if self.journal.has_said(("sent", alert.id())) {
             Ok(true)
         } else {
-            self.webhook.send(&alert, self.clock.now()).await
+            self.webhook.send(&alert, &self.clock).await
         };
         let delivery = match &sent {
             Ok(true) => Delivery::Sent,

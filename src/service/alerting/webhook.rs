@@ -1,22 +1,29 @@
 //! Sends an alert, signed as Standard Webhooks has it.
 
+use std::sync::Mutex;
 use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
+use reqwest::StatusCode;
 use secrecy::{ExposeSecret, SecretSlice};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sha2::Sha256;
+use tokio::time::Instant;
 
 use super::notice::Notice;
+use crate::clock::Clock;
 use crate::fhir;
+use crate::lock::lock;
 use crate::resources::Alert;
 use crate::service::settings::AlertFormat;
 use crate::service::{AlertSettings, Error, Result};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
+/// A 410 asks us to stop for good. But a proxy can give one by mistake, and an alert is never given up.
+const AFTER_GONE: Duration = Duration::from_hours(1);
 
 /// What the outbox holds.
 #[derive(Deserialize, Serialize)]
@@ -47,6 +54,14 @@ pub struct Webhook {
     /// None where no URL is set.
     http: Option<reqwest::Client>,
     key: Option<SecretSlice<u8>>,
+    hold: Mutex<Option<Hold>>,
+}
+
+/// What the receiver has asked of all our requests.
+#[derive(Clone, Copy)]
+enum Hold {
+    Busy { until: Instant },
+    Gone { since: Instant },
 }
 
 pub fn hmac(key: &[u8], parts: &[&[u8]]) -> Vec<u8> {
@@ -67,7 +82,8 @@ impl Webhook {
                 refuse("the secret is `whsec_` and at least 16 bytes in Base64; `openssl rand -base64 32` makes them")
             })
         });
-        let mut webhook = Self { settings: settings.clone(), http: None, key: key.transpose()? };
+        let mut webhook =
+            Self { settings: settings.clone(), http: None, key: key.transpose()?, hold: Mutex::default() };
         let Some(url) = &settings.url else { return Ok(webhook) };
         if webhook.key.is_none() && settings.format == AlertFormat::Json {
             return Err(refuse("a webhook is signed; set TOXGRADE_ALERT_SECRET or `secret_file`"));
@@ -79,9 +95,10 @@ impl Webhook {
     }
 
     /// False where there is no webhook to send it to.
-    pub(super) async fn send(&self, alert: &Message, now: jiff::Timestamp) -> std::result::Result<bool, String> {
+    pub(super) async fn send(&self, alert: &Message, clock: &Clock) -> std::result::Result<bool, String> {
         let Some((http, url)) = self.http.as_ref().zip(self.settings.url.clone()) else { return Ok(false) };
-        let (kind, text) = alert.type_and_text();
+        self.await_turn().await?;
+        let ((kind, text), now) = (alert.type_and_text(), clock.now());
         let body = match self.settings.format {
             AlertFormat::Json => {
                 json!({"type": kind, "timestamp": format!("{now:.0}"), "data": alert})
@@ -101,7 +118,27 @@ impl Webhook {
             let signature = hmac(key.expose_secret(), &[format!("{}.{timestamp}.{body}", alert.id()).as_bytes()]);
             request = request.header("webhook-signature", format!("v1,{}", STANDARD.encode(signature)));
         }
-        let status = request.body(body).send().await.map_err(fhir::Error::cause_of)?.status();
-        if status.is_success() { Ok(true) } else { Err(format!("it answered {status}")) }
+        let response = request.body(body).send().await.map_err(fhir::Error::cause_of)?;
+        let hold = match response.status() {
+            status if status.is_success() => return Ok(true),
+            StatusCode::GONE => Some(Hold::Gone { since: Instant::now() }),
+            _ => fhir::retry_after(response.headers()).map(|pause| Hold::Busy { until: Instant::now() + pause }),
+        };
+        if hold.is_some() {
+            *lock(&self.hold) = hold;
+        }
+        Err(format!("it answered {}", response.status()))
+    }
+
+    async fn await_turn(&self) -> std::result::Result<(), String> {
+        let hold = *lock(&self.hold);
+        match hold {
+            Some(Hold::Gone { since }) if since.elapsed() < AFTER_GONE => {
+                return Err("it answered 410 Gone, and is tried only once an hour; give another URL".to_owned());
+            }
+            Some(Hold::Busy { until }) => tokio::time::sleep_until(until).await,
+            Some(Hold::Gone { .. }) | None => {}
+        }
+        Ok(())
     }
 }

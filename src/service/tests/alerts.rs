@@ -192,3 +192,26 @@ async fn a_correction_worsens_and_what_is_late_or_long_over_alerts_nobody() {
     rig.put(began);
     assert_eq!(rig.after(diarrhea("over", 90, "valueInteger", json!(0))).await, "active []");
 }
+
+#[tokio::test]
+async fn a_receiver_that_is_busy_or_gone_is_left_alone_and_its_alert_is_kept() {
+    for status in [StatusCode::TOO_MANY_REQUESTS, StatusCode::GONE] {
+        let (mut rig, tries) = (Rig::new().await, Arc::new(Mutex::new(0)));
+        let count = tries.clone();
+        let (url, _receiver) = mock(axum::Router::new().fallback(async move || {
+            *count.lock().unwrap() += 1;
+            (status, [("retry-after", if status == StatusCode::GONE { "0" } else { "120" })])
+        }))
+        .await;
+        let working = rig.config.alerts.url.replace(url);
+        rig.put(platelets("low", 20, 5));
+        let running = rig.start().await.unwrap();
+        becomes(|| *tries.lock().unwrap(), 1).await;
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        assert_eq!(*tries.lock().unwrap(), 1, "{status}");
+        running.kill().await;
+        rig.config.alerts.url = working;
+        rig.sync().await;
+        assert_eq!(rig.alerts(), ["flagged 4/4"]);
+    }
+}
