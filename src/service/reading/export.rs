@@ -128,7 +128,7 @@ impl Reader {
     }
 
     /// A Group's export has nothing of a record outside it, into which a member may have been merged. A member of
-    /// whom it has no result is left to a search too, in case the server's export misses some.
+    /// whom it has nothing is left to a search, which tells a merge from a mistyped id.
     async fn whole_in_export(
         &self,
         job: &Job,
@@ -137,7 +137,7 @@ impl Reader {
     ) -> Result<BTreeSet<String>> {
         let mut whole = BTreeSet::new();
         for member in members {
-            if self.store.references(member).await?.iter().any(|reference| reference.starts_with("Observation/")) {
+            if !self.store.references(member).await?.is_empty() {
                 self.follow_links_to(job, member, arrival).await?;
                 whole.insert(member.clone());
             }
