@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::support::program::{Process, becomes, free_port, until};
+use crate::support::scenario::{deletion_scenario, platelet_scenario};
 use crate::support::server::*;
 use crate::support::*;
 

@@ -1,39 +1,18 @@
 //! The real program against sekmet, a third party's R4 server.
 
-use std::io::BufRead;
 use std::process::Command;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
-use crate::support::program::{Process, becomes, finish, free_port, until};
+use crate::support::program::{becomes, finish, free_port, until};
+use crate::support::scenario::*;
 use crate::support::server::*;
 use crate::support::*;
 
-const ONE_PATIENT: &str = "patient,start\np,2026-01-10\n";
-
 fn site() -> (Server, Folder) {
-    let (server, folder) = (Server::sekmet(""), Folder::new());
-    server.put_patients(&["p", "outsider"]);
-    folder.write("roster.csv", ONE_PATIENT);
-    (server, folder)
-}
-
-/// With polling too slow to explain anything.
-fn serve(server: &Server, folder: &Folder, port: u16) -> Command {
-    folder.command(&format!(
-        "serve --fhir {} --roster roster.csv --listen 127.0.0.1:{port} --poll-interval 1h",
-        server.url
-    ))
-}
-
-fn start(server: &Server, folder: &Folder, command: &mut Command) -> Process {
-    let before = folder.read("log").matches("caught up").count();
-    let process = folder.spawn(command, "log");
-    server.await_subscription();
-    until("the service has caught up", || (folder.read("log").matches("caught up").count() > before).then_some(()));
-    process
+    site_on(Server::sekmet(""))
 }
 
 #[test]
@@ -61,29 +40,7 @@ fn a_platelet_course_is_one_event_kept_true_by_notifications() {
 #[test]
 #[ignore = "needs sekmet and the reference data"]
 fn a_whole_mimic_patient_gets_the_episodes_that_grade_finds() {
-    const PATIENT: &str = "mimic-10037928";
-    let (server, folder) = site();
-    let lines = std::io::BufReader::new(flate2::read::GzDecoder::new(
-        std::fs::File::open(reference("data/mimic-labs/Observation.ndjson.gz")).unwrap(),
-    ))
-    .lines();
-    let lines: Vec<_> = lines.map(Result::unwrap).filter(|line| line.contains(PATIENT)).collect();
-    assert_eq!(lines.len(), 2372);
-    server.put_patients(&[PATIENT]);
-    server.put_all(&lines.iter().map(|line| line.parse().unwrap()).collect::<Vec<_>>());
-    folder.write("results.ndjson", lines.join("\n"));
-    folder.write("roster.csv", format!("patient,start\n{PATIENT},2174-11-17\n"));
-
-    let offline =
-        folder.run("grade results.ndjson --roster roster.csv --emit episodes --format ndjson").succeeded().rows();
-    let sync = format!("sync --fhir {} --roster roster.csv", server.url);
-    folder.run(&sync).succeeded();
-    assert!(offline.len() > 20);
-    assert_eq!(server.episodes(), offline_episodes(&offline));
-
-    let before = server.versions();
-    folder.run(&format!("{sync} --state another.db")).succeeded();
-    assert_eq!(server.versions(), before, "a new store made new versions");
+    mimic_scenario(&Server::sekmet(""));
 }
 
 #[test]

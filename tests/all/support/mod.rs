@@ -1,5 +1,6 @@
 pub mod attention;
 pub mod program;
+pub mod scenario;
 pub mod server;
 
 use std::path::PathBuf;

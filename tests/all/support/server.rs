@@ -246,34 +246,6 @@ impl Event<'_> {
     }
 }
 
-/// Creates, worsens, corrects, resolves and deletes, for `Patient/p` on a server that a service watches.
-pub fn platelet_scenario(server: &Server) {
-    use super::platelets;
-    use super::program::becomes;
-    server.put(&platelets("60").id("first").on(12));
-    becomes(|| server.events(), ["2 ongoing"]);
-    let id = server.all("AdverseEvent")[0]["id"].clone();
-    server.put(&platelets("20").id("second").on(14));
-    becomes(|| server.events(), ["4 ongoing"]);
-    server.put(&platelets("40").id("second").on(14).with("status", "corrected"));
-    becomes(|| server.events(), ["3 ongoing"]);
-    server.put(&platelets("200").id("third").on(20));
-    becomes(|| server.events(), ["3 resolved"]);
-    server.put(&platelets("200").id("third").on(20).with("status", "entered-in-error"));
-    becomes(|| server.events(), ["3 ongoing"]);
-    assert_eq!(server.all("AdverseEvent")[0]["id"], id);
-}
-
-/// Deletes the scenario's results: the event falls to grade 2, and is then retracted.
-pub fn deletion_scenario(server: &Server) {
-    use super::program::becomes;
-    server.send("DELETE", "Observation/second", &Value::Null);
-    becomes(|| server.events(), ["2 ongoing"]);
-    server.send("DELETE", "Observation/first", &Value::Null);
-    becomes(|| server.events(), ["2 entered-in-error"]);
-    assert_eq!(server.all("Flag").iter().map(|flag| &flag["status"]).collect::<Vec<_>>(), ["inactive"]);
-}
-
 /// A webhook's receiver that takes one request: its headers in lower case, and its body.
 pub fn receive(listener: &std::net::TcpListener) -> (std::collections::BTreeMap<String, String>, String) {
     use std::io::{Read, Write};
