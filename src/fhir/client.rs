@@ -222,8 +222,10 @@ impl Client {
     ) -> Result<T, Error> {
         let passing = |error: &Error| match error {
             Error::Unreachable { sent, .. } => !sent || request.method == Method::GET,
+            // Whoever waits for the export must learn of it.
+            Error::Refused { status: StatusCode::TOO_MANY_REQUESTS, .. } => request.purpose != Purpose::ExportStatus,
             Error::Refused { status, .. } => {
-                matches!(status.as_u16(), 401 | 429) || (request.method == Method::GET && !error.is_declined())
+                *status == StatusCode::UNAUTHORIZED || (request.method == Method::GET && !error.is_declined())
             }
             _ => false,
         };

@@ -11,6 +11,8 @@ use super::{Client, Error, Found, retry_after};
 
 /// Between polls of an export's status, where the server names none.
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
+/// A `Retry-After` up to this is followed from the first poll on.
+const FOLLOWED_AT_ONCE: Duration = Duration::from_secs(10);
 /// Patients' earlier results are not graded meanwhile.
 const LONGEST_WAIT: Duration = Duration::from_mins(30);
 
@@ -39,12 +41,15 @@ impl Client {
     }
 
     pub async fn await_export(&self, status: &Url) -> Result<Manifest, Error> {
-        let (mut own_pause, started) = (FIRST_PAUSE, Instant::now());
+        let (mut own_pause, started, mut has_objected) = (FIRST_PAUSE, Instant::now(), false);
         let reply = loop {
             let request = Request { purpose: Purpose::ExportStatus, ..Request::new(Method::GET, status.clone()) };
             let asked_for = match self.send(request).await {
                 Ok(reply) if reply.status == StatusCode::ACCEPTED => retry_after(&reply.headers),
-                Err(error) if error.status() == Some(429) => error.retry_after(),
+                Err(error) if error.status() == Some(429) => {
+                    has_objected = true;
+                    error.retry_after()
+                }
                 reply => break reply?,
             };
             if started.elapsed() > LONGEST_WAIT {
@@ -54,7 +59,9 @@ impl Client {
                 });
             }
             own_pause = (own_pause * 2).min(Duration::from_secs(60));
-            tokio::time::sleep(asked_for.unwrap_or(own_pause).max(FIRST_PAUSE)).await;
+            // HAPI and Helios name two minutes however small the export is, so we work up to that.
+            let longest = if has_objected { Duration::MAX } else { started.elapsed().max(FOLLOWED_AT_ONCE) };
+            tokio::time::sleep(asked_for.unwrap_or(own_pause).clamp(FIRST_PAUSE, longest)).await;
         };
         let manifest: Value = reply.json()?;
         if ["error", "outcome", "link"].iter().any(|key| manifest[key].as_array().is_some_and(|list| !list.is_empty()))
