@@ -8,6 +8,13 @@ use sqlx::{AnyConnection, Executor};
 use super::merges::records_of;
 use super::{Kind, Request, Result, Store, run};
 
+/// What becomes of our copies of a patient's events and Flags, when the history is read once more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OurCopies {
+    Stand,
+    AreReadAgain,
+}
+
 pub(super) const LEAVE: &[&str] = &[
     "DELETE FROM jobs WHERE kind = 'patient' AND name = $1",
     "DELETE FROM troubles WHERE name = $1",
@@ -69,11 +76,13 @@ impl Store {
     }
 
     /// Notes that these patients' whole histories are in the store.
-    pub async fn mark_loaded(&self, patients: &BTreeSet<String>) -> Result<()> {
+    pub async fn mark_loaded(&self, patients: &BTreeSet<String>, copies: OurCopies) -> Result<()> {
         let mut transaction = self.exclusive().await?;
         for patient in patients {
-            let sql = "UPDATE patients SET loaded = $1 WHERE patient = $2 AND monitored = 1";
-            sqlx::query(sql).bind(self.now()).bind(patient).execute(&mut *transaction).await?;
+            let sql = "UPDATE patients SET loaded = $1, doubts = doubts + CASE WHEN loaded > 0 THEN $3 ELSE 0 END
+                WHERE patient = $2 AND monitored = 1";
+            let doubts = i64::from(copies == OurCopies::AreReadAgain);
+            sqlx::query(sql).bind(self.now()).bind(patient).bind(doubts).execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }

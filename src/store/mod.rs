@@ -15,6 +15,7 @@ mod queue;
 mod tests;
 mod troubles;
 
+pub use cohort::OurCopies;
 pub use evidence::{Arrival, Ingested, Loading, Update, Way};
 pub use excerpts::{NewExcerpt, Part, Stored};
 pub use merges::Person;

@@ -40,6 +40,7 @@ on_both!(
     a_stalled_holder_is_overtaken_and_can_store_nothing,
     a_failing_job_waits_and_holds_up_no_other,
     a_write_is_in_doubt_until_it_is_settled,
+    a_history_that_is_read_again_puts_our_copies_in_doubt_in_the_same_step,
     a_merged_record_is_monitored_for_as_long_as_the_merge_stands,
     an_excerpt_lasts_until_what_it_fixed_or_left_out_changes,
     what_lies_ahead_of_a_clock_that_went_back_comes_due,
@@ -252,6 +253,19 @@ async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
     store.distrust(&job, &job.name).await.unwrap();
     store.settle(&job, &mut own, Vec::new()).await.unwrap();
     assert_eq!((state().await.trusted, state().await.held), (false, Vec::new()));
+}
+
+async fn a_history_that_is_read_again_puts_our_copies_in_doubt_in_the_same_step(location: Location) {
+    let store = open(&location).await;
+    let (job, a) = (job_of_a(&store).await, ["Patient/a".to_owned()].into());
+    let state = async || store.patient_state("Patient/a").await.unwrap().unwrap();
+    store.settle(&job, &mut state().await, Vec::new()).await.unwrap();
+    for (copies, is_trusted) in
+        [(OurCopies::AreReadAgain, true), (OurCopies::Stand, true), (OurCopies::AreReadAgain, false)]
+    {
+        store.mark_loaded(&a, copies).await.unwrap();
+        assert_eq!(state().await.trusted, is_trusted);
+    }
 }
 
 async fn job_of_a(store: &Store) -> Job {

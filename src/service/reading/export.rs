@@ -9,7 +9,7 @@ use url::Url;
 use super::Reader;
 use crate::fhir;
 use crate::service::{Cohort, Error, Result};
-use crate::store::{Arrival, Job, Kind, Loading, Request};
+use crate::store::{Arrival, Job, Kind, Loading, OurCopies, Request};
 use crate::text::digest;
 
 const SETTING: &str = "export";
@@ -122,7 +122,7 @@ impl Reader {
             "" => self.store.monitored().await?,
             _ => self.whole_in_export(job, members, arrival).await?,
         };
-        self.store.mark_loaded(&loaded).await?;
+        self.store.mark_loaded(&loaded, OurCopies::AreReadAgain).await?;
         // A patient whom a live result brought in meanwhile has a job already, but more evidence now.
         Ok(self.store.review(true, &job.correlation).await?)
     }

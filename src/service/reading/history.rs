@@ -6,7 +6,7 @@ use super::Reader;
 use crate::audit::Event;
 use crate::fhir::Query;
 use crate::service::{Error, Result};
-use crate::store::{Arrival, Job, Loading, Person, Trouble};
+use crate::store::{Arrival, Job, Loading, OurCopies, Person, Trouble};
 
 impl Reader {
     /// Reads all of a patient's resources, and asks after each that we have and the server no longer lists.
@@ -38,7 +38,9 @@ impl Reader {
         }
         // Otherwise a merge has asked for this job again.
         if self.store.person(&job.name).await?.as_ref() == Some(&person) {
-            self.store.mark_loaded(&person.records).await?;
+            // Where each poll is a load, that would be too often.
+            let copies = if self.polls_each_patient() { OurCopies::Stand } else { OurCopies::AreReadAgain };
+            self.store.mark_loaded(&person.records, copies).await?;
         }
         Ok(())
     }

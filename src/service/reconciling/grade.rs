@@ -40,7 +40,7 @@ impl Reconciler {
         if self.reread_at(&state).is_some_and(|at| at > self.clock.now() || !job.lane.background) {
             return self.grade_stored(job, state).await;
         }
-        let loading = self.load(job, &state).await;
+        let loading = self.load(job).await;
         // What has come by poll or notification must alert, even if the history cannot be had.
         if loading.is_err() && job.failures < PATIENCE {
             return loading.map(|()| None);
@@ -67,13 +67,9 @@ impl Reconciler {
         state.loaded?.checked_add(self.reader.reread_interval()).ok()
     }
 
-    async fn load(&self, job: &Job, state: &PatientState) -> Result<()> {
+    async fn load(&self, job: &Job) -> Result<()> {
         self.reader.load(job).await?;
-        match self.reader.polls_each_patient() {
-            true => self.reader.polled_now().await,
-            false if state.loaded.is_some() => Ok(self.store.distrust(job, &job.name).await?),
-            false => Ok(()),
-        }
+        if self.reader.polls_each_patient() { self.reader.polled_now().await } else { Ok(()) }
     }
 
     async fn grade_stored(&self, job: &Job, mut state: PatientState) -> Result<Option<Timestamp>> {
