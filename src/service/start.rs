@@ -120,6 +120,7 @@ impl Service {
             bells: bells.clone(),
             clock: clock.clone(),
             dry_run: options.dry_run,
+            noted_minute: Default::default(),
         };
         let writer = Writer {
             writes_singly: (!target.capabilities.transactions).into(),

@@ -38,12 +38,12 @@ impl Timekeeper {
         };
         // A job that failed, or that the server told to wait, may be due later.
         let put_off = LONGEST_PAUSE.max(crate::fhir::LONGEST_RETRY_AFTER);
-        if self.store.rewind(self.settings.lease.unsigned_abs(), put_off, longest).await? || has_stepped {
+        if has_stepped || self.store.has_clock_gone_back().await? {
             tracing::warn!("this machine's clock was set back, or is behind another replica's");
             // While it was fast, a new result may have seemed too old to alert.
             self.store.review(true, &new_correlation()).await?;
         }
-        Ok(())
+        self.store.rewind(self.settings.lease.unsigned_abs(), put_off, longest).await
     }
 
     /// Looks for a step at each tick. It also rewinds at each upkeep, for a step on another replica.

@@ -11,6 +11,7 @@ mod merges;
 mod open;
 mod patients;
 mod queue;
+mod rewind;
 #[cfg(test)]
 mod tests;
 mod troubles;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use sqlx::{Any, AnyConnection, Transaction};
-use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
+use strum::{EnumIter, IntoStaticStr};
 
 use super::{Error, Result, Store};
 
@@ -253,36 +253,6 @@ impl Store {
             WHERE failures > 0 OR due <= $1";
         sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
         Ok(())
-    }
-
-    /// After our clock has gone back, brings forward what then seems to lie ahead. `longest` is how far ahead a job of
-    /// each kind can rightly be due, and `put_off` one that has failed. Says whether the last poll lay ahead.
-    pub async fn rewind(&self, lease: Duration, put_off: Duration, longest: impl Fn(Kind) -> Duration) -> Result<bool> {
-        // Replicas' clocks never agree exactly.
-        const SLACK: Duration = Duration::from_secs(5);
-        let (now, ahead) = (self.now(), |by: Duration| self.after(by.saturating_add(SLACK)));
-        let has_gone_back = self.last_poll().await?.is_some_and(|last| last.as_microsecond() > ahead(Duration::ZERO));
-        let asked =
-            "UPDATE jobs SET due = $1, waiting = $1 WHERE waiting > $2 OR (waiting > 0 AND failures = 0 AND due > $2)";
-        let loaded = "UPDATE patients SET loaded = $1 WHERE loaded > $2";
-        let polled = "UPDATE settings SET value = CAST($1 / 1000000 AS TEXT)
-            WHERE CASE WHEN name = 'last poll' THEN CAST(value AS BIGINT) ELSE 0 END > $2 / 1000000";
-        let failed = "UPDATE jobs SET due = $1 WHERE failures > 0 AND due > $2";
-        let leased = "UPDATE jobs SET lease = $1 WHERE lease > $2";
-        for (sql, to, limit) in [
-            (asked, now, ahead(Duration::ZERO)),
-            (loaded, now, ahead(Duration::ZERO)),
-            (polled, now, ahead(Duration::ZERO)),
-            (failed, now, ahead(put_off)),
-            (leased, self.after(lease), ahead(lease)),
-        ] {
-            sqlx::query(sql).bind(to).bind(limit).execute(&self.pool).await?;
-        }
-        for kind in Kind::iter() {
-            let sql = "UPDATE jobs SET due = $1 WHERE kind = $2 AND background IN (0, 1) AND due > $3 AND failures = 0";
-            sqlx::query(sql).bind(now).bind(kind.name()).bind(ahead(longest(kind))).execute(&self.pool).await?;
-        }
-        Ok(has_gone_back)
     }
 
     #[cfg(test)]

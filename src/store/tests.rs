@@ -329,15 +329,18 @@ async fn what_lies_ahead_of_a_clock_that_went_back_comes_due(location: Location)
     let store = open(&location).await.with_clock(clock.clone());
     store.finish(&job_of_a(&store).await, Some(clock.after(jiff::SignedDuration::from_mins(59)))).await.unwrap();
     store.set("last poll", &clock.now().as_second().to_string()).await.unwrap();
-    assert!(!store.rewind(LONG, LONG, |_| LONG).await.unwrap());
+    assert!(!store.has_clock_gone_back().await.unwrap());
+    store.rewind(LONG, LONG, |_| LONG).await.unwrap();
     let periodic = Lane { background: true, ..PATIENTS };
     assert!(store.claim(periodic, LONG).await.unwrap().is_none());
     store.enqueue(&[Request::new(Kind::Patient, "Patient/b", "")]).await.unwrap();
     clock.step(jiff::SignedDuration::from_mins(-10));
-    assert!(store.rewind(LONG, LONG, |_| LONG).await.unwrap());
+    store.graded_at(clock.after(jiff::SignedDuration::from_mins(10))).await.unwrap();
+    assert!(store.has_clock_gone_back().await.unwrap());
+    store.rewind(LONG, LONG, |_| LONG).await.unwrap();
     assert_eq!(due(&store).await, ["b"]);
     assert_eq!(store.claim(periodic, LONG).await.unwrap().unwrap().name, "Patient/a");
-    assert!(store.last_poll().await.unwrap().unwrap() <= clock.now());
+    assert!(!store.has_clock_gone_back().await.unwrap());
 }
 
 async fn a_trouble_is_new_once_and_one_replica_tells_of_it(location: Location) {

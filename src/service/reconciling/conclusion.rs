@@ -10,6 +10,8 @@ use crate::audit::{Decision, Event};
 use crate::resources::{Alert, Alerter};
 
 pub struct Conclusion {
+    /// The time by which a result was too old to alert, or not.
+    pub at: Timestamp,
     pub alerts: Vec<Alert>,
     /// Once the alerts are queued.
     pub memory: Memory,
@@ -34,7 +36,8 @@ pub enum VitalStatus {
 impl Planner {
     /// Unless the history `is_whole`, what is missing from it withdraws nothing.
     pub(super) fn conclude(&self, planned: &Planned, mut memory: Memory, is_whole: bool) -> Conclusion {
-        let alerts = self.alerts(planned, &mut memory, is_whole);
+        let at = self.clock.now();
+        let alerts = self.alerts(planned, &mut memory, is_whole, at);
         let (lines, audited) = self.audit_lines(planned, &memory.audited);
         let vital_status = match planned.assessment.sign_after_death(&planned.flags) {
             Some(result) => VitalStatus::Contradicted { by: result },
@@ -44,6 +47,7 @@ impl Planner {
         memory.is_death_doubted = matches!(vital_status, VitalStatus::Contradicted { .. });
         let waits_until = planned.flags.iter().filter_map(|flag| flag.waits_until).min();
         Conclusion {
+            at,
             alerts,
             memory,
             lines,
@@ -54,8 +58,14 @@ impl Planner {
         }
     }
 
-    fn alerts(&self, Planned { assessment, flags, plan }: &Planned, memory: &mut Memory, is_whole: bool) -> Vec<Alert> {
-        let (now, patient) = (self.clock.now(), &assessment.patient);
+    fn alerts(
+        &self,
+        Planned { assessment, flags, plan }: &Planned,
+        memory: &mut Memory,
+        is_whole: bool,
+        now: Timestamp,
+    ) -> Vec<Alert> {
+        let patient = &assessment.patient;
         if patient.demographics.death.is_some() {
             return Vec::new();
         }

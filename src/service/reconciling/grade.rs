@@ -2,6 +2,7 @@
 //! server should change. The write is a job of its own, so that no alert waits for it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
 
 use jiff::Timestamp;
 use serde_json::json;
@@ -30,6 +31,7 @@ pub struct Reconciler {
     pub bells: Arc<Bells>,
     pub clock: Clock,
     pub dry_run: bool,
+    pub noted_minute: AtomicI64,
 }
 
 impl Reconciler {
@@ -101,7 +103,8 @@ impl Reconciler {
         conclusion: Conclusion,
         excerpt: Option<NewExcerpt>,
     ) -> Result<Option<Timestamp>> {
-        let Conclusion { alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion;
+        let Conclusion { at, alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion;
+        self.note_time(at).await?;
         self.tell_of(job, vital_status).await?;
         // Alerts do not wait for the audit log.
         self.raise(job, &alerts, &memory).await?;
@@ -122,6 +125,16 @@ impl Reconciler {
             self.bells.wake(Kind::Write, job.lane.background);
         }
         Ok(self.reread_at(&state).into_iter().chain(waits_until).min())
+    }
+
+    /// If the clock turns out to have been fast, everyone is graded again. A minute more or less does not matter.
+    async fn note_time(&self, time: Timestamp) -> Result<()> {
+        let minute = time.as_second() / 60;
+        if self.noted_minute.load(Ordering::Relaxed) != minute {
+            self.store.graded_at(time).await?;
+            self.noted_minute.store(minute, Ordering::Relaxed);
+        }
+        Ok(())
     }
 
     /// A death that was entered by mistake would silence a living patient.

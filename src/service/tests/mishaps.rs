@@ -252,3 +252,20 @@ async fn a_restore_that_only_took_resources_away_is_noticed_by_the_next_poll() {
     assert_eq!((rig.events().concat(), rig.flags().concat()), ("4 ongoing".to_owned(), "active".to_owned()));
     assert_eq!(rig.troubles().await, ["server-restored"]);
 }
+
+#[tokio::test]
+async fn a_result_that_a_fast_clock_made_too_old_alerts_once_that_is_set_right() {
+    let rig = Rig::new().await;
+    let running = rig.serve().await;
+    // No poll gets through meanwhile, and the service is down when the clock is set back.
+    rig.sandbox.server().faults.stalls_at = Some("Observation");
+    rig.clock.step(SignedDuration::from_hours(20));
+    rig.put(platelets("low", 20, 60));
+    becomes(|| rig.flags(), ["active"]).await;
+    running.kill().await;
+    assert_eq!(rig.alerts(), [""; 0]);
+    rig.sandbox.server().faults.stalls_at = None;
+    rig.clock.step(SignedDuration::from_hours(-20));
+    rig.sync().await;
+    assert_eq!(rig.alerts(), ["flagged 4/4"]);
+}
