@@ -216,17 +216,20 @@ impl Store {
                 return Ok(());
             }
         }
+        // A live result goes ahead of a reading that is due, for which `sync` must then still wait.
+        let is_live_patient = job.lane == Lane { kind: Kind::Patient, background: false };
+        let has_skipped = is_live_patient && again.is_some_and(|again| again.as_microsecond() <= self.now());
         let sql = "UPDATE jobs SET holder = '', lease = 0, failures = 0, error = '',
               due = CASE WHEN asked = $4 THEN $5 ELSE $6 END,
               background = CASE WHEN asked = $4 THEN $7 ELSE background END,
-              waiting = CASE WHEN asked = $4 THEN 0 ELSE $8 END
+              waiting = CASE WHEN asked = $4 THEN $9 ELSE $8 END
             WHERE kind = $1 AND name = $2 AND holder = $3";
         let query = sqlx::query(sql).bind(kind).bind(&job.name).bind(&job.holder).bind(job.asked);
         let query = query
             .bind(again.map_or(0, Timestamp::as_microsecond))
             .bind(self.now())
             .bind(i64::from(job.lane.kind == Kind::Patient));
-        query.bind(self.now()).execute(&self.pool).await?;
+        query.bind(self.now()).bind(if has_skipped { self.now() } else { 0 }).execute(&self.pool).await?;
         Ok(())
     }
 

@@ -40,6 +40,7 @@ on_both!(
     a_stalled_holder_is_overtaken_and_can_store_nothing,
     a_failing_job_waits_and_holds_up_no_other,
     a_write_is_in_doubt_until_it_is_settled,
+    a_reading_that_a_live_result_went_ahead_of_is_still_waited_for,
     a_history_that_is_read_again_puts_our_copies_in_doubt_in_the_same_step,
     a_merged_record_is_monitored_for_as_long_as_the_merge_stands,
     an_excerpt_lasts_until_what_it_fixed_or_left_out_changes,
@@ -266,6 +267,16 @@ async fn a_history_that_is_read_again_puts_our_copies_in_doubt_in_the_same_step(
         store.mark_loaded(&a, copies).await.unwrap();
         assert_eq!(state().await.trusted, is_trusted);
     }
+}
+
+async fn a_reading_that_a_live_result_went_ahead_of_is_still_waited_for(location: Location) {
+    let store = open(&location).await;
+    let overdue = Some(jiff::Timestamp::UNIX_EPOCH);
+    store.finish(&job_of_a(&store).await, overdue).await.unwrap();
+    assert_eq!(store.backlog(1).await.unwrap().len(), 1);
+    let reading = store.claim(Lane { background: true, ..PATIENTS }, LONG).await.unwrap().unwrap();
+    store.finish(&reading, overdue).await.unwrap();
+    assert_eq!(store.backlog(1).await.unwrap(), []);
 }
 
 async fn job_of_a(store: &Store) -> Job {
