@@ -6,7 +6,7 @@ use clap::Args;
 use super::options::load_site;
 use super::terms::named;
 use crate::ctcae::Term;
-use crate::resources::questionnaire;
+use crate::resources::{Release, questionnaire};
 use crate::service::Config;
 
 #[derive(Args)]
@@ -17,6 +17,9 @@ pub struct Arguments {
     /// Each a term's name, key or MedDRA code, or a group such as irae [default: every symptom]
     #[arg(value_name = "TERM")]
     terms: Vec<String>,
+    /// The version of FHIR
+    #[arg(long, default_value = "r4", ignore_case = true, value_name = "VERSION")]
+    fhir_version: Release,
 }
 
 pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
@@ -36,5 +39,5 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         };
         terms.extend(site.rules.terms.iter().filter(is_symptom));
     }
-    Ok(writeln!(std::io::stdout(), "{:#}", questionnaire(site.wording(), &terms))?)
+    Ok(writeln!(std::io::stdout(), "{:#}", questionnaire(site.wording(), &terms, arguments.fhir_version))?)
 }

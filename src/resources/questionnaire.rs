@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::Release;
 use crate::ctcae::{Grade, System, Term};
 use crate::intake::link_id;
 use crate::text::digest;
@@ -11,9 +12,9 @@ use crate::wording::Wording;
 const SEVERITIES: [(Grade, &str); 3] =
     [(Grade::MILD, "255604002"), (Grade::MODERATE, "6736007"), (Grade::SEVERE, "24484000")];
 
-pub fn questionnaire(wording: Wording, terms: &[&Term]) -> Value {
+pub fn questionnaire(wording: Wording, terms: &[&Term], release: Release) -> Value {
     let (lang, version) = (wording.lang, wording.rules.version);
-    let items: Vec<_> = terms.iter().map(|term| group(wording, term)).collect();
+    let items: Vec<_> = terms.iter().map(|term| group(wording, term, release)).collect();
     let id = format!("toxgrade-{}", &digest([json!(items).to_string()])[..12]);
     json!({
         "resourceType": "Questionnaire",
@@ -27,7 +28,7 @@ pub fn questionnaire(wording: Wording, terms: &[&Term]) -> Value {
     })
 }
 
-fn group(wording: Wording, term: &Term) -> Value {
+fn group(wording: Wording, term: &Term, release: Release) -> Value {
     let (lang, name) = (wording.lang, term.label.get(wording.lang));
     let present = link_id(&term.key, None);
     let question = |key: &str, text: &str, kind: &str| {
@@ -39,7 +40,7 @@ fn group(wording: Wording, term: &Term) -> Value {
         })
     };
     let choice = |key: &str, text: &str, system: System, options: Vec<(String, String)>| {
-        let mut item = question(key, text, "choice");
+        let mut item = question(key, text, if release == Release::R5 { "coding" } else { "choice" });
         let option =
             |(code, display)| json!({"valueCoding": {"system": system.uri(), "code": code, "display": display}});
         item["answerOption"] = options.into_iter().map(option).collect();

@@ -38,9 +38,8 @@ fn scenario(version: &str, poll_interval: &str) -> Value {
     broken["actuality"] = json!("perhaps");
     let url = format!("{}/AdverseEvent/{}", server.url, broken["id"].as_str().unwrap());
     assert!(http("PUT", &url, &[], &broken).unwrap().0 >= 400, "validation is not enforced");
-    if version != "R5" {
-        server.put_resource(&folder.run("questionnaire --lang ja").succeeded().out.parse().unwrap());
-    }
+    let questionnaire = folder.run(&format!("questionnaire --lang ja --fhir-version {version}")).succeeded().out;
+    server.put_resource(&questionnaire.parse().unwrap());
     until("the Subscription settles", || {
         Some(server.all("Subscription")[0]["status"].take()).filter(|status| status != "requested")
     })
