@@ -1,103 +1,160 @@
-//! Each kind of resource that we write, held against R4 by a third party's validator.
+//! Each kind of resource that we write, held against FHIR and HL7's guide to adverse events by HL7's validator.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::program::{finish, tool, until};
-use crate::support::server::{Event, Server};
+use crate::support::program::{finish, free_port, tool, until};
+use crate::support::scenario::{site_on, start};
+use crate::support::server::{Event, Server, list};
 use crate::support::*;
 
-/// What the service writes to a server over a course that has a retraction, a local scale and a death.
-fn written() -> Vec<Value> {
-    let (server, folder) = (Server::sandbox(), Folder::new());
+/// Each warning that what we write gets: a part of its text, and why it stays.
+const WARNINGS: [(&str, &str); 6] = [
+    ("dom-6", "A narrative is only advised, and ours would go stale when a person edits the resource."),
+    (
+        "CodeSystem is unknown",
+        "MedDRA, NCIt, CodeX's grades, R5's types and our own codes are not there to check offline.",
+    ),
+    ("codeSystem 'http://snomed.info/sct'", "Nor is SNOMED CT."),
+    (
+        "by Bundle resolution rules",
+        "A relative reference to an entry that is PUT resolves on the server, whatever its fullUrl.",
+    ),
+    ("allowed for this version = e:SubscriptionTopic", "The Backport puts a topic's elements on a Basic."),
+    ("backport-subscription", "No package has the Backport's profile."),
+];
+
+/// What the service sends to HAPI over a course that has a watch, a retraction, a local scale and a death.
+fn sent_to_hapi(version: &str) -> Vec<Value> {
+    let (server, folder) = site_on(Server::hapi(version));
+    server.put_resource(&json!({"resourceType": "ResearchStudy", "id": "trial", "status": "active"}));
     folder.write("roster.csv", "patient,start,study\np,2026-01-10,trial\n");
-    let mappings = repository("config/japan/mappings.toml");
-    let arguments = format!(
-        "serve --fhir {} --roster roster.csv --listen 127.0.0.1:0 --poll-interval 200ms --lang ja --mappings {}",
-        server.url,
-        mappings.display()
-    );
-    let _service = folder.spawn(&mut folder.command(&arguments), "log");
     let sodium = lab("2951-2", "118", "mmol/L").id("sodium");
-    for observation in [
-        &platelets("20").id("a").on(12),
-        &platelets("200").id("b"),
-        &report("keratosis-and-fissures").id("local"),
-        &report("pneumonitis").id("death").findings("death"),
-        &sodium,
-    ] {
-        server.put(observation);
-    }
-    until("four events are written", || (server.all("AdverseEvent").len() == 4).then_some(()));
+    let results = [
+        platelets("5").id("a").on(12),
+        platelets("200").id("b"),
+        report("keratosis-and-fissures").id("local"),
+        report("pneumonitis").id("death").findings("death"),
+        lab("10839-9", "50", "ng/mL").range("", "0.04").id("troponin"),
+        sodium.clone(),
+    ];
+    results.iter().for_each(|result| server.put(result));
+    let mappings = repository("config/japan/mappings.toml");
+    let grading = format!("--roster roster.csv --lang ja --mappings {}", mappings.display());
+    let arguments = format!("serve --fhir {} --listen 127.0.0.1:0 --poll-interval 500ms {grading}", server.url);
+    let _service = start(&server, &folder, &mut folder.command(&arguments));
     server.put(&sodium.with("status", "entered-in-error"));
-    until("one is retracted", || {
-        server.all("AdverseEvent").iter().any(|event| Event(event).state() == "entered-in-error").then_some(())
+    until("one of five events is retracted", || {
+        let events = server.all("AdverseEvent");
+        (events.len() == 5 && events.iter().any(|event| Event(event).state() == "entered-in-error")).then_some(())
     });
-    let questionnaires = ["irae", "--lang ja"].map(|arguments| {
-        without_choices(folder.run(&format!("questionnaire {arguments}")).succeeded().out.parse().unwrap())
-    });
-    ["AdverseEvent", "Flag", "Provenance", "Device", "Subscription"]
-        .into_iter()
-        .flat_map(|kind| server.all(kind))
-        .chain(questionnaires)
-        .collect()
+
+    folder.write("results.json", json!(results.map(|result| result.0)).to_string());
+    let printed = [
+        format!("grade results.json --emit fhir --fhir-version {version} {grading}"),
+        format!("questionnaire irae --fhir-version {version}"),
+        format!("questionnaire nausea fatigue pain --lang ja --fhir-version {version}"),
+    ];
+    let printed = printed.map(|arguments| folder.run(&arguments).succeeded().out.parse().unwrap());
+    server.requests().into_iter().map(|(_, body)| body).filter(Value::is_object).chain(printed).collect()
 }
 
-/// The validator calls a required `answer[x]` or `value[x]` missing although it is there, so the two elements that
-/// have one are left out here. Helios validates the Questionnaire whole.
-fn without_choices(mut questionnaire: Value) -> Value {
-    for group in questionnaire["item"].as_array_mut().unwrap() {
-        for question in group["item"].as_array_mut().unwrap() {
-            question.as_object_mut().unwrap().retain(|key, _| key != "enableWhen" && key != "answerOption");
-        }
-    }
-    questionnaire
-}
-
-/// The validator's report, if it finds an error.
-fn errors(resources: &[&Value]) -> Option<String> {
-    let (folder, program) = (Folder::new(), tool(&["python", "definitions"], "python/bin/pyrofile"));
-    std::fs::create_dir(folder.path("in")).unwrap();
+/// The Subscription, and any topic, in the form that another server gets.
+fn subscribing_to(server: Server) -> Vec<Value> {
+    let (server, folder) = site_on(server);
+    folder.write("toxgrade.toml", "[service]\nretry_pause = '250ms'");
+    let arguments =
+        format!("serve --fhir {} --cohort all --config toxgrade.toml --listen 127.0.0.1:{}", server.url, free_port());
+    let _service = start(&server, &folder, &mut folder.command(&arguments));
+    let mut resources = [server.all("Subscription"), server.all("Basic")].concat();
+    // These are the server's.
     resources
-        .iter()
-        .enumerate()
-        .for_each(|(number, resource)| drop(folder.write(&format!("in/{number}.json"), resource.to_string())));
-    // It has R4's definitions, and not those of HL7's guide to adverse events, whose extensions we use.
-    let config = json!({"localPackagePaths": [tool(&["where"], "r4-definitions")], "allowUnknownExtensions": true});
-    folder.write("config.json", config.to_string());
+        .iter_mut()
+        .for_each(|resource| resource["meta"].as_object_mut().unwrap().retain(|key, _| key == "profile"));
+    resources.iter_mut().for_each(|resource| resource.as_object_mut().unwrap().retain(|_, value| *value != json!({})));
+    resources
+}
+
+#[derive(Debug)]
+struct Message {
+    /// Of the resource, from 0.
+    place: usize,
+    severity: String,
+    text: String,
+}
+
+fn validate(version: &str, resources: &[Value]) -> Vec<Message> {
+    let (folder, hapi) = (Folder::new(), tool(&["system", "hapi"], "hapi"));
+    let guide = reference(&format!("terminology/ae-research-ig/{}.ndjson", version.to_lowercase()));
+    let input = folder.write("resources.ndjson", resources.iter().map(|one| format!("{one}\n")).collect::<String>());
+    let mut java = Command::new("java");
+    java.args([
+        "-XX:TieredStopAtLevel=1",
+        "-Dfile.encoding=UTF-8",
+        "-cp",
+        &format!("{0}/classes:{0}/lib/*", hapi.display()),
+    ]);
     let output =
-        finish(Command::new(program).args(["folder", "in", "-c", "config.json"]).current_dir(folder.path("")), b"");
-    let report = output.out + &output.err;
-    (!output.ok).then(|| {
-        report
-            .lines()
-            .filter(|line| !line.starts_with("TRACE") && !line.contains("WARNING"))
-            .collect::<Vec<_>>()
-            .join("\n")
-    })
+        finish(java.args(["Validate", version]).args([guide, hapi.join("xver/other/xver-paths-5.0.json"), input]), b"")
+            .succeeded()
+            .out;
+    let message = |line: &str| {
+        let [number, severity, text] = line.splitn(3, '\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        Message { place: number.parse::<usize>().unwrap() - 1, severity: severity.to_owned(), text: text.to_owned() }
+    };
+    output.lines().map(message).collect()
+}
+
+/// A resource, or the resources of a Bundle.
+fn unpack(resource: &Value) -> Vec<&Value> {
+    list(&resource["entry"]).map(|entry| &entry["resource"]).chain([resource]).collect()
+}
+
+fn check(version: &str, mut resources: Vec<Value>, topic: &str) {
+    let all: Vec<Value> = resources.iter().flat_map(unpack).cloned().collect();
+    let kinds: BTreeSet<_> = all.iter().map(|one| one["resourceType"].as_str().unwrap()).collect();
+    let expected = ["AdverseEvent", "Bundle", "Device", "Flag", "Provenance", "Questionnaire", "Subscription", topic];
+    assert_eq!(kinds, expected.into());
+    assert!(json!(all).to_string().contains("urn:toxgrade:watch"));
+
+    let event = all.iter().find(|one| one["resourceType"] == "AdverseEvent").unwrap();
+    let (mut misspelt, mut mistyped) = (event.clone(), event.clone());
+    let grade = &event["extension"][0]["url"];
+    misspelt["extension"][0]["url"] = json!(format!("{}s", grade.as_str().unwrap()));
+    mistyped["extension"][0] = json!({"url": grade, "valueInteger": 3});
+    let ours = resources.len();
+    resources.extend([misspelt, mistyped]);
+
+    let (messages, of_broken): (Vec<_>, Vec<_>) =
+        validate(version, &resources).into_iter().partition(|message| message.place < ours);
+    for (place, words) in [(ours, "could not be found so is not allowed here"), (ours + 1, "but found type integer")] {
+        let is_it =
+            |message: &Message| message.place == place && message.severity == "error" && message.text.contains(words);
+        assert!(of_broken.iter().any(is_it), "{of_broken:#?}");
+    }
+    let is_listed = |message: &Message| {
+        message.severity == "information"
+            || (message.severity == "warning" && WARNINGS.iter().any(|(text, _)| message.text.contains(text)))
+    };
+    let others: BTreeSet<_> = messages
+        .iter()
+        .filter(|message| !is_listed(message))
+        .map(|one| format!("{} {}", one.severity, one.text))
+        .collect();
+    assert!(others.is_empty(), "{others:#?}");
 }
 
 #[test]
-#[ignore = "needs pyrofile-validator"]
-fn it_accepts_each_kind_that_we_write_and_rejects_each_once_broken() {
-    let resources = written();
-    let report = errors(&resources.iter().collect::<Vec<_>>());
-    assert!(report.is_none(), "{}", report.unwrap_or_default());
-    for (kind, required) in [
-        ("AdverseEvent", "subject"),
-        ("Flag", "code"),
-        ("Provenance", "agent"),
-        ("Subscription", "channel"),
-        ("Questionnaire", "status"),
-        ("Device", "status"),
-    ] {
-        let mut broken = resources.iter().find(|resource| resource["resourceType"] == kind).unwrap().clone();
-        broken.as_object_mut().unwrap().remove(required);
-        if kind == "Device" {
-            broken[required] = json!("half-asleep");
-        }
-        let errors = errors(&[&broken]).unwrap_or_else(|| panic!("a broken {kind} passed"));
-        assert!(errors.contains(&format!("{kind}.{required}")), "{errors}");
-    }
+#[ignore = "needs HAPI, Helios, Medplum's packages and the reference data"]
+fn r4() {
+    let resources = [sent_to_hapi("R4"), subscribing_to(Server::helios("R4")), subscribing_to(Server::medplum(50_000))];
+    check("R4", resources.concat(), "Basic");
+}
+
+#[test]
+#[ignore = "needs HAPI and the reference data"]
+fn r5() {
+    check("R5", sent_to_hapi("R5"), "SubscriptionTopic");
 }

@@ -3,7 +3,7 @@
 use std::io::BufRead;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::program::{Process, becomes, until};
 use super::server::{Server, offline_episodes};
@@ -85,4 +85,15 @@ pub fn mimic_scenario(server: &Server) {
     let before = server.versions();
     folder.run(&format!("{sync} --state another.db")).succeeded();
     assert_eq!(server.versions(), before, "a new store made new versions");
+}
+
+/// A clinician judges the one event that `platelet_scenario` leaves, and a new result then changes it.
+pub fn edit_scenario(server: &Server) {
+    let mut event = server.all("AdverseEvent").remove(0);
+    let judgement = json!({"text": "serious, said the clinician"});
+    event["seriousness"] = judgement.clone();
+    server.put_resource(&event);
+    server.put(&platelets("10").id("after-the-edit").on(21));
+    becomes(|| server.events(), ["4 ongoing"]);
+    assert_eq!(server.all("AdverseEvent")[0]["seriousness"], judgement);
 }

@@ -11,8 +11,11 @@ use super::{Folder, Observation, repository};
 /// The status, and the body as JSON or else as a string. None where nothing answers.
 pub fn http(method: &str, url: &str, headers: &[(&str, &str)], body: &Value) -> Option<(u16, Value)> {
     let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
-    let request =
-        ureq::http::Request::builder().method(method).uri(url).header("content-type", "application/fhir+json");
+    let request = ureq::http::Request::builder()
+        .method(method)
+        .uri(url)
+        .header("content-type", "application/fhir+json")
+        .header("accept", "*/*, application/fhir+json");
     let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
     let mut response =
         agent.run(request.body(if body.is_null() { String::new() } else { body.to_string() }).unwrap()).ok()?;
@@ -24,7 +27,7 @@ pub struct Server {
     pub url: String,
     #[allow(dead_code, reason = "the benchmark reads its CPU time")]
     pub process: Process,
-    _folder: Folder,
+    folder: Folder,
 }
 
 /// The tests' own way in, where a server asks for one.
@@ -41,7 +44,7 @@ impl Server {
             assert!(process.0.try_wait().unwrap().is_none(), "{name} ended:\n{}", folder.read("server.log"));
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
-        Self { url, process, _folder: folder }
+        Self { url, process, folder }
     }
 
     /// `settings` is YAML to add to its own.
@@ -53,19 +56,41 @@ impl Server {
         Self::start("helios", "", version)
     }
 
+    pub fn hapi(version: &str) -> Self {
+        Self::start("hapi", "/fhir", version)
+    }
+
+    pub fn medplum(points_a_minute: u32) -> Self {
+        Self::start("medplum", "/fhir/R4", &points_a_minute.to_string())
+    }
+
+    pub fn log(&self) -> String {
+        self.folder.read("server.log")
+    }
+
+    /// On HAPI, each request of toxgrade's that succeeded: `METHOD URL`, and the body as it was sent.
+    pub fn requests(&self) -> Vec<(String, Value)> {
+        let request = |line: &str| {
+            let mut words = line.split_once(" toxgrade/")?.1.splitn(4, ' ').skip(1);
+            let (method, url) = (words.next()?, words.next()?.replace(&self.url, ""));
+            Some((format!("{method} {url}"), words.next()?.parse().unwrap_or_default()))
+        };
+        self.log().lines().filter_map(request).collect()
+    }
+
     pub fn sandbox() -> Self {
         let folder = Folder::new();
         let mut process = Process(folder.command("sandbox").stdout(Stdio::piped()).spawn().unwrap());
         let url = BufReader::new(process.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { url, process, _folder: folder }
+        Self { url, process, folder }
     }
 
     #[track_caller]
     pub fn send(&self, method: &str, path: &str, body: &Value) -> Value {
         let url = if path.starts_with("http") { path.to_owned() } else { format!("{}/{path}", self.url) };
-        let (status, answer) =
-            http(method, url.trim_end_matches('/'), &[("authorization", &format!("Bearer {TEST_TOKEN}"))], body)
-                .unwrap();
+        let bearer = format!("Bearer {TEST_TOKEN}");
+        let headers = [("authorization", &*bearer), ("cache-control", "no-cache")];
+        let (status, answer) = http(method, url.trim_end_matches('/'), &headers, body).unwrap();
         assert!(status < 300, "{method} {path}: {status} {answer}");
         answer
     }
