@@ -37,7 +37,7 @@ pub enum Error {
     Database(sqlx::Error),
     #[error("the store is empty or of an older format; `sync` or `serve` brings it up to date")]
     Unmigrated,
-    #[error("another replica has taken this work over")]
+    #[error("this work outlasted its lease, and has been taken over")]
     Overtaken,
 }
 

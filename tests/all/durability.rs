@@ -174,10 +174,7 @@ fn full_disk(flag: &str, complaint: &str) {
     becomes(|| request("GET", "readyz"), (503, json!(complaint)));
     assert!(server.events().len() < 40);
     let log = folder.read("log");
-    assert!(
-        (log.contains("disk is full") || log.contains("No space left")) && !log.contains("another replica"),
-        "{log}"
-    );
+    assert!((log.contains("disk is full") || log.contains("No space left")) && !log.contains("taken over"), "{log}");
 
     std::fs::remove_file(filler).unwrap();
     becomes(|| (server.events().len(), request("GET", "readyz").0), (acknowledged, 200));

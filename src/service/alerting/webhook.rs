@@ -134,7 +134,10 @@ impl Webhook {
         let hold = *lock(&self.hold);
         match hold {
             Some(Hold::Gone { since }) if since.elapsed() < AFTER_GONE => {
-                return Err("it answered 410 Gone, and is tried only once an hour; give another URL".to_owned());
+                return Err(
+                    "it answered 410 Gone, so nothing is sent for an hour; mend the URL, and restart to send at once"
+                        .to_owned(),
+                );
             }
             Some(Hold::Busy { until }) => tokio::time::sleep_until(until).await,
             Some(Hold::Gone { .. }) | None => {}
