@@ -17,8 +17,14 @@ const FOLLOWED_AT_ONCE: Duration = Duration::from_secs(10);
 const LONGEST_WAIT: Duration = Duration::from_mins(30);
 
 pub struct Manifest {
-    pub files: Vec<Url>,
+    pub files: Vec<ExportFile>,
     needs_token: bool,
+}
+
+pub struct ExportFile {
+    url: Url,
+    /// Of its resources, where the server says.
+    count: Option<usize>,
 }
 
 /// One file of an export, read a piece at a time.
@@ -26,6 +32,8 @@ pub struct Download<'c> {
     client: &'c Client,
     response: Option<Response>,
     unread: Vec<u8>,
+    /// How many more resources the manifest promises.
+    owed: usize,
 }
 
 impl Client {
@@ -68,24 +76,31 @@ impl Client {
         {
             return Err(reply.unusable("the export reports errors, or is only a part"));
         }
-        let files = manifest["output"]
-            .as_array()
-            .and_then(|files| files.iter().map(|file| status.join(file["url"].as_str()?).ok()).collect());
+        let file = |file: &Value| {
+            let count = file["count"].as_u64().and_then(|count| count.try_into().ok());
+            Some(ExportFile { url: status.join(file["url"].as_str()?).ok()?, count })
+        };
+        let files = manifest["output"].as_array().and_then(|files| files.iter().map(file).collect());
         Ok(Manifest {
             files: files.ok_or_else(|| reply.unusable("it is not a manifest"))?,
             needs_token: manifest["requiresAccessToken"] == true,
         })
     }
 
-    pub async fn download(&self, manifest: &Manifest, file: &Url) -> Result<Download<'_>, Error> {
+    pub async fn download(&self, manifest: &Manifest, file: &ExportFile) -> Result<Download<'_>, Error> {
         let headers = vec![("accept", "application/fhir+ndjson".to_owned())];
         let request = Request {
             headers,
             purpose: Purpose::Download { with_token: manifest.needs_token },
-            ..Request::new(Method::GET, file.clone())
+            ..Request::new(Method::GET, file.url.clone())
         };
         let response = self.retrying(&request, || self.open(&request)).await?;
-        Ok(Download { client: self, response: Some(response), unread: Vec::new() })
+        Ok(Download {
+            client: self,
+            response: Some(response),
+            unread: Vec::new(),
+            owed: file.count.unwrap_or_default(),
+        })
     }
 
     /// Lets the server delete an export's files.
@@ -117,6 +132,10 @@ impl Download<'_> {
         let lines: Vec<u8> = self.unread.drain(..end).collect();
         let found: Vec<_> =
             String::from_utf8_lossy(&lines).lines().filter(|line| !line.trim().is_empty()).map(Found::new).collect();
+        self.owed = self.owed.saturating_sub(found.len());
+        if self.response.is_none() && self.owed > 0 {
+            return Err(unusable("it has fewer resources than the manifest says".to_owned()));
+        }
         // A line that does not say whose it is leaves some patient's history short, and we cannot tell whose.
         match found.iter().all(|found| found.header.reference().is_some()) {
             true => Ok(Some(found)),

@@ -252,3 +252,19 @@ async fn an_exports_status_is_polled_as_late_as_it_asks_and_holds_no_other_reque
         assert_eq!(slow.seen(), ["/status Bearer token", "/fhir/Flag Bearer token"]);
     }
 }
+
+#[tokio::test]
+async fn an_exports_file_that_is_shorter_than_its_count_is_refused() {
+    let server = Mock::new(|path, _| match path {
+        "/file" => json!({"resourceType": "Observation", "id": "a"}).to_string().into_response(),
+        _ => {
+            axum::Json(json!({"output": [{"url": "/file", "count": 1}, {"url": "/file", "count": 2}]})).into_response()
+        }
+    })
+    .await;
+    let client = server.client();
+    let manifest = client.await_export(&format!("{}/status", server.url).parse().unwrap()).await.unwrap();
+    for (file, is_whole) in manifest.files.iter().zip([true, false]) {
+        assert_eq!(client.download(&manifest, file).await.unwrap().next().await.is_ok(), is_whole);
+    }
+}
