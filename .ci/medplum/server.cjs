@@ -21,9 +21,26 @@ for (const name of ["types", "resources", "medplum"]) {
 core.indexSearchParameterBundle(readJson("fhir/r4/search-parameters.json"));
 
 class Repository extends MemoryRepository {
+  deleted = new Set();
+
   async createResource(resource, options, isUpdate) {
     core.validateResource(resource);
-    return this.notify(await super.createResource(resource, options, isUpdate));
+    const stored = await super.createResource(resource, options, isUpdate);
+    await this.notify(stored, isUpdate ? "update" : "create");
+    return stored;
+  }
+
+  async deleteResource(type, id, options) {
+    const deleted = await this.readResource(type, id);
+    await super.deleteResource(type, id, options);
+    this.deleted.add(`${type}/${id}`);
+    await this.notify(deleted, "delete");
+  }
+
+  async readResource(type, id) {
+    return super.readResource(type, id).catch((error) => {
+      throw this.deleted.has(`${type}/${id}`) ? new core.OperationOutcomeError(core.gone) : error;
+    });
   }
 
   async conditionalCreate(resource, search, options) {
@@ -32,21 +49,27 @@ class Repository extends MemoryRepository {
   }
 
   // A Subscription keeps the status that it came with, and only an active one fires.
-  async notify(resource) {
+  async notify(resource, interaction) {
     for (const subscription of await this.searchResources(core.parseSearchRequest("Subscription?status=active"))) {
       if (core.matchesSearchRequest(resource, core.parseSearchRequest(subscription.criteria))) {
-        send(subscription, JSON.stringify(resource)).catch(console.error);
+        send(subscription, resource, interaction).catch(console.error);
       }
     }
-    return resource;
   }
 }
 
-async function send(subscription, body) {
+async function send(subscription, resource, interaction) {
+  const values = (name) => subscription.extension.filter((one) => one.url.endsWith(name)).map((one) => one.valueCode ?? one.valueString);
   const headers = Object.fromEntries(subscription.channel.header.map((header) => header.split(":")));
-  const secret = core.getExtensionValue(subscription, "https://medplum.com/fhir/StructureDefinition/subscription-secret");
-  headers["x-signature"] = createHmac("sha256", secret).update(body).digest("hex");
-  await fetch(subscription.channel.endpoint, { method: "POST", headers, body });
+  let body = JSON.stringify(resource);
+  if (interaction === "delete") {
+    headers["x-medplum-deleted-resource"] = core.getReferenceString(resource);
+    body = "{}";
+  }
+  headers["x-signature"] = createHmac("sha256", values("subscription-secret")[0]).update(body).digest("hex");
+  if (values("subscription-supported-interaction").includes(interaction)) {
+    await fetch(subscription.channel.endpoint, { method: "POST", headers, body });
+  }
 }
 
 const router = new FhirRouter();

@@ -7,7 +7,7 @@ use crate::support::*;
 
 #[test]
 #[ignore = "needs Medplum's packages"]
-fn a_course_and_an_edit_by_notifications() {
+fn a_course_an_edit_and_deletions_by_notifications() {
     let (server, folder) = site_on(Server::medplum(50_000));
     let _service = start(&server, &folder, &mut serve(&server, &folder, free_port()));
     platelet_scenario(&server);
@@ -18,6 +18,8 @@ fn a_course_and_an_edit_by_notifications() {
         lines.iter().filter(|line| line["event"] == "written" && line["rule"].is_string()).count()
     };
     becomes(|| (written(), server.all("Provenance").len()), (6, 6));
+    server.send("DELETE", "Observation/after-the-edit", &serde_json::Value::Null);
+    deletion_scenario(&server);
     assert_eq!((server.all("Subscription").len(), server.all("Basic").len()), (1, 0));
     assert!(!folder.read("log").contains("WARN"));
 }
