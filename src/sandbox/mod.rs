@@ -100,7 +100,8 @@ impl Sandbox {
     /// Returns what restores it.
     #[cfg(test)]
     pub fn back_up(&self) -> impl FnOnce(&Self) + use<> {
-        let backup = self.server().resources.clone();
+        let mut backup = self.server().resources.clone();
+        backup.restores += 1;
         move |sandbox| sandbox.server().resources = backup
     }
 

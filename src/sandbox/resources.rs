@@ -36,6 +36,8 @@ pub struct Resources {
     /// For each type, every version in order of its stamp.
     histories: BTreeMap<String, BTreeSet<(i64, Arc<str>, usize)>>,
     changes: Vec<Version>,
+    /// How often these have been restored from a backup.
+    pub restores: i64,
 }
 
 fn keys(kind: &str, resource: &Value) -> Vec<String> {
@@ -72,6 +74,12 @@ impl Resources {
         self.versions.get(reference)?.get(number.checked_sub(1)?)
     }
 
+    /// A resource's stamps never go back, though the clock may. Nor may a version that a restore took away be made
+    /// again with the very same stamp, which no real server's clock would give.
+    fn stamp_after(&self, previous: i64, now: i64) -> i64 {
+        if previous > now + 1000 { previous + 2000 * self.restores } else { previous.max(now) }
+    }
+
     /// Stores a new version, or with `None` a deletion.
     pub fn put(&mut self, reference: &str, resource: Option<Value>, stamp: i64) -> Version {
         let (kind, id) = reference.split_once('/').unwrap_or_default();
@@ -79,7 +87,7 @@ impl Resources {
         let mut version = Version {
             reference: reference.into(),
             number: previous.as_ref().map_or(1, |previous| previous.number + 1),
-            stamp: stamp.max(previous.as_ref().map_or(0, |previous| previous.stamp)),
+            stamp: previous.as_ref().map_or(stamp, |previous| self.stamp_after(previous.stamp, stamp)),
             json: None,
             keys: Vec::new(),
         };
