@@ -2,11 +2,6 @@
 
 use super::*;
 
-fn group(members: &[&str]) -> Value {
-    let members: Vec<_> = members.iter().map(|id| json!({"entity": {"reference": format!("Patient/{id}")}})).collect();
-    json!({"resourceType": "Group", "id": "g", "member": members})
-}
-
 impl Rig {
     async fn exporting(members: &[&str]) -> Self {
         let mut rig = Self::with(Dialect { exports: true, ..Dialect::default() }).await;

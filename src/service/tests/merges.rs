@@ -162,10 +162,9 @@ async fn an_unmerge_leaves_an_edited_event_of_the_other_record() {
 async fn an_unmerge_leaves_nothing_on_the_wrong_patient_once_only_the_survivor_is_listed() {
     let mut rig = Rig::new().await;
     rig.config.service.cohort = Some("Group/g".parse().unwrap());
-    let group = |id: &str| json!({"resourceType": "Group", "id": "g", "member": [{"entity": {"reference": id}}]});
-    rig.put(group("Patient/a"));
+    rig.put(group(&["a"]));
     let rig = rig.flagged().await;
-    for step in [patient("a", Some(("replaced-by", "new"))), group("Patient/new"), patient("a", None)] {
+    for step in [patient("a", Some(("replaced-by", "new"))), group(&["new"]), patient("a", None)] {
         rig.put(step);
         rig.sync().await;
     }
@@ -197,15 +196,14 @@ async fn an_unmerge_withdraws_an_alert_that_named_the_wrong_patient() {
 async fn a_lost_store_finds_the_events_from_before_a_merge_that_nothing_tells_of_any_more() {
     let mut rig = Rig::new().await;
     rig.config.service.cohort = Some("Group/g".parse().unwrap());
-    let group = |id: &str| json!({"resourceType": "Group", "id": "g", "member": [{"entity": {"reference": id}}]});
-    rig.put(group("Patient/a"));
+    rig.put(group(&["a"]));
     let rig = rig.flagged().await;
     rig.put(patient("new", None));
     rig.sandbox.server().faults.redirects = vec![("Patient/a".to_owned(), "Patient/new".to_owned())];
     rig.put(of("new", platelets("first", 40, 30)));
     rig.sync().await;
 
-    rig.put(group("Patient/new"));
+    rig.put(group(&["new"]));
     rig.forget_the_store();
     rig.put(of("new", platelets("recovered", 200, 10)));
     rig.sync().await;

@@ -124,11 +124,6 @@ async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_o
 #[tokio::test]
 async fn who_left_long_ago_is_forgotten_only_where_that_is_asked_for() {
     let mut rig = Rig::new().await;
-    let group = |members: &[&str]| {
-        let members: Vec<_> =
-            members.iter().map(|id| json!({"entity": {"reference": format!("Patient/{id}")}})).collect();
-        json!({"resourceType": "Group", "id": "g", "member": members})
-    };
     rig.config.service.cohort = Some("Group/g".parse().unwrap());
     ["a", "b", "c"].into_iter().for_each(|id| rig.put(of(id, platelets(id, 60, 5))));
     for (members, days) in [(&["a", "b", "c"][..], 0), (&["b", "c"], 20), (&["c"], 20), (&["c"], 0)] {

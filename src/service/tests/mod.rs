@@ -74,6 +74,11 @@ fn patient(id: &str, link: Option<(&str, &str)>) -> Value {
     json!({"resourceType": "Patient", "id": id, "link": links})
 }
 
+fn group(members: &[&str]) -> Value {
+    let members: Vec<_> = members.iter().map(|id| json!({"entity": {"reference": format!("Patient/{id}")}})).collect();
+    json!({"resourceType": "Group", "id": "g", "member": members})
+}
+
 /// The range that a variable names, such as `0..5000`.
 fn seeds(variable: &str, by_default: std::ops::Range<u64>) -> std::ops::Range<u64> {
     let Ok(seeds) = std::env::var(variable) else { return by_default };
