@@ -24,7 +24,7 @@ const FHIR_JSON: &str = "application/fhir+json";
 /// After decompression. A page of 1,000 results is about 2 MiB.
 pub(super) const LARGEST_BODY: usize = 64 << 20;
 const MOST_REDIRECTS: usize = 5;
-/// Longer than this is waited out in the queue, not in the request.
+/// Longer than this is waited out in the queue, not in the request, unless it comes with a 429.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
 pub struct Client {

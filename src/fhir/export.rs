@@ -67,7 +67,7 @@ impl Client {
                 });
             }
             own_pause = (own_pause * 2).min(Duration::from_secs(60));
-            // HAPI and Helios name two minutes however small the export is, so we work up to that.
+            // Some servers name minutes however small the export is, so we work up to what they name.
             let longest = if has_objected { Duration::MAX } else { started.elapsed().max(FOLLOWED_AT_ONCE) };
             tokio::time::sleep(asked_for.unwrap_or(own_pause).clamp(FIRST_PAUSE, longest)).await;
         };

@@ -50,7 +50,7 @@ impl Reader {
         Ok(())
     }
 
-    /// What a restore took away shows in no poll, so everything is read again. That finds more of the same, so it
+    /// No poll lists all that a restore took away, so everything is read again. That finds more of the same, so it
     /// is done once an hour at most.
     pub(super) async fn after_restore(&self, job: &Job) -> Result<()> {
         const DETAIL: &str = "the server has lost what it had, as after a restore";
