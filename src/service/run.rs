@@ -24,8 +24,9 @@ impl Service {
         let sentinel = OptionFuture::from(self.sentinel.as_ref().map(|sentinel| sentinel.run(&stop)));
         let roster =
             OptionFuture::from(self.roster_file.as_ref().map(|path| self.workers.reader.watch_roster(path, &stop)));
+        let polls = self.workers.reader.retry_refused_polls(&stop);
         let (listened, ..) =
-            tokio::join!(listening, sentinel, roster, self.workers.work(&stop), self.timekeeper.run(&stop));
+            tokio::join!(listening, sentinel, roster, polls, self.workers.work(&stop), self.timekeeper.run(&stop));
         self.stopped().await;
         listened
     }

@@ -63,7 +63,6 @@ impl Service {
             bells: Arc::new(Bells::default()),
             clock: options.clock.clone(),
             polled: Default::default(),
-            upkeeps: Default::default(),
             roster: CurrentRoster::new(site.roster.clone()),
         };
         reader.start_polling().await?;

@@ -109,7 +109,6 @@ impl Reader {
         }
         self.queue_newcomers(&job.correlation).await?;
         self.forget_what_is_past(job).await?;
-        self.retry_refused_polls(job).await?;
         Ok(self.clock.after(self.settings.upkeep_interval))
     }
 

@@ -10,7 +10,6 @@ mod restore;
 mod roster;
 mod specimen;
 
-use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 
 pub use roster::CurrentRoster;
@@ -39,8 +38,6 @@ pub struct Reader {
     pub clock: Clock,
     /// The types that can be polled across patients, which `start_polling` finds out.
     pub polled: Mutex<Vec<&'static str>>,
-    /// How often this replica has kept the cohort.
-    pub upkeeps: AtomicU64,
 }
 
 impl Reader {
@@ -83,9 +80,9 @@ impl Reader {
     }
 
     /// Has every history, and what we wrote for it, read again in the background.
-    async fn reread_everyone(&self, job: &Job) -> Result<()> {
+    async fn reread_everyone(&self, correlation: &str) -> Result<()> {
         self.store.mark_stale().await?;
-        self.store.review(true, &job.correlation).await?;
+        self.store.review(true, correlation).await?;
         self.bells.wake(Kind::Patient, true);
         Ok(())
     }

@@ -1,13 +1,14 @@
 //! Asks the server what changed. Each poll goes back by the overlap, since a server stamps a resource before
 //! it commits it.
 
-use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use jiff::{SignedDuration, Timestamp};
+use tokio_util::sync::CancellationToken;
 
 use super::restore::Landmark;
 use super::{EVIDENCE, Reader};
+use crate::audit::new_correlation;
 use crate::clock::later;
 use crate::fhir::Query;
 use crate::lock::lock;
@@ -51,12 +52,27 @@ impl Reader {
         Ok(has_more)
     }
 
-    /// A refusal at start may have been an outage, so it is asked again: at once, and in the end every 64th time.
-    pub(super) async fn retry_refused_polls(&self, job: &Job) -> Result<()> {
-        let round = self.upkeeps.fetch_add(1, Ordering::Relaxed);
-        if (round.is_power_of_two() || round.is_multiple_of(64)) && self.start_polling().await? {
+    /// A refusal at start may have been an outage, so each replica asks again: soon, and in the end at every 64th upkeep.
+    pub async fn retry_refused_polls(&self, stop: &CancellationToken) {
+        let upkeep = self.settings.upkeep_interval.unsigned_abs();
+        let mut pause = upkeep.min(self.settings.poll_interval.unsigned_abs());
+        let mut has_gap = false;
+        while stop.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
+            if let Some(Err(error)) = stop.run_until_cancelled(self.poll_more(&mut has_gap)).await {
+                tracing::warn!("could not find out what else can be polled: {error}");
+                continue;
+            }
+            pause = pause.saturating_mul(2).min(upkeep.saturating_mul(64));
+        }
+    }
+
+    /// `has_gap` is set until what was missed before a new poll has been asked for.
+    async fn poll_more(&self, has_gap: &mut bool) -> Result<()> {
+        *has_gap |= self.start_polling().await?;
+        if *has_gap {
             tracing::info!("polling {} across patients now", self.polled().join(", "));
-            self.reread_everyone(job).await?;
+            self.reread_everyone(&new_correlation()).await?;
+            *has_gap = false;
         }
         Ok(())
     }
@@ -131,7 +147,7 @@ impl Reader {
         let blind_for = self.clock.now().duration_since(last_poll).abs() + self.settings.poll_interval;
         self.clock_trouble("the cursor was ahead of the server's clock, and was pulled back").await?;
         // The cursor may have been ahead for many polls, by an earlier release or behind a proxy.
-        self.reread_everyone(job).await?;
+        self.reread_everyone(&job.correlation).await?;
         let back = later(self.not_ahead(cursor), -blind_for);
         self.store.set_for(job, &cursor_name(kind), &back.to_string()).await?;
         self.store.enqueue(&[Request::new(Kind::Poll, "", &job.correlation)]).await?;

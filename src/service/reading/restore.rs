@@ -58,7 +58,7 @@ impl Reader {
         if self.store.setting("restored in").await?.as_ref() != Some(&hour) {
             tracing::warn!("{DETAIL}; reading everything again");
             self.store.raise(Trouble::ServerRestored, "", DETAIL).await?;
-            self.reread_everyone(job).await?;
+            self.reread_everyone(&job.correlation).await?;
             self.store.set("restored in", &hour).await?;
         }
         Ok(())

@@ -218,11 +218,12 @@ async fn what_the_server_refused_at_start_is_polled_once_it_allows_that() {
     for refused in ["Observation", "Patient"] {
         let mut rig = Rig::new().await;
         rig.config.service.poll_interval = SignedDuration::from_millis(50);
-        rig.config.service.upkeep_interval = SignedDuration::from_millis(50);
         rig.config.service.subscribe = false;
         rig.sync().await;
         rig.sandbox.server().faults.forbidden = vec![refused.to_owned()];
-        let _running = rig.start().await.unwrap();
+        let running = rig.start().await.unwrap();
+        // No further cohort job comes, as on a replica that never gets one. Refused histories may still be failing.
+        drop(running.service.caught_up(&running.stop, drop).await);
         rig.sandbox.server().faults.forbidden.clear();
         // A search by patient and category finds neither.
         let mut uncategorised = of("new", platelets("low", 20, 5));
