@@ -38,6 +38,7 @@ pub struct Assessment<'a> {
     pub patient: Patient,
     pub rows: Vec<Row<'a>>,
     now: Timestamp,
+    is_merged: bool,
     /// For an excerpt: the rows tell nothing of an episode that was over before then.
     pub settled_before: Timestamp,
 }
@@ -48,7 +49,8 @@ impl<'r> Assessor<'r> {
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         let evidence: Vec<_> = chart.evidence.iter().collect();
         let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
-        Assessment { rules: self.rules, patient, rows, now, settled_before: Timestamp::MIN }
+        let is_merged = !chart.replaced.is_empty();
+        Assessment { rules: self.rules, patient, rows, now, is_merged, settled_before: Timestamp::MIN }
     }
 
     /// Goes through a chart an instant at a time.
@@ -86,7 +88,9 @@ impl<'a> Assessment<'a> {
         let death = self.patient.demographics.death?;
         let died = death.at.map(Moment::latest_instant).or(death.recorded)?;
         let mut results = flags.iter().flat_map(|flag| &flag.signs).map(|sign| sign.point).filter(Point::is_result);
-        let late = results.find(|point| point.from.duration_since(died) > self.rules.policy.alive_after)?;
+        // A wrong merge can put a living patient into the record of one who has only just died.
+        let slack = if self.is_merged { self.rules.policy.one_draw } else { self.rules.policy.alive_after };
+        let late = results.find(|point| point.from.duration_since(died) > slack)?;
         Some(late.row.evidence.reference())
     }
 

@@ -102,7 +102,14 @@ impl<'r> Assessor<'r> {
         let dating = Dating::new(&rules.policy, &patient, evidence.iter().copied(), now);
         let counts = |one: &Evidence| time(one) >= whole_from || excerpt.pinned.contains(&one.reference());
         let rows = Course::new(rules, self.ranges, &patient, dating, evidence).rows_where(0, counts);
-        Assessment { rules, patient, rows, now, settled_before: later(whole_from, -rules.policy.rejoin_within) }
+        Assessment {
+            rules,
+            patient,
+            rows,
+            now,
+            is_merged: false,
+            settled_before: later(whole_from, -rules.policy.rejoin_within),
+        }
     }
 
     /// How many results have grown old enough to be left out, since the chart's `excerpt` was cut.

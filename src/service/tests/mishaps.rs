@@ -188,6 +188,17 @@ async fn a_death_that_later_results_contradict_is_told_of_and_can_be_taken_back(
 }
 
 #[tokio::test]
+async fn a_living_patient_merged_into_one_who_has_just_died_is_told_of() {
+    let (rig, mut dead) = (Rig::new().await, patient("dead", Some(("replaces", "a"))));
+    dead["deceasedDateTime"] = hours_ago(6).into();
+    rig.put(dead);
+    rig.put(patient("a", Some(("replaced-by", "dead"))));
+    rig.put(platelets("low", 10, 2));
+    rig.sync().await;
+    assert_eq!(rig.troubles().await, ["result-after-death Patient/a"]);
+}
+
+#[tokio::test]
 async fn a_death_without_a_time_is_contradicted_by_results_from_after_it_was_recorded() {
     let rig = Rig::new().await;
     let clock = rig.sandbox.server().faults.clock.clone();
