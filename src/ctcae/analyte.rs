@@ -1,6 +1,9 @@
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 
+use super::spelling::{Grammar, LONGEST_SPELLING};
 use super::{Interval, Unit, unit};
 use crate::text::{Label, fold};
 
@@ -14,6 +17,7 @@ pub struct Analyte {
     /// The first is the unit in which its limits are written.
     pub(super) units: Vec<Unit>,
     pub(super) spellings: HashMap<String, usize>,
+    pub(super) grammar: Arc<Grammar>,
     /// Words and codes that stand for a value in the first unit, such as a dipstick's `2+`.
     pub(super) answers: HashMap<String, Interval>,
     pub gives: Option<Gives>,
@@ -59,12 +63,26 @@ impl Analyte {
     }
 
     pub fn unit(&self, spelling: &str) -> Option<&Unit> {
-        // Most units come as the table spells them, and normalising is the slow part.
-        let index = self.spellings.get(spelling).or_else(|| {
-            let spelling = unit::normalise(spelling);
-            self.spellings.get(&spelling).or_else(|| self.spellings.get(&spelling.to_lowercase()))
-        });
-        self.units.get(*index?)
+        // Most units come as the table spells them, and the rest is slow.
+        if let Some(index) = self.spellings.get(spelling) {
+            return self.units.get(*index);
+        }
+        let spelling = Some(spelling.trim()).filter(|spelling| spelling.len() <= LONGEST_SPELLING)?;
+        let in_braces = spelling.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+        in_braces.and_then(|whole| self.unit_spelled(whole)).or_else(|| self.unit_spelled(spelling))
+    }
+
+    /// By the lists of spellings, else by the grammar. That gives only a unit of exactly the size that it read.
+    fn unit_spelled(&self, spelling: &str) -> Option<&Unit> {
+        let spelling = self.grammar.without_annotations(spelling);
+        let listed = unit::normalise(&spelling);
+        if let Some(index) = self.spellings.get(&listed).or_else(|| self.spellings.get(&listed.to_lowercase())) {
+            return self.units.get(*index);
+        }
+        let spelled = self.grammar.read(&spelling)?;
+        let as_large =
+            self.units.iter().filter(|unit| unit.spelled.as_ref().is_some_and(|own| own.is_as_large_as(&spelled)));
+        as_large.min_by_key(|unit| unit.spelled.as_ref() != Some(&spelled))
     }
 
     /// A number as a value in each unit in which it is possible.

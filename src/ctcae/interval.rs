@@ -5,8 +5,6 @@ use std::fmt;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use crate::text::nfkc;
-
 /// Ordered so that `min` is "and" and `max` is "or".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Truth {
@@ -235,7 +233,6 @@ const BETWEEN: [&str; 7] = ["-", "~", "〜", "–", "−", "to", ".."];
 impl Measure {
     pub fn parse(text: &str) -> Result<Self, Unreadable> {
         let text = super::unit::keep_powers(text);
-        let text = nfkc(&text);
         let text = text.trim();
         let before = BEFORE.iter().find_map(|(word, comparator)| {
             let (start, rest) = text.split_at_checked(word.len())?;

@@ -12,6 +12,7 @@ mod reading;
 mod reason;
 mod remarks;
 mod rules;
+mod spelling;
 mod term;
 mod unit;
 mod watch;

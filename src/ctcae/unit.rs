@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use rust_decimal::Decimal;
 
 use super::Interval;
+use super::spelling::Spelled;
 use crate::text::nfkc;
 
 /// A unit of one analyte, with that analyte's limits in it.
@@ -13,6 +14,8 @@ pub struct Unit {
     pub symbol: String,
     /// Its place among its analyte's units.
     pub(super) index: usize,
+    /// Its symbol as the grammar reads it, where it can.
+    pub(super) spelled: Option<Spelled>,
     pub(super) dimension: String,
     /// Relative to the other units of its dimension.
     pub(super) size: Decimal,
@@ -61,34 +64,35 @@ impl Unit {
     }
 }
 
-/// NFKC would read `10³` as 103.
+/// NFKC, but for `10³`, which that would read as 103.
 pub(super) fn keep_powers(text: &str) -> Cow<'_, str> {
-    const POWERS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
-    match text.find(POWERS) {
-        Some(at) => Cow::Owned(format!("{}^{}", &text[..at], &text[at..])),
-        None => Cow::Borrowed(text),
+    const RAISED: [char; 12] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹', '⁺', '⁻'];
+    if !text.contains(RAISED) {
+        return nfkc(text);
     }
+    let (mut marked, mut was_raised) = (String::new(), false);
+    for letter in text.chars() {
+        marked.extend((RAISED.contains(&letter) && !was_raised).then_some('^'));
+        marked.push(letter);
+        was_raised = RAISED.contains(&letter);
+    }
+    Cow::Owned(nfkc(&marked).into_owned())
 }
 
-/// A unit's spelling without the differences that mean nothing. Letter case is kept.
+/// A spelling with one form of each letter and sign.
+pub(super) fn plain(spelling: &str) -> String {
+    keep_powers(spelling).replace('μ', "u").replace('−', "-")
+}
+
+/// A spelling without the differences that mean nothing, as the lists of spellings have it. Letter case is kept.
 pub(super) fn normalise(spelling: &str) -> String {
-    let spelling = keep_powers(spelling);
-    let spelling = nfkc(&spelling);
-    let mut text = String::new();
-    for part in spelling.split('{') {
-        match part.split_once('}') {
-            // An annotation says what is counted, but `{1.73_m2}` is part of the unit.
-            Some((note, rest)) if note.starts_with(|c: char| c.is_ascii_digit()) => text.extend([note, rest]),
-            Some((_, rest)) => text.push_str(rest),
-            None => text.push_str(part),
-        }
-    }
+    let text = plain(spelling);
     let text = text.trim().trim_start_matches(['x', 'X', '×', '*']).trim_start();
     let power = text.strip_prefix("10").and_then(|rest| {
         let digits = rest.trim_start_matches(['^', '*', 'e', 'E', 'x', '(', ' ']);
         (digits.len() < rest.len() && digits.starts_with(|c: char| c.is_ascii_digit())).then(|| format!("10*{digits}"))
     });
-    let text = power.as_deref().unwrap_or(text).replace(['μ', 'µ'], "u").replace('^', "*");
+    let text = power.as_deref().unwrap_or(text).replace('^', "*");
     let text: String = text.chars().filter(|c| !c.is_whitespace() && !"[]()".contains(*c)).collect();
     match text.rsplit_once('/') {
         Some((count, volume)) if ["mm3", "mm*3", "cumm", "cmm", "mcl"].contains(&&*volume.to_lowercase()) => {

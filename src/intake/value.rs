@@ -55,7 +55,11 @@ impl Quantity<'_> {
     }
 
     fn units(&self) -> Option<[Option<Cow<'_, str>>; 2]> {
-        let units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
+        let mut units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
+        // Some systems put UCUM's 1 for any unit that they cannot code.
+        if self.code.as_deref() == Some("1") {
+            units.reverse();
+        }
         units.iter().any(Option::is_some).then_some(units)
     }
 }

@@ -30,6 +30,7 @@ mod reference;
 mod sekmet;
 mod site_files;
 mod symptoms;
+mod units;
 mod upgrade;
 mod validator;
 mod watches;

@@ -188,6 +188,12 @@ impl<'a> Sampler<'a> {
         if let Some(other) = [target].into_iter().chain(better).find(covers) {
             return Err((Reason::PartOfAnotherResult, Some(other)));
         }
+        if gives.percent_of.is_some() {
+            // It may have come as a fraction of 1.
+            draft.value =
+                draft.unit.convert_interval(&draft.value, own.main_unit()).ok_or((Reason::UnknownUnit, None))?;
+            draft.unit = own.main_unit();
+        }
         // The range of a part is not the range of the whole.
         draft.ranges = &[];
         draft.reasons |= Reason::DerivedValue;

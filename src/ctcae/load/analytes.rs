@@ -7,6 +7,7 @@ use rust_decimal::Decimal;
 
 use super::format::{AnalyteEntry, Mappings};
 use crate::ctcae::analyte::Correction;
+use crate::ctcae::spelling::Grammar;
 use crate::ctcae::unit::normalise;
 use crate::ctcae::{Analyte, Gives, Interval, Rules, System, Target, Unit};
 use crate::text::{Label, Mistake, fold};
@@ -17,9 +18,10 @@ const MOLAR: &str = "molar";
 
 impl Rules {
     pub(super) fn add_analytes(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
+        let grammar = Arc::new(Grammar::new(&mappings.spellings).map_err(|cause| Mistake::new("[spelling]", cause))?);
         for (index, (key, entry)) in mappings.analytes.iter().enumerate() {
             let mistake = |cause| Mistake::new(&entry.place, format!("analyte {key}: {cause}"));
-            self.analytes.push(Arc::new(analyte(index, key, entry, mappings).map_err(mistake)?));
+            self.analytes.push(Arc::new(analyte(index, key, entry, mappings, &grammar).map_err(mistake)?));
             for (system, patterns) in
                 [(System::Loinc, &entry.loinc), (System::Jlac10, &entry.jlac10), (System::Jlac11, &entry.jlac11)]
             {
@@ -36,7 +38,13 @@ impl Rules {
     }
 }
 
-fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -> Result<Analyte, String> {
+fn analyte(
+    index: usize,
+    key: &str,
+    entry: &AnalyteEntry,
+    mappings: &Mappings,
+    grammar: &Arc<Grammar>,
+) -> Result<Analyte, String> {
     let other = |key: &String| mappings.analytes.get_index_of(key).ok_or_else(|| format!("`{key}` is not an analyte"));
     let gives = entry.gives.as_ref().map(|gives| {
         let (plus, percent_of) = (gives.plus.as_ref().map(other), gives.percent_of.as_ref().map(other));
@@ -56,7 +64,7 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
         _ => return Err("a correction needs `by`, `below` and a `factor` of zero or more".into()),
     };
     let parts = entry.mean_of.iter().flatten().map(|(part, weight)| Ok((other(part)?, weight.get().into())));
-    let (units, spellings) = units(entry, mappings)?;
+    let (units, spellings) = units(entry, mappings, grammar)?;
     let answers = entry.answers.iter().flat_map(|(value, words)| words.iter().map(|word| (fold(word), *value)));
     Ok(Analyte {
         index,
@@ -64,6 +72,7 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
         label: Label { name: entry.name.clone().unwrap_or_else(|| key.replace('-', " ")), ja: entry.ja.clone() },
         units,
         spellings,
+        grammar: grammar.clone(),
         answers: answers.collect(),
         gives: gives.transpose()?,
         correction,
@@ -73,7 +82,11 @@ fn analyte(index: usize, key: &str, entry: &AnalyteEntry, mappings: &Mappings) -
     })
 }
 
-fn units(entry: &AnalyteEntry, mappings: &Mappings) -> Result<(Vec<Unit>, HashMap<String, usize>), String> {
+fn units(
+    entry: &AnalyteEntry,
+    mappings: &Mappings,
+    grammar: &Grammar,
+) -> Result<(Vec<Unit>, HashMap<String, usize>), String> {
     let dimension_of = |symbol: &String| {
         let dimension = mappings.dimensions.iter().find(|(_, units)| units.contains_key(symbol));
         dimension.map(|(name, _)| name.as_str()).ok_or_else(|| format!("`{symbol}` is in no dimension"))
@@ -95,10 +108,12 @@ fn units(entry: &AnalyteEntry, mappings: &Mappings) -> Result<(Vec<Unit>, HashMa
             [(MASS, Some(Decimal::ONE)), (MOLAR, entry.molar_mass)].into_iter().find(|(name, _)| name == dimension);
         let index = units.len();
         let own = [symbol.clone(), normalise(symbol).to_lowercase()];
-        spellings.extend(own.into_iter().chain(unit.also.iter().map(|also| normalise(also))).map(|text| (text, index)));
+        let others = unit.also.iter().map(|also| normalise(&grammar.without_annotations(also)));
+        spellings.extend(own.into_iter().chain(others).map(|text| (text, index)));
         units.push(Unit {
             symbol: symbol.clone(),
             index,
+            spelled: grammar.read(symbol),
             dimension: dimension.clone(),
             size: size.ok_or_else(|| format!("the size of {symbol} and the valence must be above zero"))?,
             zero: unit.zero.unwrap_or_default(),

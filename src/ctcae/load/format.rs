@@ -9,6 +9,7 @@ use toml::Spanned;
 
 use super::Source;
 use crate::ctcae::rules::Treatment;
+use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks};
 use crate::text::{Label, Mistake, place_in};
 
@@ -16,6 +17,7 @@ use crate::text::{Label, Mistake, place_in};
 #[serde(default, deny_unknown_fields)]
 struct File {
     dimension: IndexMap<String, IndexMap<String, UnitEntry>>,
+    spelling: Words,
     specimen: BTreeMap<String, Vec<String>>,
     analyte: IndexMap<Spanned<String>, AnalyteEntry>,
     finding: IndexMap<Spanned<String>, FindingEntry>,
@@ -246,6 +248,7 @@ impl TryFrom<Spanned<toml::Value>> for Criteria {
 #[derive(Default)]
 pub struct Mappings {
     pub dimensions: IndexMap<String, IndexMap<String, UnitEntry>>,
+    pub spellings: Vec<Words>,
     pub specimens: BTreeMap<String, Vec<String>>,
     pub analytes: IndexMap<String, AnalyteEntry>,
     pub findings: IndexMap<String, FindingEntry>,
@@ -323,6 +326,7 @@ impl Mappings {
             doubt.codes.append(&mut later.codes);
             doubt.place = place(key.span().start);
         }
+        self.spellings.push(file.spelling);
         self.remarks.push(file.remarks);
         append_all(&mut self.specimens, file.specimen);
         self.answers.push(file.answers);
