@@ -7,6 +7,7 @@ mod finding;
 mod grade;
 mod interval;
 mod load;
+mod measure;
 mod parse;
 mod reading;
 mod reason;
@@ -22,8 +23,9 @@ pub use criterion::{Criterion, Direction};
 pub use evaluate::{Case, Purpose, Reported, Verdict};
 pub use finding::{Answer, Finding, FindingKind, Findings, Noticed};
 pub use grade::{Grade, Grades};
-pub use interval::{Interval, Measure, Truth, Unreadable, number};
+pub use interval::{Interval, Truth};
 pub use load::{CatalogEntry, Source};
+pub use measure::{Measure, Unreadable, number};
 #[cfg(fuzzing)]
 pub use parse::Names;
 pub use reading::{Baseline, History, Limit, Reading, Trust};
