@@ -10,6 +10,8 @@ pub enum Unreadable {
     NotANumber,
     #[error("could have a decimal comma or a thousands separator")]
     AmbiguousComma,
+    #[error("has three digits that could belong to its number or to its unit")]
+    AmbiguousSpace,
     #[error("has more than 28 digits, or too large an exponent")]
     TooLong,
 }
@@ -61,25 +63,30 @@ pub struct Measure {
     pub unit: String,
 }
 
+/// The ways to write each comparator before a number. Case and spaces do not matter.
 #[rustfmt::skip]
-const BEFORE: [(&str, &str); 16] = [
-    ("<=", "<="), ("=<", "<="), ("≤", "<="), ("≦", "<="), ("up to", "<="), ("~", "<="), ("〜", "<="), ("<", "<"),
-    ("less than", "<"), (">=", ">="), ("=>", ">="), ("≥", ">="), ("≧", ">="), (">", ">"), ("greater than", ">"), ("=", ""),
+const BEFORE: [(&str, &[&str]); 5] = [
+    ("<=", &["<=", "=<", "≤", "≦", "<or=", "=or<", "</=", "&lt;=", "le", "lte", "up to", "at most", "less than or equal to", "~", "〜"]),
+    ("<", &["<", "&lt;", "lt", "less than", "below", "under"]),
+    (">=", &[">=", "=>", "≥", "≧", ">or=", "=or>", ">/=", "&gt;=", "ge", "gte", "at least", "greater than or equal to"]),
+    (">", &[">", "&gt;", "gt", "greater than", "more than", "above", "over"]),
+    ("", &["="]),
 ];
-const AFTER: [(&str, &str); 4] = [("以下", "<="), ("未満", "<"), ("以上", ">="), ("超", ">")];
-const BETWEEN: [&str; 7] = ["-", "~", "〜", "–", "−", "to", ".."];
+#[rustfmt::skip]
+const AFTER: [(&str, &str); 10] = [
+    ("以下", "<="), ("未満", "<"), ("以上", ">="), ("超", ">"), ("or less", "<="), ("or below", "<="), ("or more", ">="),
+    ("or greater", ">="), ("or above", ">="), ("and above", ">="),
+];
 
 impl Measure {
+    /// What stands between a range's two numbers.
+    pub const BETWEEN: [&str; 10] = ["-", "~", "〜", "–", "—", "‐", "−", "ー", "to", ".."];
+
     pub fn parse(text: &str) -> Result<Self, Unreadable> {
         let text = super::unit::keep_powers(text);
-        let text = text.trim();
-        let before = BEFORE.iter().find_map(|(word, comparator)| {
-            let (start, rest) = text.split_at_checked(word.len())?;
-            start.eq_ignore_ascii_case(word).then_some((*comparator, rest))
-        });
-        let (comparator, rest) = before.unwrap_or(("", text));
+        let (comparator, rest) = leading_comparator(text.trim());
         let (first, rest) = leading_number(rest)?;
-        let (value, unit) = if let Some(rest) = BETWEEN.iter().find_map(|word| rest.strip_prefix(word)) {
+        let (value, unit) = if let Some(rest) = Self::BETWEEN.iter().find_map(|word| rest.strip_prefix(word)) {
             let (second, unit) = leading_number(rest)?;
             (Interval::between(Some(first), Some(second)).filter(|_| comparator.is_empty()), unit)
         } else {
@@ -93,7 +100,41 @@ impl Measure {
     }
 }
 
+fn leading_comparator(text: &str) -> (&'static str, &str) {
+    if text.starts_with(|first: char| first.is_ascii_digit()) {
+        return ("", text);
+    }
+    let after = |words: &str| {
+        let mut letters = words.chars().filter(|letter| *letter != ' ');
+        letters.try_fold(text, |rest, letter| rest.trim_start().strip_prefix([letter, letter.to_ascii_uppercase()]))
+    };
+    let ways = BEFORE.iter().flat_map(|(comparator, ways)| ways.iter().map(move |way| (*comparator, *way)));
+    let longest =
+        ways.filter_map(|(comparator, way)| Some((comparator, after(way)?))).min_by_key(|(_, rest)| rest.len());
+    // HL7 version 2 puts a ^ between the two.
+    longest.map_or(("", text), |(comparator, rest)| (comparator, rest.trim_start_matches('^')))
+}
+
+/// With its thousands, where a space or an apostrophe sets them apart.
 fn leading_number(text: &str) -> Result<(Decimal, &str), Unreadable> {
+    let (first, mut rest) = leading_digits(text);
+    let mut digits = std::borrow::Cow::Borrowed(first);
+    let can_be_grouped = first.len() <= 3 && !first.starts_with('0');
+    while can_be_grouped
+        && digits.bytes().all(|byte| byte.is_ascii_digit())
+        && let Some((group, after)) = rest.strip_prefix([' ', '\'', '’']).map(leading_digits)
+        && group.bytes().take_while(u8::is_ascii_digit).count() == 3
+    {
+        if group.starts_with("10") && after.starts_with('/') {
+            return Err(Unreadable::AmbiguousSpace);
+        }
+        digits.to_mut().push_str(group);
+        rest = after;
+    }
+    Ok((number(&digits)?, rest.trim_start()))
+}
+
+fn leading_digits(text: &str) -> (&str, &str) {
     let text = text.trim_start();
     let bytes = text.as_bytes();
     let digit_at = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);
@@ -103,8 +144,7 @@ fn leading_number(text: &str) -> Result<(Decimal, &str), Unreadable> {
         b'e' | b'E' => digit_at(at + 1) || (matches!(bytes.get(at + 1), Some(b'-' | b'+')) && digit_at(at + 2)),
         byte => byte.is_ascii_digit(),
     };
-    let (digits, rest) = text.split_at((0..bytes.len()).find(|at| !in_number(*at)).unwrap_or(bytes.len()));
-    Ok((number(digits)?, rest.trim_start()))
+    text.split_at((0..bytes.len()).find(|at| !in_number(*at)).unwrap_or(bytes.len()))
 }
 
 #[cfg(test)]
@@ -130,6 +170,14 @@ mod tests {
             ("1.5e3/uL", "1500 [/uL]"),
             ("2.5 10³/µL", "2.5 [10^3/μL]"),
             ("-2 to 2", "-2-2 []"),
+            ("GT 8", ">8 []"),
+            ("< OR = 35", "<=35 []"),
+            ("Greater than or equal to 60", ">=60 []"),
+            ("&lt;10", "<10 []"),
+            ("60 or more", ">=60 []"),
+            ("42 000/uL", "42000 [/uL]"),
+            ("1'234,5", "1234.5 []"),
+            ("35 10*2/uL", "35 [10*2/uL]"),
         ] {
             assert_eq!(read(text).as_deref(), Ok(expected), "{text}");
         }
@@ -138,6 +186,7 @@ mod tests {
     #[test]
     fn what_could_be_misread_is_refused() {
         assert_eq!(read("1,500"), Err(Unreadable::AmbiguousComma));
+        assert_eq!(read("2 100/uL"), Err(Unreadable::AmbiguousSpace));
         assert_eq!(read("1e999"), Err(Unreadable::TooLong));
         assert_eq!(read(&"9".repeat(40)), Err(Unreadable::TooLong));
         for text in ["", "NEG", "5-3", "<3-5", "1.2.3", "1,2,3", "-"] {

@@ -103,7 +103,8 @@ pub struct Element<'a> {
     pub value_range: Option<Box<Bounds<'a>>>,
     pub value_codeable_concept: Option<Box<Concept<'a>>>,
     pub value_coding: Option<Box<Coding<'a>>>,
-    #[serde(rename = "valueRatio", alias = "valueSampledData", alias = "valueDateTime", alias = "valueTime")]
+    pub value_ratio: Option<&'a RawValue>,
+    #[serde(rename = "valueSampledData", alias = "valueDateTime", alias = "valueTime")]
     #[serde(alias = "valuePeriod", alias = "valueAttachment", alias = "valueReference", alias = "valueDate")]
     pub value_other: Option<IgnoredAny>,
     /// A value that has only an extension, such as "not asked".
@@ -143,6 +144,13 @@ pub struct Concept<'a> {
     #[serde(borrow)]
     pub coding: Option<SmallVec<[Coding<'a>; 2]>>,
     pub text: Option<Text<'a>>,
+}
+
+impl Concept<'_> {
+    /// Its text, and its codings' displays.
+    pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.text.as_deref().into_iter().chain(each(&self.coding).filter_map(|coding| coding.display.as_deref()))
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -193,6 +201,13 @@ pub struct Quantity<'a> {
     pub comparator: Option<Text<'a>>,
     pub code: Option<Text<'a>>,
     pub unit: Option<Text<'a>>,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Ratio<'a> {
+    #[serde(borrow)]
+    pub numerator: Quantity<'a>,
+    pub denominator: Quantity<'a>,
 }
 
 #[derive(Debug, Deserialize)]

@@ -37,7 +37,7 @@ fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: &Statement) 
     let (analyte, unit, value) = match analytes.iter().find_map(answered) {
         Some(answer) => answer,
         None => {
-            let number = match element.number() {
+            let number = match element.measured_number() {
                 Ok(number) => number,
                 Err((reason, detail)) => return Item::ungradable(reason, about, detail),
             };

@@ -42,7 +42,7 @@ impl<'r> Intake<'r> {
         mut statement: Statement,
         until: Option<Moment>,
     ) -> Item<'r> {
-        let number = element.number().ok().filter(|_| !scored && element.whole_number().is_none());
+        let number = element.measured_number().ok().filter(|_| !scored && element.whole_number().is_none());
         let analytes = term.analytes().into_iter().map(|analyte| &**analyte);
         let measured: Vec<_> =
             analytes.filter(|analyte| number.as_ref().is_some_and(|n| n.unit_of(analyte).is_some())).collect();

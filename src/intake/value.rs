@@ -5,11 +5,12 @@ use std::borrow::Cow;
 use compact_str::CompactString;
 use rust_decimal::Decimal;
 
-use super::json::{Bounds, Element, Quantity, each, scalar};
+use super::json::{Bounds, Concept, Element, Quantity, Ratio, each, loosely, scalar};
 use crate::ctcae::{Analyte, Interval, Measure, Reason, Unit, Unreadable, number};
 use crate::text::{excerpt, nfkc};
 
 /// A number with the spellings of its unit, best first.
+#[derive(Clone, PartialEq)]
 pub struct Number<'a> {
     pub value: Interval,
     pub units: [Option<Cow<'a, str>>; 2],
@@ -51,10 +52,20 @@ impl Quantity<'_> {
             found.value =
                 compared.ok_or_else(|| (Reason::UnreadableValue, format!("comparator `{}`", excerpt(comparator))))?;
         }
-        Ok(Number { units: self.units().unwrap_or(found.units), ..found })
+        Ok(self.with_unit(found))
     }
 
-    fn units(&self) -> Option<[Option<Cow<'_, str>>; 2]> {
+    /// What follows the number in a text, as in `4.5万` of the unit `/μL`, is part of the unit or takes its place.
+    fn with_unit<'s>(&'s self, found: Number<'s>) -> Number<'s> {
+        let Some(units) = self.units() else { return found };
+        let units = match (found.spellings().next().filter(|after| !is_remark(after)), units.iter().flatten().next()) {
+            (Some(after), Some(unit)) => [Some(format!("{after} {unit}").into()), Some(after.to_owned().into())],
+            _ => units,
+        };
+        Number { units, ..found }
+    }
+
+    pub fn units(&self) -> Option<[Option<Cow<'_, str>>; 2]> {
         let mut units = [self.code.as_deref().map(Cow::Borrowed), self.unit.as_deref().map(Cow::Borrowed)];
         // Some systems put UCUM's 1 for any unit that they cannot code.
         if self.code.as_deref() == Some("1") {
@@ -82,8 +93,48 @@ impl Bounds<'_> {
     }
 }
 
+impl Ratio<'_> {
+    fn number(&self) -> Option<Number<'static>> {
+        let (over, under) = (self.numerator.number().ok()?, self.denominator.number().ok()?);
+        let divisor = under.value.as_point().filter(|divisor| *divisor > Decimal::ZERO)?;
+        let [over_unit, under_unit] = [&over, &under].map(|part| part.spellings().next().filter(|unit| *unit != "1"));
+        let (divisor, unit) = match (over_unit.unwrap_or_default(), under_unit.unwrap_or_default()) {
+            (unit, "") => (divisor, unit.to_owned()),
+            (unit, hours) if hours.starts_with('h') => (Decimal::ONE, format!("{unit}/{}{hours}", divisor.normalize())),
+            // Two concentrations in one volume.
+            (over, under) => match over.split_once('/').zip(under.split_once('/')) {
+                Some(((over, own), (under, other))) if own.eq_ignore_ascii_case(other) => {
+                    (divisor, format!("{over}/{under}"))
+                }
+                Some(_) => return None,
+                None => (divisor, format!("{over}/{under}")),
+            },
+        };
+        let divided = |value: Decimal| value.checked_div(divisor).map(|value| value.normalize());
+        let has_room =
+            [over.value.low(), over.value.high()].into_iter().flatten().all(|value| divided(value).is_some());
+        let value = over.value.map(|value| divided(value).unwrap_or(value));
+        has_room.then(|| Number { value, units: [Some(unit.into()), None] })
+    }
+}
+
+impl Concept<'_> {
+    /// The one number that its texts give. A code is no number: JAHIS's dipstick code 2 is a trace.
+    fn number(&self) -> Option<Number<'static>> {
+        let mut numbers = self.names().filter_map(|text| from_text(text).ok());
+        let first = numbers.next()?;
+        numbers.all(|other| other.value == first.value).then_some(first)
+    }
+}
+
+/// A laboratory's flag, or words in brackets, where a unit could stand.
+pub fn is_remark(text: &str) -> bool {
+    let is_flag = text.chars().all(|letter| "LHAN!*↑↓() ".contains(letter));
+    is_flag || (text.starts_with('(') && !text.contains(|c: char| c.is_numeric() || "/%".contains(c)))
+}
+
 /// A text result without the comment that laboratories append: `<10*.  Hemolysis affects this test.`
-fn result_in(text: &str) -> &str {
+pub fn result_in(text: &str) -> &str {
     let text = text.trim();
     let end = [". ", "\n", "。"].iter().filter_map(|end| text.find(end)).min().unwrap_or(text.len());
     text[..end].trim_end_matches(['.', '*', ' ', '\r'])
@@ -115,7 +166,7 @@ impl Element<'_> {
             from_text(text)
         } else if let Some(word) = self.words().last() {
             Err((Reason::UnreadableValue, format!("`{}` is not an answer that is known here", excerpt(&word))))
-        } else if self.value_other.is_some() {
+        } else if self.value_other.is_some() || self.value_ratio.is_some() {
             Err((Reason::UnreadableValue, "a type of value that is not graded".to_owned()))
         } else {
             let reasons = self.data_absent_reason.iter().flat_map(|concept| each(&concept.coding));
@@ -126,24 +177,34 @@ impl Element<'_> {
         }
     }
 
+    /// The number of a measurement, which may also come as a ratio or as a concept's text.
+    pub fn measured_number(&self) -> Result<Number<'_>, Refusal> {
+        self.number().or_else(|refusal| {
+            let by_ratio = || loosely::<Ratio>(self.value_ratio)?.number();
+            let by_concept = || self.value_codeable_concept.as_ref()?.number();
+            by_ratio().or_else(by_concept).ok_or(refusal)
+        })
+    }
+
+    /// Its value, where that came as text.
+    pub fn value_text(&self) -> Option<Cow<'_, str>> {
+        let of_concept = || self.value_codeable_concept.as_ref()?.names().next();
+        let of_quantity = self.value_quantity.as_ref().and_then(|quantity| quantity.value).map(scalar);
+        of_quantity.or_else(|| self.value_string.as_deref().or_else(of_concept).map(Cow::Borrowed))
+    }
+
     /// Its number, or both that a comma leaves open, as in `8,000`.
     pub fn possible_numbers(&self) -> Vec<Number<'_>> {
-        if let Ok(number) = self.number() {
+        if let Ok(number) = self.measured_number() {
             return vec![number];
         }
-        let quantity = self.value_quantity.as_ref();
-        let text = quantity
-            .and_then(|quantity| quantity.value)
-            .map(scalar)
-            .or(self.value_string.as_deref().map(Cow::Borrowed));
-        let Some(text) = text.filter(|text| Measure::parse(result_in(text)).err() == Some(Unreadable::AmbiguousComma))
-        else {
-            return Vec::new();
-        };
+        let is_ambiguous = |text: &Cow<str>| Measure::parse(result_in(text)).err() == Some(Unreadable::AmbiguousComma);
+        let Some(text) = self.value_text().filter(is_ambiguous) else { return Vec::new() };
         let numbers = ["", "."].into_iter().filter_map(|mark| from_text(&nfkc(&text).replace(',', mark)).ok());
-        numbers
-            .map(|number| Number { units: quantity.and_then(Quantity::units).unwrap_or(number.units), ..number })
-            .collect()
+        match &self.value_quantity {
+            Some(quantity) => numbers.map(|number| quantity.with_unit(number)).collect(),
+            None => numbers.collect(),
+        }
     }
 
     /// The value as a number from 0 up without a unit, such as a grade.

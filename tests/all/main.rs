@@ -31,6 +31,7 @@ mod sekmet;
 mod site_files;
 mod symptoms;
 mod units;
+mod untidy;
 mod upgrade;
 mod validator;
 mod watches;
