@@ -53,6 +53,11 @@ pub fn fold(text: &str) -> String {
     nfkc(text).chars().filter(|c| !c.is_whitespace() && *c != '\u{feff}').flat_map(char::to_lowercase).collect()
 }
 
+/// Whether a cell or a field is empty, or holds a dash or NA to say so.
+pub fn is_blank(text: &str) -> bool {
+    ["", "-", "ー", "—", "na", "n/a", "null"].contains(&&*fold(text))
+}
+
 /// `Platelet count decreased` as `platelet-count-decreased`.
 pub fn slug(name: &str) -> String {
     let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());

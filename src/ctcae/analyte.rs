@@ -20,6 +20,8 @@ pub struct Analyte {
     pub(super) grammar: Arc<Grammar>,
     /// Words and codes that stand for a value in the first unit, such as a dipstick's `2+`.
     pub(super) answers: HashMap<String, Interval>,
+    /// No analyser reports it as zero, so a zero stands for something else.
+    pub is_never_zero: bool,
     pub gives: Option<Gives>,
     pub correction: Option<Correction>,
     /// The analyte of which it is a part.

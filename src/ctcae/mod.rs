@@ -16,6 +16,7 @@ mod rules;
 mod spelling;
 mod term;
 mod unit;
+mod usual;
 mod watch;
 
 pub use analyte::{Analyte, Gives};
@@ -34,4 +35,5 @@ pub use remarks::{Doubt, Doubts, Remarks};
 pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};
 pub use term::{Nature, Term};
 pub use unit::Unit;
+pub use usual::{Bounds, widened};
 pub use watch::Watch;

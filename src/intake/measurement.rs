@@ -1,4 +1,8 @@
+//! A measurement: its value, unit and ranges, or why it cannot be graded.
+
 use super::json::{Element, each};
+use super::limits::Limits;
+use super::range::OwnRanges;
 use super::statement::Statement;
 use super::value::Number;
 use super::{About, Intake, Item, Measurement};
@@ -49,23 +53,49 @@ fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: &Statement) 
             (analyte, unit, number.value)
         }
     };
-    if unit.possible(&value).is_none() {
-        let detail = format!("{value}{}", unit.suffix());
-        return Item::ungradable(Reason::ImplausibleValue, About::Analyte(analyte), detail);
+    let implausible = |why: &str| {
+        Item::ungradable(Reason::ImplausibleValue, About::Analyte(analyte), format!("{value}{}{why}", unit.suffix()))
+    };
+    if unit.possible(&value).is_none() || (analyte.is_never_zero && value.as_point().is_some_and(|one| one.is_zero())) {
+        return implausible("");
     }
-    let ranges = each(&element.reference_range).filter_map(|range| range.read(analyte, unit)).collect();
+    let OwnRanges { usable: ranges, absurd, has_sound_range, is_stated } = element.own_ranges(analyte, unit);
+    if !has_sound_range && absurd.is_some_and(|bounds| unit.is_nearer_to(bounds, value)) {
+        return implausible(", with a range that does not fit that unit either");
+    }
+    let has_misfit_range = ranges.is_empty() && absurd.is_some();
+    reasons.add_if(ranges.is_empty() && is_stated && !has_misfit_range, Reason::UnreadableRange);
     let findings = (!findings.is_empty()).then(|| Box::new(findings.clone()));
     Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, assigned, reasons }))
 }
 
-fn unit_for<'r>(number: &Number, element: &Element, analytes: &[&'r Analyte]) -> Option<(&'r Analyte, &'r Unit, bool)> {
+/// The analyte and the unit of a number, and whether that unit came from its range.
+pub(super) fn unit_for<'r>(
+    number: &Number,
+    element: &Element,
+    analytes: &[&'r Analyte],
+) -> Option<(&'r Analyte, &'r Unit, bool)> {
     let find = |unit: &dyn Fn(&'r Analyte) -> Option<&'r Unit>, from_range| {
         analytes.iter().find_map(|analyte| Some((*analyte, unit(analyte)?, from_range)))
     };
     if number.spellings().next().is_some() {
         return find(&|analyte| number.unit_of(analyte), false);
     }
-    let limits = || each(&element.reference_range).flat_map(|range| range.numbers()).flatten();
+    let ranges: Vec<_> = each(&element.reference_range).flat_map(|range| range.limits()).collect();
+    let limits = || ranges.iter().flat_map(Limits::numbers);
+    if limits().any(|limit| limit.spellings().next().is_some()) {
+        return find(&|analyte| analyte.unit(""), false)
+            .or_else(|| find(&|analyte| limits().find_map(|limit| limit.unit_of(analyte)), true));
+    }
     find(&|analyte| analyte.unit(""), false)
-        .or_else(|| find(&|analyte| limits().find_map(|limit| limit.unit_of(analyte)), true))
+        .or_else(|| only_scale(element, analytes).map(|(analyte, unit)| (analyte, unit, true)))
+}
+
+/// The one scale on which a range without a unit is a usual one.
+fn only_scale<'r>(element: &Element, analytes: &[&'r Analyte]) -> Option<(&'r Analyte, &'r Unit)> {
+    let ranges: Vec<_> = element.normal_limits().map(|limits| limits.each(|_, value| Some(value))).collect();
+    let units = analytes.iter().flat_map(|analyte| analyte.units().iter().map(|unit| (*analyte, unit)));
+    let mut fitting = units.filter(|(_, unit)| ranges.iter().any(|bounds| unit.is_usual(*bounds)));
+    let (analyte, unit) = fitting.next()?;
+    fitting.all(|(other, its)| other == analyte && its.is_same_scale(unit)).then_some((analyte, unit))
 }

@@ -7,6 +7,7 @@ mod enrolment;
 mod evidence;
 mod header;
 mod json;
+mod limits;
 mod measurement;
 mod merge;
 mod observation;

@@ -3,11 +3,14 @@
 use jiff::Span;
 use jiff::civil::Date;
 use rust_decimal::Decimal;
+use smallvec::SmallVec;
 
-use super::json::{Concept, Quantity, ReferenceRange, each};
-use super::value::{Number, from_text};
+use super::json::{Concept, Element, Quantity, ReferenceRange, each, scalar};
+use super::limits::{Limits, says_normal};
+use super::value::Number;
 use super::{Demographics, Sex};
-use crate::ctcae::{Analyte, Interval, Truth, Unit};
+use crate::ctcae::{Analyte, Bounds, Interval, Truth, Unit};
+use crate::text::is_blank;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Range {
@@ -58,64 +61,89 @@ impl Range {
     }
 }
 
-impl ReferenceRange<'_> {
-    fn is_normal(&self) -> bool {
-        let normal = |word: &str| {
-            word.to_lowercase().starts_with("normal") || word.starts_with("基準") || word.starts_with("正常")
-        };
-        self.meaning.as_ref().is_none_or(|meaning| words(meaning).any(normal))
+/// What a result's own ranges come to in its unit.
+#[derive(Default)]
+pub(super) struct OwnRanges {
+    pub usable: SmallVec<[Range; 1]>,
+    /// Limits that cannot be in that unit.
+    pub absurd: Option<Bounds>,
+    pub has_sound_range: bool,
+    /// Some range says something, though it may not be understood.
+    pub is_stated: bool,
+}
+
+impl<'a> Element<'a> {
+    pub(super) fn normal_ranges(&self) -> impl Iterator<Item = &ReferenceRange<'a>> {
+        each(&self.reference_range)
+            .filter(|range| range.meaning.as_ref().is_none_or(|kind| words(kind).any(says_normal)))
     }
 
-    /// The numbers that it gives: its bounds, else its text.
-    pub(super) fn numbers(&self) -> [Option<Number<'_>>; 2] {
-        let bounds = [&self.low, &self.high].map(|bound| bound.as_ref().and_then(|bound| bound.number().ok()));
-        if bounds.iter().any(Option::is_some) {
-            return bounds;
+    pub(super) fn normal_limits(&self) -> impl Iterator<Item = Limits<'_>> {
+        self.normal_ranges().flat_map(ReferenceRange::limits)
+    }
+
+    pub(super) fn own_ranges(&self, analyte: &Analyte, unit: &Unit) -> OwnRanges {
+        let mut own = OwnRanges::default();
+        for range in self.normal_ranges() {
+            let all = range.limits();
+            own.is_stated |= all.is_empty() && range.has_words(analyte);
+            for limits in all.iter().filter(|limits| !is_placeholder(limits)) {
+                own.is_stated = true;
+                let bounds = limits.in_unit(analyte, unit);
+                if analyte.is_absurd(bounds, unit) {
+                    own.absurd = Some(bounds);
+                    // A lower limit alone that is too high errs on the safe side, and can give grade 1 at most.
+                    let is_too_high =
+                        bounds[0].zip(unit.usual_low).is_some_and(|(low, usual)| Some(low) > usual.high());
+                    if bounds[1].is_some() || !is_too_high {
+                        continue;
+                    }
+                } else {
+                    own.has_sound_range = true;
+                }
+                // A limit that no patient could have is a placeholder.
+                let [low, high] = bounds.map(|limit| limit.filter(|limit| unit.plausible.contains(*limit)));
+                if high.map_or(low.is_some(), |high| high > low.unwrap_or_default()) {
+                    let population = range.population();
+                    let population = Population { sex: limits.sex.or(population.sex), ..population }.boxed();
+                    own.usable.push(Range { low, high, population });
+                }
+            }
         }
-        let text = self.text.as_deref().unwrap_or_default().trim_matches(['(', ')', '[', ']', ' ']);
-        // A bare number does not say which limit it is.
-        [(); 2].map(|()| from_text(text).ok().filter(|number| number.value.as_point().is_none()))
+        own
     }
 
-    /// None for a range that is not a normal one, or has nothing usable.
-    pub(super) fn read(&self, analyte: &Analyte, unit: &Unit) -> Option<Range> {
-        if !self.is_normal() {
-            return None;
-        }
-        let [low, high] = self.numbers();
-        let other_unit = |number: &Option<Number>| number.as_ref().and_then(|number| number.unit_of(analyte));
-        let limit = |number: &Option<Number>, value: Option<Decimal>, twin: Option<&Unit>| {
-            let number = number.as_ref()?;
-            let from =
-                if number.spellings().next().is_none() { twin.unwrap_or(unit) } else { number.unit_of(analyte)? };
-            // A limit that no patient could have is a placeholder, or in another unit than it says.
-            from.convert(value?, unit).filter(|limit| unit.plausible.contains(*limit))
-        };
-        let (low, high) = (
-            limit(&low, low.as_ref().and_then(|number| number.value.low()), other_unit(&high)),
-            limit(&high, high.as_ref().and_then(|number| number.value.high()), other_unit(&low)),
-        );
-        let empty = high.is_some_and(|high| high <= low.unwrap_or_default());
-        (!empty && (low.is_some() || high.is_some())).then(|| Range {
-            low,
-            high,
-            population: self.population().boxed(),
-        })
-    }
-
-    /// Whether a number that cannot be graded lies in it; none where the two cannot be compared.
-    pub(super) fn holds(&self, number: &Number, analyte: &Analyte) -> Option<bool> {
+    /// Whether a number that cannot be graded lies in one of its ranges; none where they cannot be compared.
+    pub(super) fn is_in_range(&self, number: &Number, analyte: &Analyte) -> Option<bool> {
         let in_its_unit = |limit: &Number, value: Decimal| match (limit.spellings().next(), number.spellings().next()) {
             (Some(own), Some(other)) if own != other => {
                 limit.unit_of(analyte)?.convert(value, number.unit_of(analyte)?)
             }
             _ => Some(value),
         };
-        let [low, high] = self.numbers();
-        let low = low.and_then(|limit| in_its_unit(&limit, limit.value.low()?));
-        let high = high.and_then(|limit| in_its_unit(&limit, limit.value.high()?));
-        let range = Interval::between(low, high).filter(|_| self.is_normal())?;
-        Some(range.intersect(&number.value).is_some())
+        let holds = |limits: Limits| {
+            let [low, high] = limits.each(in_its_unit);
+            Some(Interval::between(low, high)?.intersect(&number.value).is_some())
+        };
+        self.normal_limits().filter(|limits| !is_placeholder(limits)).filter_map(holds).max()
+    }
+}
+
+/// Some systems send 0 to 0 for no range.
+fn is_placeholder(limits: &Limits) -> bool {
+    limits.numbers().all(|limit| limit.value.as_point() == Some(Decimal::ZERO))
+}
+
+impl ReferenceRange<'_> {
+    /// Whether it has text that is neither a blank nor one of the analyte's answers, as a dipstick's `negative` is.
+    fn has_words(&self, analyte: &Analyte) -> bool {
+        let bounds = [&self.low, &self.high].into_iter().flatten().filter_map(|bound| bound.value).map(scalar);
+        let mut texts = bounds.chain(self.text.as_deref().map(Into::into));
+        texts.any(|text| {
+            text.contains(|c: char| c.is_alphanumeric() && c != '0')
+                && !is_blank(&text)
+                && analyte.answer(&text).is_none()
+        })
     }
 
     fn population(&self) -> Population {

@@ -20,8 +20,7 @@ impl<'r> Intake<'r> {
         }
         let mut values = Vec::new();
         for number in &numbers {
-            let by_ranges = each(&element.reference_range).filter_map(|range| range.holds(number, analytes.first()?));
-            match by_ranges.max() {
+            match analytes.first().and_then(|analyte| element.is_in_range(number, analyte)) {
                 Some(true) => {}
                 Some(false) => self.notice(&mut findings, Noticed::OutsideOwnRange, Answer::Holds(true)),
                 None => values.extend(analytes.iter().flat_map(|analyte| in_each_unit(number, analyte))),

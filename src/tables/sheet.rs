@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 
 use super::{File, Remarks};
 use crate::ctcae::{Unreadable, number};
-use crate::text::{Mistake, excerpt, fold, nfkc};
+use crate::text::{Mistake, excerpt, fold, is_blank, nfkc};
 
 /// Rows that may stand above the header.
 const PREAMBLE: usize = 30;
@@ -52,7 +52,7 @@ impl Row<'_> {
 
     /// Reads a cell that may be empty, or hold a dash or NA to say so.
     pub fn parse<T>(&self, name: &str, parse: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>, String> {
-        let cell = self.get(name).filter(|cell| !["-", "ー", "—", "na", "n/a", "null"].contains(&&*fold(cell)));
+        let cell = self.get(name).filter(|cell| !is_blank(cell));
         cell.map(|cell| parse(&nfkc(cell)).map_err(|cause| format!("{name} `{}` {cause}", excerpt(cell)))).transpose()
     }
 

@@ -74,7 +74,7 @@ fn a_value_that_cannot_be_used_says_why() {
     assert_eq!(count("valueQuantity", json!({"value": 60, "comparator": "ad", "unit": "K/uL"})), "- unreadable-value");
     assert_eq!(count("valueQuantity", json!({"value": "1e400", "unit": "K/uL"})), "- unreadable-value");
     assert_eq!(count("valueRatio", json!({"numerator": {"value": 1}})), "- unreadable-value");
-    for unit in ["", "g/L", "mmol/L", "m/uL"] {
+    for unit in ["g/L", "mmol/L", "m/uL"] {
         assert_eq!(count("valueQuantity", quantity("60", unit)), "- unknown-unit", "{unit}");
     }
     assert_eq!(v5("Anemia", &[lab("718-7", "79", "G/L")]), "3/3");
@@ -102,7 +102,7 @@ fn ranges_come_in_many_forms() {
         json!({"low": {"value": 130}}),
         json!({"low": {"value": 17}, "high": {"value": 13}}),
     ] {
-        assert_eq!(hemoglobin("p", json!([unusable])), "0/1 no-reference-range", "{unusable}");
+        assert_eq!(hemoglobin("p", json!([unusable])), "0/1 no-reference-range unreadable-range", "{unusable}");
     }
     // A placeholder of 0 to 0 must not make every value grade 4.
     assert_eq!(v5("Alanine", &[lab("1742-6", "15", "U/L").range("0", "0")]), "0/0");

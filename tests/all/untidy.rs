@@ -54,3 +54,97 @@ fn a_ratio_is_divided_out_with_its_units() {
     let daily = json!({"numerator": quantity("4", "g"), "denominator": quantity("24", "h")});
     assert_eq!(v5("Proteinuria", &[valued("2889-4", "valueRatio", daily)]), "3/3");
 }
+
+fn with_range(observation: Observation, text: &str) -> Observation {
+    observation.with("referenceRange", json!([{"text": text}]))
+}
+
+#[test]
+fn a_ranges_text_is_read_in_its_many_forms() {
+    let forms = "7 U/L - 40 U/L|7U/L-40U/L|7 U.L-1 - 40 U.L-1|< OR = 40|<or=40|0-<40|>=7 and <=40|7以上40以下|Normal: 7-40|Ref. range: 7—40|[7;40]|-40|～40|40 or less|7 to 40 IU/L|M: 7-40, F: 7-25|男 7～40 女 7～25";
+    for text in forms.split('|') {
+        // Grade 2 begins above 3 x ULN.
+        let alt = |value| v5("Alanine", &[with_range(lab("1742-6", value, "U/L"), text).of("man")]);
+        assert_eq!([alt("120"), alt("121")], ["1/1", "2/2"], "{text}");
+    }
+    assert_eq!(v5("Alanine", &[with_range(lab("1742-6", "76", "U/L"), "M: 7-40, F: 7-25").of("woman")]), "2/2");
+    for text in [">or=60", "> OR = 60", "60-", "60～", "GE 60", ">=60 mL/min/1.73 m2", ">60 mL.min-1"] {
+        assert_eq!(v5("Chronic kidney", &[with_range(lab("62238-1", "75", "mL/min"), text)]), "0/0", "{text}");
+    }
+    for text in ["3,300-8,600", "3 300 - 8 600"] {
+        let count = |value| v5("White", &[with_range(lab("6690-2", value, "/uL"), text)]);
+        assert_eq!([count("3300"), count("3299")], ["0/0", "1/1"], "{text}");
+    }
+}
+
+#[test]
+fn a_range_that_cannot_be_read_says_so_and_a_blank_one_does_not() {
+    let anemia = |text| v5("Anemia", &[with_range(lab("718-7", "12.5", "g/dL"), text)]);
+    for text in ["see below", "13", "adults 13-17, children 11-15", "13-17 furlongs", "1.3-1.7"] {
+        assert_eq!(anemia(text), "0/1 no-reference-range unreadable-range", "{text}");
+    }
+    for text in ["", "-", "N/A", "0-0"] {
+        assert_eq!(anemia(text), "0/1 no-reference-range", "{text}");
+    }
+    assert_eq!(v5("Proteinuria", &[with_range(valued("20454-5", "valueString", json!("1+")), "Negative")]), "1/1");
+    // Held against a range in g/dL, 125 g/L would be far above its ULN.
+    assert_eq!(v5("Hemoglobin increased", &[lab("718-7", "125", "g/L").range("12", "16")]), "0/0");
+}
+
+#[test]
+fn a_value_without_a_unit_is_graded_only_where_its_range_fits_one_scale() {
+    let bare = |term, loinc, value, (low, high)| v5(term, &[lab(loinc, value, "").range(low, high)]);
+    assert_eq!(bare("Platelet", "777-3", "38", ("150", "400")), "3/3 unit-from-range");
+    assert_eq!(bare("Platelet", "777-3", "3.8", ("15.8", "34.8")), "3/3 unit-from-range");
+    assert_eq!(bare("Anemia", "718-7", "7.5", ("12", "16")), "3/3 unit-from-range");
+    assert_eq!(bare("Anemia", "718-7", "7.5", ("8.3", "10.5")), "1/1 unit-from-range");
+    assert_eq!(bare("Hypoglycemia", "2345-7", "2.0", ("3.9", "5.5")), "3/3 unit-from-range");
+    assert_eq!(bare("Fever", "8310-5", "103", ("97", "99")), "2/2 unit-from-range");
+    // In mg/dL or in mEq/L; on no scale at all; and with nothing to go by.
+    assert_eq!(bare("Hypomagnesemia", "19123-9", "0.8", ("1.5", "2.3")), "- unknown-unit");
+    assert_eq!(bare("Platelet", "777-3", "38", ("50", "90")), "- unknown-unit");
+    assert_eq!(bare("Chronic kidney", "33914-3", "27", ("", "")), "- unknown-unit");
+}
+
+#[test]
+fn a_value_and_a_range_that_are_both_in_another_unit_are_implausible() {
+    for (term, loinc, value, unit, low, high) in [
+        ("Neutrophil", "751-8", "3.4", "/uL", "1.8", "7.7"),
+        ("Lymphocyte count decreased", "731-0", "1.4", "/uL", "1.0", ""),
+        ("Platelet", "777-3", "22", "10*3/uL", "15.8", "34.8"),
+        ("Anemia", "718-7", "13.5", "g/L", "12", "16"),
+        ("Hypoglycemia", "2345-7", "5.1", "mg/dL", "3.9", "5.5"),
+        ("Hypocalcemia", "17861-6", "2.3", "mg/dL", "2.1", "2.6"),
+        ("Hypomagnesemia", "19123-9", "0.8", "mg/dL", "0.7", "1.0"),
+        ("Creatinine", "2160-0", "80", "mg/dL", "60", "110"),
+        ("Hypoalbuminemia", "1751-7", "4.0", "g/L", "3.5", "5.0"),
+        ("Hypertriglyceridemia", "2571-8", "120", "mmol/L", "0", "149"),
+    ] {
+        assert_eq!(v5(term, &[lab(loinc, value, unit).range(low, high)]), "- implausible-value", "{term}");
+    }
+    // Only the range is in another unit; and a newborn's range is merely unusual.
+    assert_eq!(v5("Neutrophil", &[lab("751-8", "400", "/uL").range("1.8", "7.7")]), "4/4");
+    assert_eq!(v5("Blood bilirubin", &[lab("1975-2", "13", "mg/dL").range("1", "12").of("child")]), "1/1");
+}
+
+#[test]
+fn a_zero_is_implausible_where_no_analyser_reports_one() {
+    for (term, loinc, unit) in [
+        ("Hypoglycemia", "2345-7", "mmol/L"),
+        ("Hypomagnesemia", "19123-9", "mg/dL"),
+        ("Fibrinogen", "3255-7", "g/L"),
+        ("Chronic kidney", "33914-3", "mL/min"),
+        ("Alanine", "1742-6", "U/L"),
+    ] {
+        assert_eq!(v5(term, &[lab(loinc, "0", unit)]), "- implausible-value", "{term}");
+    }
+    assert_eq!(v5("Hypoglycemia", &[lab("2345-7", "<10", "mg/dL")]), "4/4");
+    assert_eq!(v5("Neutrophil", &[lab("751-8", "0", "/uL").range("1800", "7700")]), "4/4");
+}
+
+#[test]
+fn a_segmented_count_keeps_its_range_and_a_percentage_does_not() {
+    assert_eq!(v5("Neutrophil", &[lab("768-2", "1.7", "10*3/uL").range("1.6", "8")]), "0/0 derived-value");
+    let differential = [lab("6690-2", "5", "10*3/uL"), lab("770-8", "60", "%").range("40", "70")];
+    assert_eq!(v5("Neutrophil", &differential), "0/0 derived-value");
+}

@@ -193,9 +193,9 @@ impl<'a> Sampler<'a> {
             draft.value =
                 draft.unit.convert_interval(&draft.value, own.main_unit()).ok_or((Reason::UnknownUnit, None))?;
             draft.unit = own.main_unit();
+            // A percentage's range says nothing of the count.
+            draft.ranges = &[];
         }
-        // The range of a part is not the range of the whole.
-        draft.ranges = &[];
         draft.reasons |= Reason::DerivedValue;
         if let Some(extra) = gives.plus.and_then(|plus| self.same_draw(evidence, plus)) {
             let unit = extra.1.analyte.unit(&draft.unit.symbol).ok_or((Reason::UnknownUnit, Some(extra.1.analyte)))?;

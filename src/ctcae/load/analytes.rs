@@ -74,6 +74,7 @@ fn analyte(
         spellings,
         grammar: grammar.clone(),
         answers: answers.collect(),
+        is_never_zero: entry.never_zero == Some(true),
         gives: gives.transpose()?,
         correction,
         at_most: entry.at_most.as_ref().map(other).transpose()?,

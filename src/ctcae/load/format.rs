@@ -61,6 +61,7 @@ layered!(AnalyteEntry {
     valence: Decimal,
     plausible: Interval,
     smallest: Decimal,
+    never_zero: bool,
     lln: Interval,
     uln: Interval,
     gives: GivesEntry,
