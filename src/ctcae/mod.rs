@@ -31,7 +31,7 @@ pub use measure::{Measure, Unreadable, number};
 pub use parse::Names;
 pub use reading::{Baseline, History, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
-pub use remarks::{Doubt, Doubts, Remarks};
+pub use remarks::{Doubt, Doubts, Remarks, Standing};
 pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};
 pub use term::{Nature, Term};
 pub use unit::Unit;

@@ -50,11 +50,13 @@ impl Reading<'_> {
         if direction == Direction::Low { &self.low } else { &self.high }
     }
 
-    /// Its limit, or where nothing at all is known of that, the span of adults' limits.
+    /// Its limit, or where that is open to the edge of the possible, the span of adults' limits.
     pub(super) fn limit_or_usual(&self, direction: Direction) -> Interval {
         let usual = if direction == Direction::Low { self.unit.usual_low } else { self.unit.usual_high };
         let own = self.limit(direction).interval();
-        usual.filter(|_| own == self.unit.plausible).unwrap_or(own)
+        let possible = self.unit.plausible;
+        let is_open = own.as_point().is_none() && (own.low() == possible.low() || own.high() == possible.high());
+        usual.filter(|_| is_open).and_then(|usual| usual.intersect(&own)).unwrap_or(own)
     }
 
     /// Whether it lies beyond its own range.

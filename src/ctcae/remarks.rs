@@ -30,6 +30,14 @@ impl std::ops::BitOrAssign for Doubts {
     }
 }
 
+/// Where the laboratory says that a value stands against its range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Low,
+    Normal,
+    High,
+}
+
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Remarks {
@@ -39,6 +47,9 @@ pub struct Remarks {
     pub(super) denials_after: Vec<String>,
     pub(super) fillers: Vec<String>,
     pub(super) critical: Vec<String>,
+    pub(super) low: Vec<String>,
+    pub(super) normal: Vec<String>,
+    pub(super) high: Vec<String>,
     pub(super) off_scale: Vec<String>,
     pub harmless_modifiers: Vec<String>,
     pub other_grades: Vec<String>,
@@ -71,6 +82,12 @@ fn before_word<'t>(text: &'t str, words: &[String]) -> Option<&'t str> {
 impl Remarks {
     pub fn is_critical(&self, word: &str) -> bool {
         self.critical.contains(&plain(word))
+    }
+
+    pub fn standing(&self, word: &str) -> Option<Standing> {
+        let (word, lists) =
+            (plain(word), [(Standing::Low, &self.low), (Standing::Normal, &self.normal), (Standing::High, &self.high)]);
+        lists.into_iter().find(|(_, words)| words.contains(&word)).map(|(standing, _)| standing)
     }
 
     pub fn is_off_scale(&self, word: &str) -> bool {

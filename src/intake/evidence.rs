@@ -3,7 +3,7 @@ use jiff::Timestamp;
 use smallvec::SmallVec;
 
 use super::{Moment, Range};
-use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Term, Unit};
+use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Standing, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
 #[derive(Debug, PartialEq)]
@@ -133,7 +133,7 @@ impl<'r> Evidence<'r> {
                     m.value,
                     m.unit.symbol,
                     m.ranges,
-                    (&m.findings, m.assigned)
+                    (&m.findings, m.assigned, m.standing, m.has_misfit_range, m.reasons)
                 )
             }
             Item::Report(r) => {
@@ -195,6 +195,8 @@ pub struct Measurement<'r> {
     pub value: Interval,
     /// Its normal ranges, in its unit.
     pub ranges: SmallVec<[Range; 1]>,
+    /// What the laboratory calls it.
+    pub standing: Option<Standing>,
     pub findings: Option<Box<Findings>>,
     /// A grade that came with it. The value decides, but a higher one must not pass unseen.
     pub assigned: Option<Grade>,

@@ -6,7 +6,7 @@ use super::range::OwnRanges;
 use super::statement::Statement;
 use super::value::Number;
 use super::{About, Intake, Item, Measurement};
-use crate::ctcae::{Analyte, Answer, Noticed, Reason, Unit};
+use crate::ctcae::{Analyte, Answer, Noticed, Reason, Standing, Unit};
 use crate::text::excerpt;
 
 impl<'r> Intake<'r> {
@@ -21,7 +21,7 @@ impl<'r> Intake<'r> {
             self.notice(&mut statement.findings, Noticed::MarkedCritical, Answer::Holds(true));
         }
         statement.reasons.add_if(statement.assigned.is_some(), Reason::UnusedFinding);
-        let refusal = match (read(element, analytes, &statement), analytes) {
+        let refusal = match (read(element, analytes, &statement, self.standing(element)), analytes) {
             (measurement @ Item::Measurement(_), _) => return measurement,
             (_, [only]) if !self.rules.is_used(only) => {
                 Item::ungradable(Reason::NoTermInVersion, About::Analyte(only), only.key())
@@ -32,7 +32,12 @@ impl<'r> Intake<'r> {
     }
 }
 
-fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: &Statement) -> Item<'r> {
+fn read<'r>(
+    element: &Element,
+    analytes: &[&'r Analyte],
+    statement: &Statement,
+    standing: Option<Standing>,
+) -> Item<'r> {
     let Statement { assigned, ref findings, mut reasons, .. } = *statement;
     let about = analytes.first().map_or(About::Unknown, |analyte| About::Analyte(analyte));
     let answered = |analyte: &&'r Analyte| {
@@ -66,7 +71,17 @@ fn read<'r>(element: &Element, analytes: &[&'r Analyte], statement: &Statement) 
     let has_misfit_range = ranges.is_empty() && absurd.is_some();
     reasons.add_if(ranges.is_empty() && is_stated && !has_misfit_range, Reason::UnreadableRange);
     let findings = (!findings.is_empty()).then(|| Box::new(findings.clone()));
-    Item::Measurement(Box::new(Measurement { analyte, unit, value, ranges, findings, assigned, reasons }))
+    Item::Measurement(Box::new(Measurement {
+        analyte,
+        unit,
+        value,
+        ranges,
+        has_misfit_range,
+        standing,
+        findings,
+        assigned,
+        reasons,
+    }))
 }
 
 /// The analyte and the unit of a number, and whether that unit came from its range.

@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 
 use super::Intake;
 use super::json::{Element, each, loosely};
-use crate::ctcae::{Answer, Doubts, Findings, Noticed};
+use crate::ctcae::{Answer, Doubts, Findings, Noticed, Standing, System};
 
 /// The items of a list, or the one that stands where a list should.
 pub(super) fn list(value: &Value) -> std::slice::Iter<'_, Value> {
@@ -24,6 +24,11 @@ fn json(raw: Option<&RawValue>) -> Value {
 fn words(value: &Value) -> impl Iterator<Item = &str> {
     let parts = list(value).flat_map(|one| [one].into_iter().chain(list(&one["coding"])));
     parts.flat_map(|part| [part, &part["code"], &part["display"], &part["text"]]).filter_map(Value::as_str)
+}
+
+/// Whether it is one of HL7's systems of interpretations.
+pub(super) fn is_hl7s(system: &str) -> bool {
+    ["ObservationInterpretation", "0078", "2.16.840.1.113883.5.83"].iter().any(|end| system.ends_with(end))
 }
 
 /// `.../specimenHemolyzed` as `specimen Hemolyzed`.
@@ -90,6 +95,21 @@ impl Intake<'_> {
     pub(super) fn is_marked_critical(&self, element: &Element) -> bool {
         element.interpretation.is_some()
             && words(&json(element.interpretation)).any(|word| self.rules.remarks.is_critical(word))
+    }
+
+    /// Whether its interpretations call it low, normal or high, where they agree.
+    pub(super) fn standing(&self, element: &Element) -> Option<Standing> {
+        let interpretation = json(Some(element.interpretation?));
+        let codings = list(&interpretation).flat_map(|concept| list(&concept["coding"]));
+        // Under a local system, `N` could as well be "new".
+        let is_local = |coding: &&Value| {
+            coding["system"].as_str().is_some_and(|system| !is_hl7s(system) && System::of(system) != Some(System::Sct))
+        };
+        let local: Vec<_> = codings.filter(is_local).filter_map(|coding| coding["code"].as_str()).collect();
+        let known = words(&interpretation).filter(|word| !local.iter().any(|code| std::ptr::eq(*code, *word)));
+        let mut standings = known.filter_map(|word| self.rules.remarks.standing(word));
+        let first = standings.next()?;
+        standings.all(|other| other == first).then_some(first)
     }
 
     /// Whether a result that has no number says that there was too little or too much to measure.

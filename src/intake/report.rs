@@ -1,6 +1,7 @@
 //! What someone reports of a term: its grade, its severity, findings, or just that it is there.
 
 use super::json::{Concept, Element, each, loosely};
+use super::remarks::is_hl7s;
 use super::statement::Statement;
 use super::value::{Number, Refusal};
 use super::{About, Intake, Item, Moment, Remains};
@@ -147,11 +148,10 @@ impl<'r> Intake<'r> {
     /// Whether its interpretation is that the thing is not there.
     pub(super) fn is_denied(&self, element: &Element) -> bool {
         let concepts = loosely::<Vec<Concept>>(element.interpretation).unwrap_or_default();
-        let is_hl7 = |system: &str| ["ObservationInterpretation", "0078"].iter().any(|end| system.ends_with(end));
         let codings = concepts.iter().flat_map(|concept| each(&concept.coding));
         // Negative, not detected and normal.
         codings
-            .filter(|coding| coding.system.as_deref().is_none_or(is_hl7))
+            .filter(|coding| coding.system.as_deref().is_none_or(is_hl7s))
             .any(|coding| matches!(coding.code.as_deref(), Some("NEG" | "ND" | "N")))
     }
 

@@ -148,3 +148,28 @@ fn a_segmented_count_keeps_its_range_and_a_percentage_does_not() {
     let differential = [lab("6690-2", "5", "10*3/uL"), lab("770-8", "60", "%").range("40", "70")];
     assert_eq!(v5("Neutrophil", &differential), "0/0 derived-value");
 }
+
+fn flagged(observation: Observation, flag: &str) -> Observation {
+    let system = "http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation";
+    observation.with("interpretation", json!([concept(system, flag)]))
+}
+
+#[test]
+fn the_laboratorys_flag_stands_in_for_a_missing_range() {
+    let grades = |term, observation| v5(term, &[observation])[..3].to_owned();
+    let hemoglobin = || lab("718-7", "12.5", "g/dL");
+    assert_eq!(v5("Anemia", &[flagged(hemoglobin(), "L")]), "1/1 no-reference-range limit-from-flag");
+    assert_eq!(v5("Anemia", &[flagged(hemoglobin(), "N")]), "0/0 limit-from-flag");
+    assert_eq!(grades("Anemia", hemoglobin().with("interpretation", json!([{"text": "Low"}]))), "1/1");
+    assert_eq!(grades("Alanine", flagged(lab("1742-6", "45", "U/L"), "H")), "1/1");
+    assert_eq!(grades("Alanine", flagged(lab("1742-6", "45", "U/L").of("child"), "N")), "0/0");
+    assert_eq!(grades("Chronic kidney", flagged(lab("33914-3", ">60", "mL/min"), "N")), "0/0");
+    // A range outranks it, and so does a fixed cut.
+    assert_eq!(v5("Anemia", &[flagged(hemoglobin().range("12", "16"), "L")]), "0/0");
+    assert_eq!(v5("Platelet", &[flagged(lab("777-3", "20", "10*9/L"), "N")]), "4/4");
+    // Not believed: a default `N` far out, a local code, and a flag that says no side.
+    assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L"), "N")), "4/4");
+    assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L").of("child"), "N")), "0/4");
+    assert_eq!(grades("Anemia", hemoglobin().with("interpretation", json!([concept("urn:lab", "N")]))), "0/1");
+    assert_eq!(grades("Anemia", flagged(hemoglobin(), "A")), "0/1");
+}

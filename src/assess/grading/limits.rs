@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 
 use crate::assess::roster::Patient;
-use crate::ctcae::{Analyte, Direction, Interval, Limit, Truth, Unit};
+use crate::ctcae::{Analyte, Direction, Interval, Limit, Standing, Truth, Unit, widened};
 use crate::intake::{Moment, Range};
 
 /// A site's table of ranges.
@@ -73,4 +73,31 @@ fn choose(offers: impl Iterator<Item = Offer> + Clone, trust_one: bool) -> Optio
         return None;
     }
     Some(span.as_point().map_or(Limit::Assumed(span), Limit::Known))
+}
+
+/// A limit that no range gave, narrowed by what the laboratory calls the value. None where that tells nothing new, or
+/// is past belief, as `N` is on a value far outside every laboratory's range.
+pub(super) fn narrowed(
+    limit: Limit,
+    side: Direction,
+    standing: Standing,
+    value: Interval,
+    unit: &Unit,
+) -> Option<Limit> {
+    /// How many times an adult's limit a child's may be, for a value that is called normal.
+    const CHILD: Decimal = Decimal::from_parts(3, 0, 0, false, 0);
+    let Limit::Assumed(span) = limit else { return None };
+    let told = match (standing, side) {
+        (Standing::Low, _) => Interval::compared(">", value.high()?),
+        (Standing::High, _) => Interval::compared("<", value.low()?),
+        (Standing::Normal, Direction::Low) => Interval::compared("<=", value.low()?),
+        (Standing::Normal, Direction::High) => Interval::compared(">=", value.high()?),
+    }?;
+    let usual = if side == Direction::Low { unit.usual_low } else { unit.usual_high };
+    if let Some(usual) = usual.filter(|_| span == unit.plausible && standing == Standing::Normal) {
+        told.intersect(&Interval::between(Some(usual.low()? / CHILD), usual.high()?.checked_mul(CHILD))?)?;
+    }
+    let narrower = span.intersect(&told).or_else(|| widened(span)?.intersect(&told)?.intersect(&unit.plausible))?;
+    let was_settled = span.intersect(&told) == Some(span);
+    (!was_settled).then_some(Limit::Assumed(narrower))
 }

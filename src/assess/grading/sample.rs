@@ -3,10 +3,10 @@
 use rust_decimal::Decimal;
 
 use super::dating::Dating;
-use super::limits::SiteRanges;
+use super::limits::{SiteRanges, narrowed};
 use super::nearby::around;
 use crate::assess::roster::Patient;
-use crate::ctcae::{Analyte, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
+use crate::ctcae::{Analyte, Direction, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
 use crate::intake::{Evidence, Item, Measurement, Moment, Range};
 
 pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
@@ -82,8 +82,21 @@ impl<'a> Sampler<'a> {
             Some(gives) => self.give(&mut draft, gives, evidence)?,
             None => self.keep(&mut draft, evidence)?,
         }
-        let Draft { analyte, unit, value, ranges, inputs, reasons } = draft;
-        let [low, high] = self.ranges.limits(self.rules.policy.adult_age, ranges, analyte, unit, patient, evidence.at);
+        let Draft { analyte, unit, value, ranges, inputs, mut reasons } = draft;
+        let [mut low, mut high] =
+            self.ranges.limits(self.rules.policy.adult_age, ranges, analyte, unit, patient, evidence.at);
+        // A flag on a percentage says nothing of the count.
+        let is_percentage = measurement.analyte.gives.as_ref().is_some_and(|gives| gives.percent_of.is_some());
+        if let Some(standing) = measurement.standing.filter(|_| !is_percentage) {
+            for (limit, side, usual) in
+                [(&mut low, Direction::Low, unit.usual_low), (&mut high, Direction::High, unit.usual_high)]
+            {
+                let Some(narrower) = narrowed(*limit, side, standing, measurement.value, unit) else { continue };
+                *limit = narrower;
+                // Where there are no usual limits, no criterion goes by this one.
+                reasons.add_if(usual.is_some(), Reason::LimitFromFlag);
+            }
+        }
         let at = evidence.at.filter(|_| !self.dating.is_wrong(evidence)).map(Moment::instant);
         let trust = match self.rules.remarks.bias(evidence.doubts, measurement.analyte.index) {
             Some((_, direction)) => Trust::Biased(direction),

@@ -54,6 +54,9 @@ impl Rules {
             all.denials_after.extend(words(&more.denials_after));
             all.fillers.extend(words(&more.fillers));
             all.critical.extend(words(&more.critical));
+            all.low.extend(words(&more.low));
+            all.normal.extend(words(&more.normal));
+            all.high.extend(words(&more.high));
             all.off_scale.extend(words(&more.off_scale));
             all.harmless_modifiers.extend_from_slice(&more.harmless_modifiers);
             all.other_grades.extend_from_slice(&more.other_grades);
