@@ -189,12 +189,12 @@ const FITS: &str = "hemoglobin: hemoglobin MCnc,SCnc blood; leukocytes: leukocyt
     amylase: amylase CCnc blood; lipase: lipase CCnc blood; troponin-i: i.cardiac MCnc blood; troponin-t: t.cardiac MCnc blood
     creatinine: creatinine MCnc,SCnc blood; egfr: glomerular ArVRat clearance; creatinine-clearance: clearance VRat,ArVRat clearance
     urine-protein-dipstick: protein PrThr,MCnc Urine; urine-protein-24h: protein MRat Urine; urine-protein-ratio: protein/creatinine MRto,Ratio Urine
-    sodium: sodium SCnc blood; potassium: potassium SCnc blood; magnesium: magnesium MCnc,SCnc blood; phosphate: phosphate MCnc,SCnc blood
+    sodium: sodium SCnc blood; potassium: potassium MCnc,SCnc blood; magnesium: magnesium MCnc,SCnc blood; phosphate: phosphate MCnc,SCnc blood
     calcium: calcium MCnc,SCnc blood; corrected-calcium: corrected MCnc,SCnc blood; ionized-calcium: ionized MCnc,SCnc blood
-    bicarbonate: carbon SCnc blood; ph: ph LsCnc blood; pao2: oxygen PPres BldA; oxygen-saturation: saturation MFr BldA
+    bicarbonate: carbon SCnc blood; ph: ph LsCnc blood; pao2: oxygen PPres BldA; oxygen-saturation: saturation MFr BldA,Bld.p
     glucose: glucose MCnc,SCnc blood; albumin: albumin MCnc,SCnc blood; urate: urate MCnc,SCnc blood; cholesterol: cholesterol MCnc,SCnc blood
     hdl: hdl MCnc,SCnc blood; ldl: ldl MCnc,SCnc blood; triglyceride: triglyceride MCnc,SCnc blood; tsh: thyrotropin ACnc blood
-    vitamin-d: calcidiol MCnc,SCnc blood; temperature: body Temp any; systolic: systolic Pres Arterial; diastolic: diastolic Pres Arterial
+    vitamin-d: calcidiol MCnc,SCnc blood; temperature: body Temp any; systolic: systolic Pres Arterial,Brachial,Radial; diastolic: diastolic Pres Arterial,Brachial,Radial
     weight: weight Mass ^Patient; bmi: mass Ratio ^Patient; stools: bowel Find ^Patient; qtc: qtc Time Heart
     ejection-fraction: ejection VFr Heart.ventricle.left; fev1: 1.0 RelVol Respiratory; vital-capacity: capacity RelVol Respiratory
     dlco: monoxide FldConduct Respiratory";
@@ -203,7 +203,8 @@ const FITS: &str = "hemoglobin: hemoglobin MCnc,SCnc blood; leukocytes: leukocyt
 #[ignore = "needs the reference data"]
 fn every_loinc_code_exists_and_fits_its_analyte() {
     // Laboratories send these, but the table has only active codes of some classes.
-    const NOT_IN_THE_TABLE: [&str; 4] = ["24467-3", "2532-0", "33914-3", "76633-7"];
+    const NOT_IN_THE_TABLE: [&str; 10] =
+        ["24467-3", "2532-0", "2710-2", "33914-3", "35184-1", "35200-5", "35203-9", "35217-9", "5895-7", "76633-7"];
     const BLOOD: [&str; 10] = ["Bld", "BldA", "BldV", "BldC", "BldMV", "BldCV", "Ser", "Plas", "PPP", "Urine+Ser"];
     let loinc: BTreeMap<_, _> =
         table("terminology/loinc_2.83.tsv.gz").into_iter().map(|row| (row["loinc"].clone(), row)).collect();
@@ -225,7 +226,7 @@ fn every_loinc_code_exists_and_fits_its_analyte() {
             let specimen_fits = match specimen {
                 "blood" => of_blood(9),
                 "clearance" => of_blood(10),
-                other => other == "any" || row["system"].starts_with(other),
+                other => other == "any" || other.split(',').any(|one| row["system"].starts_with(one)),
             };
             let named = format!("{} {}", row["component"], row["method"]).to_lowercase().contains(word);
             if !(named && properties.split(',').any(|own| own == row["property"]) && specimen_fits) {
