@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use rust_decimal::Decimal;
 
 use super::spelling::{Grammar, LONGEST_SPELLING};
-use super::{Interval, Unit, unit};
+use super::{Interval, Specimen, Unit, unit};
 use crate::text::{Label, fold};
 
 /// Something that is measured, such as platelets or temperature.
@@ -20,6 +20,12 @@ pub struct Analyte {
     pub(super) grammar: Arc<Grammar>,
     /// Words and codes that stand for a value in the first unit, such as a dipstick's `2+`.
     pub(super) answers: HashMap<String, Interval>,
+    /// What it is measured in, where the same thing is measured in something else too.
+    pub specimen: Option<Specimen>,
+    /// The units that only this specimen's results come in, by index.
+    pub(super) telling_units: Vec<usize>,
+    /// Codes of what could be taken for it, as `system|code`.
+    pub lookalikes: Vec<String>,
     /// No analyser reports it as zero, so a zero stands for something else.
     pub is_never_zero: bool,
     pub gives: Option<Gives>,
@@ -85,6 +91,11 @@ impl Analyte {
         let as_large =
             self.units.iter().filter(|unit| unit.spelled.as_ref().is_some_and(|own| own.is_as_large_as(&spelled)));
         as_large.min_by_key(|unit| unit.spelled.as_ref() != Some(&spelled))
+    }
+
+    /// Whether a result in this unit is surely of its specimen.
+    pub fn is_told_by(&self, unit: &Unit) -> bool {
+        self.telling_units.contains(&unit.index)
     }
 
     /// A number as a value in each unit in which it is possible.

@@ -8,6 +8,7 @@ mod grade;
 mod interval;
 mod load;
 mod measure;
+mod names;
 mod parse;
 mod reading;
 mod reason;
@@ -27,6 +28,7 @@ pub use grade::{Grade, Grades};
 pub use interval::{Interval, Truth};
 pub use load::{CatalogEntry, Source};
 pub use measure::{Measure, Unreadable, number};
+pub use names::{Name, Specimen, TestNames};
 #[cfg(fuzzing)]
 pub use parse::Names;
 pub use reading::{Baseline, History, Limit, Reading, Trust};

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Criterion, Finding, Grade, Noticed, Remarks, Term, Watch};
+use super::{Analyte, Criterion, Finding, Grade, Noticed, Remarks, Term, TestNames, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -58,6 +58,7 @@ pub enum System {
     Meddra,
     Ncit,
     Sct,
+    Npu,
     Codex,
     YesNo,
     Finding,
@@ -73,6 +74,7 @@ impl System {
             Self::Meddra => "https://www.meddra.org",
             Self::Ncit => "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl",
             Self::Sct => "http://snomed.info/sct",
+            Self::Npu => "http://npu-terminology.org",
             Self::Codex => "http://hl7.org/fhir/us/ctcae/CodeSystem/ctcae-grade-code-system",
             Self::YesNo => "http://terminology.hl7.org/CodeSystem/v2-0136",
             Self::Finding => "urn:toxgrade:finding",
@@ -86,6 +88,11 @@ impl System {
         Some(match bare.trim_end_matches('/') {
             "loinc.org" | "urn:oid:2.16.840.1.113883.6.1" => Self::Loinc,
             "snomed.info/sct" | "urn:oid:2.16.840.1.113883.6.96" => Self::Sct,
+            // Its own, and its names in Denmark, Norway and Sweden.
+            "npu-terminology.org"
+            | "urn:oid:1.2.208.176.2.1"
+            | "urn:oid:2.16.578.1.12.4.1.1.7280"
+            | "urn:oid:1.2.752.108.1" => Self::Npu,
             "www.meddra.org"
             | "meddra.org"
             | "terminology.hl7.org/CodeSystem/mdr"
@@ -102,8 +109,14 @@ impl System {
             "terminology.hl7.org/CodeSystem/v2-0136" | "terminology.hl7.org/CodeSystem/v2-0532" => Self::YesNo,
             "urn:toxgrade:finding" => Self::Finding,
             "urn:toxgrade:term" => Self::Term,
+            edition if edition.starts_with("snomed.info/sct/") => Self::Sct,
             _ => return None,
         })
+    }
+
+    /// Whether its codes say the specimen and the property, so that nothing beside one can say more.
+    pub fn is_exact(self) -> bool {
+        matches!(self, Self::Loinc | Self::Jlac10 | Self::Jlac11)
     }
 }
 
@@ -115,6 +128,8 @@ pub enum Target {
         analytes: Vec<usize>,
         implies: Vec<(usize, bool)>,
     },
+    /// Two analytes whose values may be written as one, as in `150/95`.
+    Pair([usize; 2]),
     Term(usize),
     /// A term's severity as a score from 0 to 10.
     Score(usize),
@@ -127,6 +142,13 @@ pub enum Target {
     },
     /// A term of another version of CTCAE.
     Removed,
+}
+
+impl Target {
+    /// None, unless it is a measurement of one value.
+    pub fn analytes(&self) -> &[usize] {
+        if let Self::Analytes { analytes, .. } = self { analytes } else { &[] }
+    }
 }
 
 /// How much is recorded, and how often people are paged.
@@ -188,7 +210,10 @@ pub struct Rules {
     pub treatment: Treatment,
     pub has_catalog: bool,
     pub(super) codes: HashMap<System, HashMap<String, Target>>,
-    /// By folded name or synonym.
+    pub test_names: TestNames,
+    /// SNOMED CT codes that name no specimen.
+    pub(super) general_codes: HashMap<String, Target>,
+    /// Terms, by folded name or synonym.
     pub(super) names: HashMap<String, Target>,
     /// For each analyte, the terms that grade it.
     pub(super) graded_by: Vec<Vec<usize>>,
@@ -209,6 +234,14 @@ impl Rules {
         codes.get(&format!("{start}{last}")).or_else(|| codes.get(&format!("{start}*")))
     }
 
+    pub fn general_code(&self, snomed: &str) -> Option<&Target> {
+        self.general_codes.get(snomed.trim())
+    }
+
+    pub fn analytes_of(&self, target: &Target) -> smallvec::SmallVec<[&Analyte; 2]> {
+        target.analytes().iter().map(|index| &*self.analytes[*index]).collect()
+    }
+
     /// The term with exactly this name or synonym, in either language.
     pub fn named(&self, text: &str) -> Option<&Target> {
         self.names.get(&fold(text))
@@ -226,7 +259,12 @@ impl Rules {
         };
         match analyte {
             Some(analyte) => Some(Target::Analytes { analytes: vec![analyte.index], implies: Vec::new() }),
-            None => by_code().or_else(|| self.named(name)).cloned(),
+            None => {
+                let pair = || {
+                    self.test_names.look_up(name).map(|name| &name.target).filter(|one| matches!(one, Target::Pair(_)))
+                };
+                by_code().or_else(|| self.named(name)).or_else(pair).cloned()
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use compact_str::{CompactString, format_compact};
+use smallvec::SmallVec;
 
 use super::json::{Coding, Concept, each};
 use super::{About, Intake, Item};
@@ -48,21 +49,58 @@ impl Coding<'_> {
 
 pub(super) struct Meaning<'r> {
     pub target: &'r Target,
-    pub by_text: bool,
+    pub known_by: KnownBy,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum KnownBy {
+    SitesCode,
+    StandardCode,
+    Text,
 }
 
 impl<'r> Intake<'r> {
-    /// A site's codes outrank ours, and a measurement's code outranks a term's.
+    /// What each of its codes means. A site's codes outrank ours.
+    pub(super) fn targets(&self, concept: &Concept) -> (SmallVec<[&'r Target; 2]>, KnownBy) {
+        let coded = || each(&concept.coding).filter_map(|coding| Some((coding, coding.code.as_deref()?)));
+        let by_site: SmallVec<_> = coded()
+            .filter_map(|(coding, code)| self.codes.get(coding.system.as_deref().unwrap_or_default(), code))
+            .collect();
+        if !by_site.is_empty() {
+            return (by_site, KnownBy::SitesCode);
+        }
+        let known = coded().filter_map(|(coding, code)| {
+            let system = coding.known_system()?;
+            Some((system, self.rules.code(system, code)?))
+        });
+        let known: SmallVec<[_; 2]> = known.collect();
+        // SNOMED CT's "serum calcium" beside LOINC's corrected calcium is only less exact.
+        let is_outranked = |system: System, target: &Target| {
+            !system.is_exact()
+                && known.iter().any(|(other, exact)| other.is_exact() && self.share_a_term(target, exact))
+        };
+        (
+            known.iter().filter(|(system, target)| !is_outranked(*system, target)).map(|(_, target)| *target).collect(),
+            KnownBy::StandardCode,
+        )
+    }
+
+    fn share_a_term(&self, one: &Target, other: &Target) -> bool {
+        let terms = |target: &Target| {
+            let analytes = self.rules.analytes_of(target).into_iter();
+            analytes.flat_map(|analyte| self.rules.terms_of(self.rules.graded_as(analyte))).collect::<Vec<_>>()
+        };
+        let theirs = terms(other);
+        // Systolic and diastolic pressure share their term, and are not alike.
+        terms(one).iter().any(|term| !term.paired && theirs.contains(term))
+    }
+
+    /// A measurement's code outranks a term's.
     pub(super) fn meaning(&self, concept: &Concept) -> Result<Meaning<'r>, Item<'r>> {
         let coded = || each(&concept.coding).filter_map(|coding| Some((coding, coding.code.as_deref()?)));
-        let by_site =
-            coded().filter_map(|(coding, code)| self.codes.get(coding.system.as_deref().unwrap_or_default(), code));
-        let mut targets: smallvec::SmallVec<[&Target; 2]> = by_site.collect();
-        if targets.is_empty() {
-            targets.extend(coded().filter_map(|(coding, code)| self.rules.code(coding.known_system()?, code)));
-        }
+        let (targets, known_by) = self.targets(concept);
         if let Some(target) = agree(&targets) {
-            return Ok(Meaning { target, by_text: false });
+            return Ok(Meaning { target, known_by });
         }
         if !targets.is_empty() {
             let codes: Vec<_> = coded().map(|(_, code)| excerpt(code)).collect();
@@ -87,14 +125,14 @@ impl<'r> Intake<'r> {
 
     pub(super) fn meaning_of_text(&self, text: &str) -> Result<Meaning<'r>, Item<'r>> {
         match self.codes.get("text", text).or_else(|| self.rules.named(text)) {
-            Some(target) => Ok(Meaning { target, by_text: true }),
+            Some(target) => Ok(Meaning { target, known_by: KnownBy::Text }),
             None => Err(Item::Unmapped(format_compact!("text|{}", excerpt(text)))),
         }
     }
 }
 
 /// The one thing that all the codes name, as the most specific of them has it.
-fn agree<'r>(targets: &[&'r Target]) -> Option<&'r Target> {
+pub(super) fn agree<'r>(targets: &[&'r Target]) -> Option<&'r Target> {
     let measurements = targets.iter().filter_map(|target| match target {
         Target::Analytes { analytes, implies } => Some((*target, analytes, implies)),
         _ => None,
@@ -107,12 +145,14 @@ fn agree<'r>(targets: &[&'r Target]) -> Option<&'r Target> {
             .all(|(_, analytes, _)| named.iter().all(|one| analytes.contains(one)))
             .then_some(best);
     }
-    let best = *targets
-        .iter()
-        .min_by_key(|target| (**target == &Target::Removed, !matches!(target, Target::Score(_)), **target))?;
+    let best = *targets.iter().min_by_key(|target| {
+        (matches!(target, Target::Removed | Target::Pair(_)), !matches!(target, Target::Score(_)), **target)
+    })?;
     let same = |target: &&Target| match (best, *target) {
         (Target::Score(scored), Target::Term(named)) => scored == named,
-        (Target::Term(_), Target::Symptom { present: true }) | (_, Target::Removed) => true,
+        (Target::Term(_), Target::Symptom { present: true })
+        | (_, Target::Removed)
+        | (Target::Term(_), Target::Pair(_)) => true,
         _ => best == *target,
     };
     targets.iter().all(same).then_some(best)

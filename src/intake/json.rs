@@ -168,6 +168,7 @@ pub struct Reference<'a> {
     #[serde(borrow)]
     pub reference: Option<Text<'a>>,
     pub identifier: Option<Identifier<'a>>,
+    pub display: Option<&'a RawValue>,
 }
 
 #[derive(Debug, Deserialize)]

@@ -3,8 +3,9 @@
 use compact_str::CompactString;
 use smallvec::SmallVec;
 
-use super::codes::Meaning;
+use super::codes::{KnownBy, Meaning};
 use super::evidence::{Items, Kind};
+use super::identify::Test;
 use super::json::{Element, each};
 use super::statement::Statement;
 use super::{About, Evidence, Intake, Item, Moment, specimen};
@@ -62,12 +63,14 @@ impl<'r> Intake<'r> {
     }
 
     fn items(&self, observation: &Element, until: Option<Moment>) -> Result<Items<'r>, String> {
-        let own = self.meaning(observation.code.as_ref().ok_or("it has no code")?);
-        let names_term = matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. }));
+        let concept = observation.code.as_ref().ok_or("it has no code")?;
+        let own = self.identify(Test { concept, element: observation, observation });
+        let names_term =
+            matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. } | Target::Pair(_)));
         let (mut statement, mut parts) = (Statement::default(), Vec::new());
         for component in each(&observation.component) {
             let Some(code) = &component.code else { continue };
-            match self.meaning(code) {
+            match self.identify(Test { concept: code, element: component, observation }) {
                 Ok(Meaning { target: target @ (Target::Finding(_) | Target::Severity | Target::Grade), .. }) => {
                     self.add_part(&mut statement, target, component);
                 }
@@ -93,11 +96,21 @@ impl<'r> Intake<'r> {
         {
             self.notice(&mut statement.findings, Noticed::MarkedCritical, Answer::Holds(true));
         }
-        let item = |(meaning, element): (Result<Meaning<'r>, Item<'r>>, &Element)| match meaning {
-            Ok(meaning) => self.item(meaning, element, statement.clone(), until),
-            Err(item) => self.unknown_term(item, element.code.as_ref(), element, &statement),
-        };
-        Ok(own.into_iter().chain(parts).map(item).collect())
+        let mut items = SmallVec::<[Item; 1]>::new();
+        for (meaning, element) in own.into_iter().chain(parts) {
+            let mut statement = statement.clone();
+            statement
+                .reasons
+                .add_if(meaning.as_ref().is_ok_and(|one| one.known_by == KnownBy::Text), Reason::MatchedByText);
+            match meaning {
+                Ok(Meaning { target: Target::Pair(pair), .. }) if element.has_value() => {
+                    items.extend(self.halves(element, pair.map(|index| &*self.rules.analytes[index]), statement))
+                }
+                Ok(meaning) => items.push(self.item(meaning, element, statement, until)),
+                Err(item) => items.push(self.unknown_term(item, element.code.as_ref(), element, &statement)),
+            }
+        }
+        Ok(items.into_iter().collect())
     }
 
     fn item(
@@ -107,17 +120,16 @@ impl<'r> Intake<'r> {
         mut statement: Statement,
         until: Option<Moment>,
     ) -> Item<'r> {
-        statement.reasons.add_if(meaning.by_text, Reason::MatchedByText);
         let term = |index: &usize| &self.rules.terms[*index];
         let removed = || Item::ungradable(Reason::NoTermInVersion, About::Unknown, "");
         match meaning.target {
-            Target::Analytes { analytes, implies } => {
+            Target::Analytes { implies, .. } => {
                 for (finding, holds) in implies {
                     statement.findings.set(&self.rules.findings[*finding], Answer::Holds(*holds));
                 }
-                let analytes: SmallVec<[_; 2]> = analytes.iter().map(|index| &*self.rules.analytes[*index]).collect();
-                self.measurement(element, &analytes, statement)
+                self.measurement(element, &self.rules.analytes_of(meaning.target), statement)
             }
+            Target::Pair(_) => Item::ungradable(Reason::NoValue, About::Unknown, "a panel with no value of its own"),
             Target::Term(index) => self.report(term(index), false, element, statement, until),
             Target::Score(index) => self.report(term(index), true, element, statement, until),
             Target::Symptom { present } => {
@@ -128,8 +140,8 @@ impl<'r> Intake<'r> {
                     (None, None) => return Item::ungradable(Reason::NoValue, About::Unknown, "it names no symptom"),
                 };
                 match named {
-                    Ok(Meaning { target: Target::Term(index), by_text }) => {
-                        statement.reasons.add_if(by_text, Reason::MatchedByText);
+                    Ok(Meaning { target: Target::Term(index), known_by }) => {
+                        statement.reasons.add_if(known_by == KnownBy::Text, Reason::MatchedByText);
                         if !present || (statement.is_empty() && self.is_denied(element)) {
                             statement.assigned = Some(Grade::NONE);
                         }

@@ -21,7 +21,7 @@ fn json(raw: Option<&RawValue>) -> Value {
 }
 
 /// The codes and the texts of CodeableConcepts, Codings, Annotations or plain strings.
-fn words(value: &Value) -> impl Iterator<Item = &str> {
+pub(super) fn words(value: &Value) -> impl Iterator<Item = &str> {
     let parts = list(value).flat_map(|one| [one].into_iter().chain(list(&one["coding"])));
     parts.flat_map(|part| [part, &part["code"], &part["display"], &part["text"]]).filter_map(Value::as_str)
 }

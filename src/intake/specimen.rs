@@ -5,8 +5,8 @@ use std::num::NonZeroU64;
 
 use serde_json::Value;
 
-use super::json::{Element, each};
-use super::remarks::list;
+use super::json::{Element, each, scalar};
+use super::remarks::{list, words};
 use super::{Header, Intake, Record};
 use crate::ctcae::Doubts;
 
@@ -28,6 +28,20 @@ pub(super) fn key_of(element: &Element) -> Option<NonZeroU64> {
     }
 }
 
+fn contained(observation: &Element) -> Option<Value> {
+    let id = observation.specimen.as_ref()?.reference.as_deref()?.strip_prefix('#')?;
+    let mut contained = each(&observation.contained).filter_map(|raw| serde_json::from_str::<Value>(raw.get()).ok());
+    contained.find(|resource| resource["id"] == id)
+}
+
+/// What a result itself calls its specimen.
+pub(super) fn names_of(observation: &Element) -> Vec<String> {
+    let display =
+        observation.specimen.as_ref().and_then(|specimen| specimen.display).map(|raw| scalar(raw).into_owned());
+    let specimen = contained(observation).unwrap_or_default();
+    display.into_iter().chain(words(&specimen["type"]).map(str::to_owned)).collect()
+}
+
 impl<'r> Intake<'r> {
     /// A record for each name of a Specimen that is doubtful.
     pub(super) fn specimen(&self, json: &str, header: &Header, full_url: Option<&str>) -> Vec<Record<'r>> {
@@ -45,13 +59,7 @@ impl<'r> Intake<'r> {
     }
 
     pub(super) fn doubts_of_contained_specimen(&self, observation: &Element) -> Doubts {
-        let id = observation.specimen.as_ref().and_then(|specimen| specimen.reference.as_deref()?.strip_prefix('#'));
-        let Some(id) = id else { return Doubts::NONE };
-        let mut contained =
-            each(&observation.contained).filter_map(|raw| serde_json::from_str::<Value>(raw.get()).ok());
-        contained
-            .find(|resource| resource["id"] == id)
-            .map_or(Doubts::NONE, |specimen| self.doubts_of_specimen(&specimen))
+        contained(observation).map_or(Doubts::NONE, |specimen| self.doubts_of_specimen(&specimen))
     }
 
     fn doubts_of_specimen(&self, specimen: &Value) -> Doubts {

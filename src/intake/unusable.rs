@@ -1,6 +1,7 @@
 //! What can still be told of a result that cannot be graded, so that a dangerous one does not pass in silence.
 
 use super::json::{Concept, Element, each};
+use super::measurement::unit_for;
 use super::statement::Statement;
 use super::value::Number;
 use super::{Intake, Item, Remains};
@@ -30,6 +31,23 @@ impl<'r> Intake<'r> {
         let found =
             found.or(numbers.first().map(ToString::to_string)).or(element.words().last().map(|word| excerpt(&word)));
         Remains { findings, values, found: found.unwrap_or_default() }
+    }
+
+    /// For a result that may be another test: its value as one of these, unless its own range calls it normal.
+    pub(super) fn remains_if_it_is(&self, element: &Element, analytes: &[&'r Analyte]) -> Remains<'r> {
+        let (numbers, mut values) = (element.possible_numbers(), Vec::new());
+        for (number, analyte) in
+            numbers.iter().flat_map(|number| analytes.iter().map(move |analyte| (number, *analyte)))
+        {
+            let unit = unit_for(number, element, &[analyte]).map(|(_, unit, _)| unit);
+            let value = unit.and_then(|unit| Some((analyte, unit, unit.possible(&number.value)?)));
+            values.extend(value.filter(|_| element.is_in_range(number, analyte) != Some(true)));
+        }
+        let mut findings = Findings::default();
+        if !values.is_empty() && self.is_marked_critical(element) {
+            self.notice(&mut findings, Noticed::MarkedCritical, Answer::Holds(true));
+        }
+        Remains { findings, values, found: numbers.first().map(ToString::to_string).unwrap_or_default() }
     }
 
     /// `item` says why the concept is not understood. It keeps the grade that the element or its parts give.

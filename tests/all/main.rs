@@ -23,6 +23,7 @@ mod invariants;
 mod keycloak;
 mod medplum;
 mod mishaps;
+mod names;
 mod page;
 mod properties;
 mod readings;

@@ -330,6 +330,81 @@ fn ncit_codes_are_the_guides_and_snomed_codes_are_well_formed() {
     assert!(!verhoeff("422587008"));
 }
 
+/// Each analyte's or pair's codes under a key of a mapping file.
+fn listed(file: &str, table: &str, key: &str) -> Vec<(String, String)> {
+    let mut all = Vec::new();
+    for (name, entry) in mapping(file)[table].as_table().unwrap() {
+        let codes = entry.get(key).and_then(toml::Value::as_array).into_iter().flatten();
+        all.extend(codes.map(|code| (name.clone(), code.as_str().unwrap().to_owned())));
+    }
+    all
+}
+
+#[test]
+fn every_snomed_code_of_an_analyte_has_its_check_digit() {
+    let lookalikes = listed("lookalikes.toml", "analyte", "lookalikes");
+    let lookalikes =
+        lookalikes.into_iter().filter_map(|(name, code)| Some((name, code.strip_prefix("sct|")?.to_owned())));
+    let own = ["snomed", "general_snomed"].into_iter().flat_map(|key| listed("snomed-npu.toml", "analyte", key));
+    let all: Vec<_> = own.chain(listed("analytes.toml", "pair", "snomed")).chain(lookalikes).collect();
+    assert!(all.len() > 300);
+    all.iter().for_each(|(name, code)| assert!(verhoeff(code), "{name}: {code}"));
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_snomed_and_npu_candidates_name_their_analytes() {
+    // A stimulation test, newborn screening, a panel, and values on a scale that is not stated.
+    const OTHER_TESTS: [&str; 5] = [" minute ", "Blood spot", "studies", "index", "Corrected"];
+    let keys = ["snomed", "general_snomed", "npu"].into_iter();
+    let ours: BTreeMap<_, _> =
+        keys.flat_map(|key| listed("snomed-npu.toml", "analyte", key)).map(|(analyte, code)| (code, analyte)).collect();
+    let candidates = table("terminology/uk_snomed_npu_candidates.tsv");
+    assert!(candidates.len() > 100);
+    for row in &candidates {
+        let is_other = OTHER_TESTS.iter().any(|word| row["display"].contains(word));
+        assert_eq!(ours.get(&row["code"]), (!is_other).then_some(&row["analyte"]), "{row:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn a_lookalike_in_loinc_is_the_same_thing_in_another_specimen() {
+    let loinc: BTreeMap<_, _> =
+        table("terminology/loinc_2.83.tsv.gz").into_iter().map(|row| (row["loinc"].clone(), row)).collect();
+    let own = listed("analytes.toml", "analyte", "loinc");
+    let lookalikes = listed("lookalikes.toml", "analyte", "lookalikes");
+    let lookalikes: Vec<_> =
+        lookalikes.iter().filter_map(|(name, code)| Some((name, &loinc[code.strip_prefix("loinc|")?]))).collect();
+    assert!(lookalikes.len() > 100);
+    for (analyte, other) in lookalikes {
+        let mut ours = own.iter().filter(|(name, _)| name == analyte).filter_map(|(_, code)| loinc.get(code));
+        assert!(ours.clone().any(|row| row["component"] == other["component"]), "{analyte}: {other:?}");
+        assert!(ours.all(|row| row["system"] != other["system"]), "{analyte}: {other:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_untidy_cases() {
+    let cases: Vec<Value> = text("cases/untidy.ndjson").lines().map(|line| line.parse().unwrap()).collect();
+    assert!(cases.len() >= 31);
+    for case in cases {
+        let (field, folder) = (|key: &str| case[key].as_str().unwrap_or_default(), Folder::new());
+        let roster = folder.write("roster.csv", format!("patient,start\np,{}\n", field("start")));
+        let grader = toxgrade::Grader::builder().ctcae(version(field("ctcae"))).time_zone("UTC").roster(roster);
+        let mut rows = grader.build().unwrap().grade(server::list(&case["resources"]).map(Value::to_string)).results;
+        rows.retain(|row| row.meddra.as_deref() == Some(field("meddra")));
+        let grades: Vec<_> = rows.iter().map(|row| [row.grade, row.ceiling]).collect();
+        assert_eq!(json!(grades), json!([[case["grade"], case["ceiling"]]]), "{}: {rows:?}", field("name"));
+        assert!(
+            field("reason").is_empty() || rows[0].reasons.contains(&field("reason")),
+            "{}: {rows:?}",
+            field("name")
+        );
+    }
+}
+
 /// SNOMED CT's check digit, in the dihedral group of order 10.
 fn verhoeff(code: &str) -> bool {
     let product = |a: usize, b: usize| if a < 5 { (a + b) % 5 + b / 5 * 5 } else { (a + 10 - b) % 5 + (1 - b / 5) * 5 };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 
-use super::format::{AnalyteEntry, Mappings};
+use super::format::{AnalyteEntry, Mappings, PairEntry};
 use crate::ctcae::analyte::Correction;
 use crate::ctcae::spelling::Grammar;
 use crate::ctcae::unit::normalise;
@@ -22,9 +22,17 @@ impl Rules {
         for (index, (key, entry)) in mappings.analytes.iter().enumerate() {
             let mistake = |cause| Mistake::new(&entry.place, format!("analyte {key}: {cause}"));
             self.analytes.push(Arc::new(analyte(index, key, entry, mappings, &grammar).map_err(mistake)?));
-            for (system, patterns) in
-                [(System::Loinc, &entry.loinc), (System::Jlac10, &entry.jlac10), (System::Jlac11, &entry.jlac11)]
-            {
+            for code in &entry.general_snomed {
+                self.general_codes
+                    .insert(code.clone(), Target::Analytes { analytes: vec![index], implies: Vec::new() });
+            }
+            for (system, patterns) in [
+                (System::Loinc, &entry.loinc),
+                (System::Jlac10, &entry.jlac10),
+                (System::Jlac11, &entry.jlac11),
+                (System::Sct, &entry.snomed),
+                (System::Npu, &entry.npu),
+            ] {
                 for pattern in patterns {
                     let implies = implied(pattern, entry, mappings).map_err(mistake)?;
                     for code in expand(system, pattern, mappings).map_err(mistake)? {
@@ -35,6 +43,23 @@ impl Rules {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn add_pairs(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
+        for (key, entry) in &mappings.pairs {
+            let target = pair(key, entry, mappings)?;
+            for (system, codes) in [(System::Loinc, &entry.loinc), (System::Sct, &entry.snomed)] {
+                codes.iter().try_for_each(|code| self.add_code(system, code, target.clone(), &entry.place))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn pair(key: &str, entry: &PairEntry, mappings: &Mappings) -> Result<Target, Mistake> {
+    match entry.parts.as_ref().map(|parts| parts.each_ref().map(|part| mappings.analytes.get_index_of(part))) {
+        Some([Some(first), Some(second)]) => Ok(Target::Pair([first, second])),
+        _ => Err(Mistake::new(&entry.place, format!("pair {key}: `parts` must be two analytes"))),
     }
 }
 
@@ -66,7 +91,16 @@ fn analyte(
     let parts = entry.mean_of.iter().flatten().map(|(part, weight)| Ok((other(part)?, weight.get().into())));
     let (units, spellings) = units(entry, mappings, grammar)?;
     let answers = entry.answers.iter().flat_map(|(value, words)| words.iter().map(|word| (fold(word), *value)));
+    let telling = entry.telling_units.iter().map(|symbol| {
+        units
+            .iter()
+            .position(|unit| unit.symbol == *symbol)
+            .ok_or_else(|| format!("`{symbol}` is not one of its units"))
+    });
     Ok(Analyte {
+        telling_units: telling.collect::<Result<_, _>>()?,
+        specimen: entry.specimen,
+        lookalikes: entry.lookalikes.clone(),
         index,
         key: key.to_owned(),
         label: Label { name: entry.name.clone().unwrap_or_else(|| key.replace('-', " ")), ja: entry.ja.clone() },
@@ -139,7 +173,11 @@ fn units(
     Ok((units, spellings))
 }
 
-fn implied(pattern: &String, entry: &AnalyteEntry, mappings: &Mappings) -> Result<Vec<(usize, bool)>, String> {
+pub(super) fn implied(
+    pattern: &String,
+    entry: &AnalyteEntry,
+    mappings: &Mappings,
+) -> Result<Vec<(usize, bool)>, String> {
     let findings = entry.implies.iter().filter(|(_, patterns)| patterns.contains(pattern)).map(|(finding, _)| {
         let (key, holds) = finding.strip_prefix("not ").map_or((finding.as_str(), true), |key| (key, false));
         Ok((mappings.findings.get_index_of(key).ok_or_else(|| format!("`{key}` is not a finding"))?, holds))
@@ -149,7 +187,7 @@ fn implied(pattern: &String, entry: &AnalyteEntry, mappings: &Mappings) -> Resul
 
 /// A JLAC pattern as one key for each of its specimens: the code without its method.
 fn expand(system: System, pattern: &str, mappings: &Mappings) -> Result<Vec<String>, String> {
-    if system == System::Loinc {
+    if !matches!(system, System::Jlac10 | System::Jlac11) {
         return Ok(vec![pattern.to_owned()]);
     }
     match pattern.split('.').collect::<Vec<_>>()[..] {

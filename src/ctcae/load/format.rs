@@ -10,7 +10,7 @@ use toml::Spanned;
 use super::Source;
 use crate::ctcae::rules::Treatment;
 use crate::ctcae::spelling::Words;
-use crate::ctcae::{FindingKind, Grade, Interval, Remarks};
+use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
 use crate::text::{Label, Mistake, place_in};
 
 #[derive(Default, Deserialize)]
@@ -20,6 +20,8 @@ struct File {
     spelling: Words,
     specimen: BTreeMap<String, Vec<String>>,
     analyte: IndexMap<Spanned<String>, AnalyteEntry>,
+    pair: IndexMap<Spanned<String>, PairEntry>,
+    name_words: NameWords,
     finding: IndexMap<Spanned<String>, FindingEntry>,
     answers: Answers,
     policy: PolicyEntry,
@@ -62,6 +64,7 @@ layered!(AnalyteEntry {
     plausible: Interval,
     smallest: Decimal,
     never_zero: bool,
+    specimen: Specimen,
     lln: Interval,
     uln: Interval,
     gives: GivesEntry,
@@ -73,11 +76,34 @@ layered!(AnalyteEntry {
     loinc: Vec<String>,
     jlac10: Vec<String>,
     jlac11: Vec<String>,
+    snomed: Vec<String>,
+    general_snomed: Vec<String>,
+    npu: Vec<String>,
+    lookalikes: Vec<String>,
+    names: Vec<String>,
+    open_names: Vec<String>,
+    telling_units: Vec<String>,
     implies: BTreeMap<String, Vec<String>>,
     answers: BTreeMap<Interval, Vec<String>>,
     #[serde(skip)]
     place: String,
 });
+
+layered!(PairEntry { parts: [String; 2] } {
+    loinc: Vec<String>,
+    snomed: Vec<String>,
+    names: Vec<String>,
+    #[serde(skip)]
+    place: String,
+});
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct NameWords {
+    pub fillers: Vec<String>,
+    pub no_specimen: Vec<String>,
+    pub specimen: BTreeMap<Specimen, Vec<String>>,
+}
 
 layered!(CorrectionEntry { by: String, below: Decimal, factor: Decimal });
 
@@ -252,6 +278,8 @@ pub struct Mappings {
     pub spellings: Vec<Words>,
     pub specimens: BTreeMap<String, Vec<String>>,
     pub analytes: IndexMap<String, AnalyteEntry>,
+    pub pairs: IndexMap<String, PairEntry>,
+    pub name_words: Vec<NameWords>,
     pub findings: IndexMap<String, FindingEntry>,
     pub answers: Vec<Answers>,
     pub policy: PolicyEntry,
@@ -286,9 +314,24 @@ impl Mappings {
             analyte.loinc.append(&mut later.loinc);
             analyte.jlac10.append(&mut later.jlac10);
             analyte.jlac11.append(&mut later.jlac11);
+            analyte.snomed.append(&mut later.snomed);
+            analyte.general_snomed.append(&mut later.general_snomed);
+            analyte.npu.append(&mut later.npu);
+            analyte.lookalikes.append(&mut later.lookalikes);
+            analyte.names.append(&mut later.names);
+            analyte.open_names.append(&mut later.open_names);
+            analyte.telling_units.append(&mut later.telling_units);
             append_all(&mut analyte.implies, later.implies);
             append_all(&mut analyte.answers, later.answers);
             analyte.place = place(key.span().start);
+        }
+        for (key, mut later) in file.pair {
+            let pair = self.pairs.entry(key.get_ref().clone()).or_default();
+            pair.take_from(&mut later);
+            pair.loinc.append(&mut later.loinc);
+            pair.snomed.append(&mut later.snomed);
+            pair.names.append(&mut later.names);
+            pair.place = place(key.span().start);
         }
         for (key, finding) in file.finding {
             let place = place(key.span().start);
@@ -328,6 +371,7 @@ impl Mappings {
             doubt.place = place(key.span().start);
         }
         self.spellings.push(file.spelling);
+        self.name_words.push(file.name_words);
         self.remarks.push(file.remarks);
         append_all(&mut self.specimens, file.specimen);
         self.answers.push(file.answers);

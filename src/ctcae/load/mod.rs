@@ -3,6 +3,7 @@
 mod analytes;
 mod findings;
 mod format;
+mod names;
 mod terms;
 mod watches;
 
@@ -40,6 +41,9 @@ macro_rules! built_in {
 const CTCAE_5: &[Source] = built_in!(
     "units.toml",
     "analytes.toml",
+    "snomed-npu.toml",
+    "lookalikes.toml",
+    "names.toml",
     "findings.toml",
     "policy.toml",
     "remarks.toml",
@@ -91,6 +95,8 @@ impl Rules {
         };
         rules.add_findings(&mappings)?;
         rules.add_analytes(&mappings)?;
+        rules.add_pairs(&mappings)?;
+        rules.add_names(&mappings)?;
         rules.add_terms(&mappings, catalog)?;
         rules.add_watches(&mappings)?;
         rules.add_remarks(&mappings)?;
