@@ -150,7 +150,7 @@ impl Site {
     }
 
     pub fn intake(&self) -> Intake<'_> {
-        Intake { rules: &self.rules, codes: &self.codes, zone: &self.zone }
+        Intake { rules: &self.rules, codes: &self.codes, zone: &self.zone, describes_unknown_codes: false }
     }
 
     pub fn wording(&self) -> Wording<'_> {

@@ -10,8 +10,9 @@ use super::options::load_site;
 use super::{input, terminal};
 use crate::assess::{Assessment, Chart};
 use crate::audit::{self, Audit, Decision, Event};
+use crate::intake::Intake;
 use crate::report::rows::{self, Listing};
-use crate::report::{Format, Summary, Table};
+use crate::report::{Format, Summary, Table, unmapped};
 use crate::resources::{Alerter, Destination, Plan, Release};
 use crate::service::Config;
 use crate::site::Site;
@@ -32,7 +33,7 @@ pub struct Arguments {
     /// What to write
     #[arg(long, default_value = "results")]
     emit: Emit,
-    /// How to write it [default: table; csv for sdtm]
+    /// How to write it [default: table; csv for sdtm and unmapped]
     #[arg(long)]
     format: Option<Format>,
     /// The version of FHIR for --emit fhir
@@ -55,6 +56,8 @@ enum Emit {
     Sdtm,
     /// A transaction Bundle of AdverseEvents and Flags
     Fhir,
+    /// A row for each code that was not recognised, as a --codes table with suggestions to confirm
+    Unmapped,
 }
 
 pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
@@ -67,6 +70,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
             bail!("--emit fhir writes one line of JSON, and not a table or CSV")
         }
         Emit::Fhir => None,
+        Emit::Unmapped => return list_unmapped(&arguments, config),
     };
     let site = load_site(config)?;
     let charts = input::read(site.intake(), &arguments.files)?;
@@ -91,6 +95,18 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     summarise(&summary);
     // Freeing a million results one by one would only delay the exit.
     std::mem::forget(charts);
+    Ok(())
+}
+
+fn list_unmapped(arguments: &Arguments, config: &Config) -> Result<()> {
+    let site = load_site(config)?;
+    let charts = input::read(Intake { describes_unknown_codes: true, ..site.intake() }, &arguments.files)?;
+    let mut out = BufWriter::new(io::stdout().lock());
+    unmapped(&charts, arguments.format.unwrap_or(Format::Csv))?.finish(&mut out)?;
+    out.flush()?;
+    terminal::say(format_args!(
+        "note: each target is a suggestion; confirm or empty it, then give the table as --codes"
+    ));
     Ok(())
 }
 

@@ -2,7 +2,7 @@ use compact_str::CompactString;
 use jiff::Timestamp;
 use smallvec::SmallVec;
 
-use super::{Moment, Range};
+use super::{Moment, Range, UnknownCode};
 use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Standing, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
@@ -195,6 +195,8 @@ pub struct Measurement<'r> {
     pub value: Interval,
     /// Its normal ranges, in its unit.
     pub ranges: SmallVec<[Range; 1]>,
+    /// Its range was dropped, since it cannot be in that unit.
+    pub has_misfit_range: bool,
     /// What the laboratory calls it.
     pub standing: Option<Standing>,
     pub findings: Option<Box<Findings>>,
@@ -237,6 +239,8 @@ pub struct Ungradable<'r> {
     /// What was found, for the reader to act on.
     pub detail: String,
     pub remains: Remains<'r>,
+    /// Only where the intake describes unknown codes.
+    pub code: Option<Box<UnknownCode>>,
 }
 
 /// What can still be told of something that cannot be graded.
@@ -258,7 +262,13 @@ pub enum About<'r> {
 
 impl<'r> Item<'r> {
     pub(super) fn ungradable(reason: Reason, about: About<'r>, detail: impl Into<String>) -> Self {
-        Self::Ungradable(Box::new(Ungradable { reason, about, detail: detail.into(), remains: Remains::default() }))
+        Self::Ungradable(Box::new(Ungradable {
+            reason,
+            about,
+            detail: detail.into(),
+            remains: Remains::default(),
+            code: None,
+        }))
     }
 
     /// The same, if it is ungradable, with what can still be told of it.

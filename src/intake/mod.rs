@@ -23,6 +23,7 @@ mod specimen;
 mod split;
 mod statement;
 mod time;
+mod unknown;
 mod unusable;
 mod value;
 
@@ -38,6 +39,7 @@ pub use range::{Population, Range};
 pub use reference::{is_id, relative};
 pub use response::link_id;
 pub use time::{Moment, Zone};
+pub use unknown::UnknownCode;
 
 use crate::ctcae::Rules;
 
@@ -47,6 +49,8 @@ pub struct Intake<'r> {
     pub rules: &'r Rules,
     pub codes: &'r SiteCodes,
     pub zone: &'r Zone,
+    /// Half of a hospital's results have codes that no term wants, and describing each costs memory.
+    pub describes_unknown_codes: bool,
 }
 
 /// What a resource tells us. Patients and medications are named by reference.

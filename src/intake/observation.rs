@@ -67,7 +67,7 @@ impl<'r> Intake<'r> {
         let own = self.identify(Test { concept, element: observation, observation });
         let names_term =
             matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. } | Target::Pair(_)));
-        let (mut statement, mut parts) = (Statement::default(), Vec::new());
+        let (mut statement, mut parts, mut unknown) = (Statement::default(), Vec::new(), Vec::new());
         for component in each(&observation.component) {
             let Some(code) = &component.code else { continue };
             match self.identify(Test { concept: code, element: component, observation }) {
@@ -77,9 +77,10 @@ impl<'r> Intake<'r> {
                 Ok(Meaning { target: target @ Target::Score(_), .. }) if names_term => {
                     self.add_part(&mut statement, target, component)
                 }
-                Err(Item::Unmapped(_)) => {
+                Err(item @ Item::Unmapped(_)) => {
                     let ours = each(&code.coding).any(|coding| coding.known_system() == Some(System::Finding));
                     statement.reasons.add_if(ours, Reason::UnusedFinding);
+                    unknown.extend(self.describes_unknown_codes.then(|| self.described(item, Some(code), component)));
                 }
                 meaning => parts.push((meaning, component)),
             }
@@ -110,7 +111,7 @@ impl<'r> Intake<'r> {
                 Err(item) => items.push(self.unknown_term(item, element.code.as_ref(), element, &statement)),
             }
         }
-        Ok(items.into_iter().collect())
+        Ok(items.into_iter().chain(unknown).collect())
     }
 
     fn item(

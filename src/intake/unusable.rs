@@ -58,6 +58,16 @@ impl<'r> Intake<'r> {
         element: &Element,
         statement: &Statement,
     ) -> Item<'r> {
+        self.described(self.with_its_grade(item, concept, element, statement), concept, element)
+    }
+
+    fn with_its_grade(
+        &self,
+        item: Item<'r>,
+        concept: Option<&Concept>,
+        element: &Element,
+        statement: &Statement,
+    ) -> Item<'r> {
         let codings = || concept.into_iter().flat_map(|concept| each(&concept.coding));
         // Under any other code, a bare number is more likely a measurement.
         let names_a_term = codings().any(|coding| matches!(coding.known_system(), Some(System::Meddra | System::Term)));

@@ -6,9 +6,11 @@ pub mod rows;
 mod summary;
 mod table;
 mod terms;
+mod unmapped;
 
 pub use explain::explain;
 pub use page::Page;
 pub use summary::Summary;
 pub use table::{Format, Table};
 pub use terms::{terms, terms_in_full, terms_markdown, watches};
+pub use unmapped::unmapped;

@@ -41,7 +41,8 @@ impl Summary {
             };
             let found = row.decided_by().unwrap_or_default();
             let what = match (reason, row.term) {
-                (Reason::UnmappedCode | Reason::Malformed | Reason::NeedsCatalog, _) | (_, None) => found.into(),
+                (Reason::UnmappedCode | Reason::UnknownSpecimen | Reason::Malformed | Reason::NeedsCatalog, _)
+                | (_, None) => found.into(),
                 (Reason::UnknownUnit, Some(term)) => compact_str::format_compact!("{found} ({})", term.label.name),
                 (_, Some(term)) => term.label.name.as_str().into(),
             };
@@ -81,7 +82,14 @@ impl fmt::Display for Summary {
         writeln!(f, "{results} of {patients}: {} graded, {} not", self.graded, self.total() - self.graded)?;
         for (reason, count) in self.reasons() {
             writeln!(f, "{count:>8}  {}: {}", reason.code(), reason.meaning(crate::text::Lang::En))?;
-            if matches!(reason, Reason::UnmappedCode | Reason::UnknownUnit | Reason::Malformed | Reason::NeedsCatalog) {
+            if matches!(
+                reason,
+                Reason::UnmappedCode
+                    | Reason::UnknownSpecimen
+                    | Reason::UnknownUnit
+                    | Reason::Malformed
+                    | Reason::NeedsCatalog
+            ) {
                 self.commonest(reason)
                     .iter()
                     .try_for_each(|(what, count)| writeln!(f, "{count:>16}  {}", printable(what)))?;

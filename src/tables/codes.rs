@@ -4,13 +4,17 @@ use super::sheet::{self, Column};
 use super::{File, Remarks};
 use crate::ctcae::{Rules, System, Target};
 use crate::intake::SiteCodes;
-use crate::text::{Mistake, excerpt, nfkc};
+use crate::text::{Mistake, counted, excerpt, nfkc};
 
 #[rustfmt::skip]
 const COLUMNS: &[Column] = &[
     Column { name: "system", required: true, heads: |h| matches!(h, "system" | "codesystem" | "コード体系") },
     Column { name: "code", required: true, heads: |h| matches!(h, "code" | "コード") },
     Column { name: "target", required: true, heads: |h| matches!(h, "target" | "対応先") },
+    // `--emit unmapped` writes these for whoever confirms the table.
+    Column { name: "display", required: false, heads: |h| h == "display" },
+    Column { name: "unit", required: false, heads: |h| h == "unit" },
+    Column { name: "count", required: false, heads: |h| h == "count" },
 ];
 
 /// Reads a table, or a FHIR ConceptMap.
@@ -32,13 +36,22 @@ pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Rem
     };
     let text = file.text();
     if !text.trim_start().starts_with('{') {
-        return sheet::read(file, COLUMNS, remarks, |row| {
+        let mut unmapped = 0;
+        sheet::read(file, COLUMNS, remarks, |row| {
+            let Some(target) = row.get("target") else {
+                unmapped += 1;
+                return Ok(());
+            };
             let code = row.require("code")?;
+            // Our own CSV puts an apostrophe before what a spreadsheet would run.
+            let code = code.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(code);
             if code.to_uppercase().contains("E+") {
                 return Err(format!("the code `{}` looks like a long number that Excel rounded", excerpt(code)));
             }
-            add(row.get("system").unwrap_or_default(), code, "", row.require("target")?)
+            add(row.get("system").unwrap_or_default(), code, "", target)
         });
+        let note = || format!("{}: left unmapped, for want of a target: {}", file.name, counted(unmapped, "code"));
+        return remarks.notes.extend((unmapped > 0).then(note));
     }
     let map = match serde_json::from_str::<Value>(&text) {
         Ok(map) if map["resourceType"] == "ConceptMap" => map,

@@ -152,3 +152,42 @@ fn a_blood_pressure_may_be_one_value() {
     let by_name = coded(json!({"text": "血圧"})).with("valueString", "172/104 mmHg");
     assert_eq!(v5("Hypertension", &[by_name]), "3/3 matched-by-text");
 }
+
+#[test]
+fn unmapped_codes_are_listed_with_suggestions_as_a_table_that_maps_them() {
+    let local =
+        |code: &str, display: &str| json!({"coding": [{"system": "urn:lab", "code": code, "display": display}]});
+    let results = [
+        under(local("K", "K-ion"), "2.4", "mmol/L"),
+        under(local("K", "K-ion"), "4.4", "mmol/L"),
+        under(local("17", "Creatinine enzymatic"), "0.9", "mg/dL").range("0.6", "1.2"),
+        under(local("18", "Bilirubin direct"), "0.2", "mg/dL").range("0", "0.3"),
+        under(json!({"coding": [{"system": LOINC, "code": "2350-7"}], "text": "Glucose"}), "100", "mg/dL"),
+        named("Sodium", "118", "mmol/L"),
+        platelets("20"),
+    ];
+    let folder = Folder::new();
+    folder.write(
+        "in.json",
+        json!(Vec::from_iter((0..).zip(results).map(|(at, one)| one.id(&format!("o{at}")).0))).to_string(),
+    );
+    let table = folder.run("grade in.json --emit unmapped").succeeded().out;
+    let expected = "system,code,target,display,unit,count
+urn:lab,K,potassium,K-ion,mmol/L,2
+http://loinc.org,2350-7,,Glucose,mg/dL,1
+text,Sodium,sodium,Sodium,mmol/L,1
+urn:lab,17,creatinine,Creatinine enzymatic,mg/dL,1
+urn:lab,18,,Bilirubin direct,mg/dL,1
+";
+    assert_eq!(table, expected);
+    folder.write("codes.csv", table);
+    let output = folder.run("grade in.json --codes codes.csv --format ndjson").succeeded();
+    let worst: Vec<_> =
+        output.rows().into_iter().filter(|row| row["grade"] == 4).map(|row| row["term"].clone()).collect();
+    assert_eq!(worst, ["Hypokalemia", "Hyponatremia", "Platelet count decreased"]);
+    assert!(
+        output.err.contains("for want of a target: 2 codes") && !output.err.contains("is not used"),
+        "{}",
+        output.err
+    );
+}
