@@ -4,6 +4,7 @@ mod catalog;
 mod codes;
 mod date;
 mod encoding;
+mod grid;
 mod ranges;
 mod roster;
 mod sheet;
