@@ -62,7 +62,9 @@ pub fn values(text: &str) {
 
 pub fn times(text: &str) {
     grade_with(text, "effectiveDateTime", |_| json!(text));
-    for moment in [SITE.zone.read(text), tables::moment(text, &SITE.zone).ok()].into_iter().flatten() {
+    for moment in
+        [SITE.zone.read(text), tables::moment(text, Default::default(), &SITE.zone).ok()].into_iter().flatten()
+    {
         assert_eq!(SITE.zone.read(&moment.to_string()).map(|again| again.instant()), Some(moment.instant()));
     }
 }

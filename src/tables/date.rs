@@ -3,34 +3,77 @@
 use jiff::civil::{Date, Time};
 
 use crate::intake::{Moment, Zone};
+use crate::text::nfkc;
 
 const UNREADABLE: &str = "is not a date such as 2026-01-05";
 
 /// The year before each Japanese era's first.
 const ERAS: [(&str, i16); 6] = [("令和", 2018), ("R", 2018), ("平成", 1988), ("H", 1988), ("昭和", 1925), ("S", 1925)];
 
-pub fn moment(text: &str, zone: &Zone) -> Result<Moment, String> {
+/// Which comes first in a column's dates that end with the year.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Order {
+    #[default]
+    Unknown,
+    DayFirst,
+    MonthFirst,
+}
+
+impl Order {
+    /// What a column's dates show, unless some show one order and some the other.
+    pub fn of<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
+        let mut shown = cells.filter_map(|cell| {
+            let cell = nfkc(cell);
+            let mut numbers = cell.split(['-', '/', '.']).map(|part| part.trim().parse::<u8>().ok());
+            let order = match (numbers.next()??, numbers.next()??) {
+                (13.., ..=12) => Self::DayFirst,
+                (..=12, 13..) => Self::MonthFirst,
+                _ => return None,
+            };
+            date_and_time(&cell, order).is_ok().then_some(order)
+        });
+        let first = shown.next().unwrap_or_default();
+        if shown.all(|other| other == first) { first } else { Self::Unknown }
+    }
+}
+
+pub fn moment(text: &str, order: Order, zone: &Zone) -> Result<Moment, String> {
     let has_offset = jiff::fmt::temporal::Pieces::parse(text).is_ok_and(|pieces| pieces.offset().is_some());
     let moment = if has_offset {
         zone.read(text)
     } else {
-        let (date, time) = date_and_time(text)?;
+        let (date, time) = date_and_time(text, order)?;
         // A spreadsheet shows a bare date as midnight.
         zone.local(date, time.filter(|time| *time != Time::midnight()))
     };
     moment.ok_or_else(|| UNREADABLE.to_owned())
 }
 
-fn date_and_time(text: &str) -> Result<(Date, Option<Time>), String> {
-    let Some(colon) = text.find(':') else { return Ok((date(text)?, None)) };
-    let (day, time) = text.split_at(text[..colon].rfind([' ', 'T']).ok_or(UNREADABLE)?);
-    let time = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"]
-        .iter()
-        .find_map(|format| Time::strptime(format, &time[1..]).ok());
-    Ok((date(day.trim())?, Some(time.ok_or(UNREADABLE)?)))
+fn date_and_time(text: &str, order: Order) -> Result<(Date, Option<Time>), String> {
+    let is_packed = matches!(text.len(), 12 | 14) && text.bytes().all(|byte| byte.is_ascii_digit());
+    let (day, clock) = match text.find([':', '時']) {
+        _ if is_packed => text.split_at(8),
+        None => return Ok((date(text, order)?, None)),
+        // SAS writes 05JAN2026:08:30:00.
+        Some(mark) => {
+            let (day, clock) = text.split_at(text[..mark].rfind([' ', 'T']).unwrap_or(mark));
+            (day, clock.trim_start_matches(['T', ':']))
+        }
+    };
+    Ok((date(day.trim().trim_end_matches(','), order)?, Some(time(clock.trim()).ok_or(UNREADABLE)?)))
 }
 
-fn date(text: &str) -> Result<Date, String> {
+fn time(text: &str) -> Option<Time> {
+    let packed = match text.len() {
+        4 => Some("%H%M"),
+        6 => Some("%H%M%S"),
+        _ => None,
+    };
+    let formats = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H時%M分", "%H時%M分%S秒"];
+    formats.into_iter().chain(packed).find_map(|format| Time::strptime(format, text).ok())
+}
+
+fn date(text: &str, order: Order) -> Result<Date, String> {
     let named_month = ["%d-%b-%Y", "%d %b %Y", "%d%b%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"];
     if let Some(date) = named_month.iter().find_map(|format| Date::strptime(format, text).ok()) {
         return if date.year() > 999 {
@@ -52,8 +95,12 @@ fn date(text: &str) -> Result<Date, String> {
         ([year, month, day], None) if year.len() == 4 => of(year, month, day, 0),
         ([first, second, year], None) if year.len() == 4 => {
             match (of(year, first, second, 0), of(year, second, first, 0)) {
+                (Some(month_first), _) if order == Order::MonthFirst => Some(month_first),
+                (_, Some(day_first)) if order == Order::DayFirst => Some(day_first),
                 (Some(one), Some(other)) if one != other => {
-                    return Err(format!("could be {one} or {other}; write it year first"));
+                    return Err(format!(
+                        "could be {one} or {other}, and the other dates do not tell; write it year first"
+                    ));
                 }
                 (one, other) => one.or(other),
             }

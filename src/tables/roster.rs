@@ -1,5 +1,5 @@
 use super::sheet::{self, Column, Row};
-use super::{File, Remarks, date};
+use super::{File, Remarks};
 use crate::assess::{Patient, Roster};
 use crate::intake::{Demographics, Sex, Zone, is_id, relative};
 use crate::text::fold;
@@ -28,7 +28,7 @@ pub fn roster(file: File, zone: &Zone, remarks: &mut Remarks) -> Roster {
 }
 
 fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
-    let moment = |name| row.parse(name, |cell| date::moment(cell, zone));
+    let moment = |name| row.moment(name, zone);
     let (start, end, born) = (moment("start")?, moment("end")?, moment("birth_date")?);
     for (earlier, later, cause) in
         [(start, end, "`end` is before `start`"), (born, start, "`start` is before `birth_date`")]

@@ -2,9 +2,11 @@
 
 use rust_decimal::Decimal;
 
+use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
 use super::{File, Remarks};
 use crate::ctcae::{Unreadable, number};
+use crate::intake::{Moment, Zone};
 use crate::text::{Mistake, excerpt, is_blank, nfkc};
 
 /// A column: its name, and a test of a heading that has only lower-case letters and digits left.
@@ -17,6 +19,8 @@ pub struct Column {
 pub struct Row<'a> {
     columns: &'a [Column],
     positions: &'a [Option<usize>],
+    /// Of each column's dates.
+    orders: &'a [Order],
     cells: &'a [String],
     comma_separated: bool,
 }
@@ -39,6 +43,11 @@ impl Row<'_> {
     pub fn parse<T>(&self, name: &str, parse: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>, String> {
         let cell = self.get(name).filter(|cell| !is_blank(cell));
         cell.map(|cell| parse(&nfkc(cell)).map_err(|cause| format!("{name} `{}` {cause}", excerpt(cell)))).transpose()
+    }
+
+    pub fn moment(&self, name: &str, zone: &Zone) -> Result<Option<Moment>, String> {
+        let order = self.columns.iter().position(|column| column.name == name).map(|at| self.orders[at]);
+        self.parse(name, |cell| date::moment(cell, order.unwrap_or_default(), zone))
     }
 
     pub fn number(&self, name: &str) -> Result<Option<Decimal>, String> {
@@ -104,8 +113,16 @@ fn read_rows(
         .notes
         .extend(unused.map(|(_, heading)| format!("{}: the column `{}` is not used", place(line), excerpt(heading))));
     let rows = grid.rows.iter().filter(|(_, cells)| !cells[0].starts_with('#') && !is_header(columns, cells));
+    let cells_at = |at: Option<usize>| rows.clone().filter_map(move |(_, cells)| cells.get(at?).map(String::as_str));
+    let orders: Vec<_> = positions.iter().map(|at| Order::of(cells_at(*at))).collect();
     for (line, cells) in rows {
-        let row = Row { columns, positions: &positions, cells, comma_separated: grid.source == Source::Text(b',') };
+        let row = Row {
+            columns,
+            positions: &positions,
+            orders: &orders,
+            cells,
+            comma_separated: grid.source == Source::Text(b','),
+        };
         // A note beside a table is no sign of a shifted row, as it is in a text file.
         let result =
             match matches!(grid.source, Source::Sheet(_)) || cells.iter().skip(header.len()).all(String::is_empty) {

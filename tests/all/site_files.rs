@@ -97,6 +97,16 @@ fn a_roster_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn one_date_that_settles_the_order_settles_its_column() {
+    assert_roster(b"patient,start,sex\n007,05/01/2026,m\nother,13/01/2026,m");
+    assert_roster(b"patient,start,sex\nother,1/13/2026 8:30 AM,m\n007,1/5/2026,m");
+    for others in ["b,13/01/2026,\nc,01/13/2026,", "b,2026-01-13,13/01/1960", "b,31/02/2026,"] {
+        let message = with_file(ROSTER, format!("patient,start,birth_date\na,05/01/2026,\n{others}")).unwrap_err();
+        assert!(message.starts_with(":2: start `05/01/2026` could be"), "{message}");
+    }
+}
+
+#[test]
 fn ranges_and_codes_read_the_same_however_they_were_saved() {
     let mut workbook = rust_xlsxwriter::Workbook::new();
     let sheet = workbook.add_worksheet().write_row(0, 0, ["analyte", "low", "high", "unit"]).unwrap();
