@@ -154,7 +154,7 @@ impl Grader {
         Builder::default()
     }
 
-    /// Grades texts that are each a resource, a Bundle, a JSON array or NDJSON.
+    /// Grades texts that are each a resource, a Bundle, a JSON array, NDJSON or FHIR XML.
     ///
     /// Give a patient's whole course in one call: baselines, partners and episodes are found among what is given,
     /// in whatever order. It cannot fail; what is not readable becomes a result with the reason `malformed`.

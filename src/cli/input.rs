@@ -28,7 +28,7 @@ pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>>
         let before = files.len();
         gather(path, 0, &mut files).with_context(|| path.display().to_string())?;
         if files.len() == before {
-            bail!("{}: the folder has no .json, .ndjson or .jsonl file", path.display());
+            bail!("{}: the folder has no .json, .ndjson, .jsonl or .xml file", path.display());
         }
     }
     let progress = terminal::progress(files.iter().map(|(_, size)| size).sum(), "reading", "{bytes}/{total_bytes}");
@@ -43,7 +43,8 @@ pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>>
 fn gather(path: &Path, depth: usize, files: &mut Vec<(PathBuf, u64)>) -> io::Result<()> {
     let metadata = (path != "-").then(|| path.metadata()).transpose()?;
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_json = [".json", ".ndjson", ".jsonl"].iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending));
+    let is_fhir =
+        [".json", ".ndjson", ".jsonl", ".xml"].iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending));
     match metadata {
         _ if depth > 0 && name.starts_with('.') => {}
         Some(folder) if folder.is_dir() => {
@@ -54,8 +55,8 @@ fn gather(path: &Path, depth: usize, files: &mut Vec<(PathBuf, u64)>) -> io::Res
             entries.sort();
             entries.iter().try_for_each(|entry| gather(entry, depth + 1, files))?;
         }
-        _ if depth > 0 && !is_json => terminal::say(format_args!(
-            "note: {} is not JSON by its name, and is not read",
+        _ if depth > 0 && !is_fhir => terminal::say(format_args!(
+            "note: {} is not JSON or XML by its name, and is not read",
             printable(&path.to_string_lossy())
         )),
         file => files.push((path.to_owned(), file.map_or(0, |file| file.len()))),

@@ -11,7 +11,7 @@ use super::header::{Header, Outline};
 use super::json::{Element, Text, each, loosely};
 use super::merge::{Links, Merge};
 use super::reference::Aliases;
-use super::{About, Evidence, Intake, Item, Record, split};
+use super::{About, Evidence, Intake, Item, Record, split, xml};
 use crate::ctcae::{Doubts, Reason};
 use crate::text::excerpt;
 
@@ -63,8 +63,19 @@ struct Reader<'a, 'r, F> {
 }
 
 impl<'r> Intake<'r> {
-    /// Reads one JSON document, or one line of NDJSON.
-    pub fn read(self, text: &str, origin: Origin, sink: impl FnMut(Record<'r>)) {
+    /// Reads one JSON or XML document, or one line of NDJSON.
+    pub fn read(self, text: &str, origin: Origin, mut sink: impl FnMut(Record<'r>)) {
+        if !text.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}').starts_with('<') {
+            return self.read_json(text, origin, sink);
+        }
+        let converted = xml::to_json(text);
+        self.read_json(&converted.json, origin, &mut sink);
+        for (line, cause) in converted.faults {
+            sink(Record::malformed(format!("{}:{}", origin.name, origin.line + line - 1), &Header::default(), &cause));
+        }
+    }
+
+    fn read_json(self, text: &str, origin: Origin, sink: impl FnMut(Record<'r>)) {
         let aliases = Aliases::default();
         let setting = Setting { aliases: &aliases, full_url: None, container: None, depth: 0 };
         let mut reader = Reader { intake: self, text, origin, counted: Cell::new((0, origin.line)), sink };
@@ -213,6 +224,30 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
 
     fn malformed(&mut self, json: &str, header: &Header, cause: &str) {
         let place = self.place(json);
+        (self.sink)(Record::malformed(place, header, cause));
+    }
+
+    /// `file:line` of a part of the text, and its column where the line has more than that part.
+    fn place(&self, part: &str) -> String {
+        let offset = (part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr())).min(self.text.len());
+        let (from, line) =
+            Some(self.counted.get()).filter(|(from, _)| *from <= offset).unwrap_or((0, self.origin.line));
+        let between = &self.text.as_bytes()[from..offset];
+        let line = line + memchr::memchr_iter(b'\n', between).count();
+        self.counted.set((offset, line));
+        let starts_line =
+            self.text.as_bytes()[..offset].iter().rev().find(|byte| !b" \t".contains(byte)).is_none_or(|b| *b == b'\n');
+        if starts_line || between.contains(&b'\n') {
+            format!("{}:{line}", self.origin.name)
+        } else {
+            format!("{}:{line} (byte {offset})", self.origin.name)
+        }
+    }
+}
+
+impl Record<'_> {
+    /// Evidence of something at a place that could not be read.
+    pub fn malformed(place: String, header: &Header, cause: &str) -> Self {
         let (kind, id) = match (header.kind.as_deref(), &header.id) {
             (Some("Observation"), Some(id)) => (Kind::Observation, id.into()),
             (Some("QuestionnaireResponse"), Some(id)) => (Kind::Response, id.into()),
@@ -231,24 +266,7 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
             issued_early: None,
             items: Items::One(Item::ungradable(Reason::Malformed, About::Unknown, format!("{place}: {cause}"))),
         };
-        (self.sink)(Record::Evidence(header.patient.as_deref().map(Into::into), evidence));
-    }
-
-    /// `file:line` of a part of the text, and its column where the line has more than that part.
-    fn place(&self, part: &str) -> String {
-        let offset = (part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr())).min(self.text.len());
-        let (from, line) =
-            Some(self.counted.get()).filter(|(from, _)| *from <= offset).unwrap_or((0, self.origin.line));
-        let between = &self.text.as_bytes()[from..offset];
-        let line = line + memchr::memchr_iter(b'\n', between).count();
-        self.counted.set((offset, line));
-        let starts_line =
-            self.text.as_bytes()[..offset].iter().rev().find(|byte| !b" \t".contains(byte)).is_none_or(|b| *b == b'\n');
-        if starts_line || between.contains(&b'\n') {
-            format!("{}:{line}", self.origin.name)
-        } else {
-            format!("{}:{line} (byte {offset})", self.origin.name)
-        }
+        Self::Evidence(header.patient.as_deref().map(Into::into), evidence)
     }
 }
 

@@ -26,6 +26,7 @@ mod time;
 mod unknown;
 mod unusable;
 mod value;
+mod xml;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};

@@ -36,3 +36,4 @@ mod untidy;
 mod upgrade;
 mod validator;
 mod watches;
+mod xml;
