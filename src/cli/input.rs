@@ -1,6 +1,6 @@
 //! Reads files, folders and standard input into charts, on every core.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -8,18 +8,13 @@ use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
+use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
 use super::terminal;
 use crate::assess::{Chart, Charts};
 use crate::intake::{Intake, Origin, is_ndjson};
 use crate::lock::lock;
-use crate::tables::{decode, utf16_without_mark};
 use crate::text::printable;
 
-const PIECE: u64 = 256 << 10;
-/// One line of NDJSON, or a whole file of any other JSON. NDJSON itself may be of any length.
-const LARGEST_DOCUMENT: u64 = 1 << 30;
-/// FHIR compresses about 30 to 1.
-const LARGEST_RATIO: u64 = 400;
 const DEEPEST_FOLDER: usize = 32;
 
 pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>> {
@@ -64,76 +59,6 @@ fn gather(path: &Path, depth: usize, files: &mut Vec<(PathBuf, u64)>) -> io::Res
     Ok(())
 }
 
-/// A stream as UTF-8, whether it was gzipped, in UTF-16 or marked.
-fn open(path: &Path, progress: &ProgressBar) -> io::Result<impl BufRead + Send + use<>> {
-    type Stream = Box<dyn Read + Send>;
-    let peek = |mut stream: Stream| {
-        let mut start = Vec::new();
-        stream.by_ref().take(256).read_to_end(&mut start)?;
-        Ok::<(_, Stream), io::Error>((start.clone(), Box::new(io::Cursor::new(start).chain(stream))))
-    };
-    let raw: Stream =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(progress.wrap_read(std::fs::File::open(path)?)) };
-    let (start, mut stream) = peek(raw)?;
-    let start = if start.starts_with(&[0x1f, 0x8b]) {
-        let (start, unpacked) =
-            peek(Box::new(Unpacked { decoder: flate2::read::MultiGzDecoder::new(stream.take(u64::MAX)), length: 0 }))?;
-        stream = unpacked;
-        start
-    } else {
-        start
-    };
-    let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
-    decoder.encoding(utf16_without_mark(&start)).bom_override(true).utf8_passthru(true).strip_bom(true);
-    Ok(BufReader::with_capacity(64 << 10, decoder.build(stream)))
-}
-
-struct Unpacked<R> {
-    /// The limit of the inner reader counts what has been read of it.
-    decoder: flate2::read::MultiGzDecoder<io::Take<R>>,
-    length: u64,
-}
-
-impl<R: Read> Read for Unpacked<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = self.decoder.read(buffer)?;
-        self.length += read as u64;
-        match self.length / LARGEST_RATIO > (u64::MAX - self.decoder.get_ref().limit()).max(PIECE) {
-            true => Err(io::Error::other(format!(
-                "it unpacks to over {LARGEST_RATIO} times its size; if that is right, unpack it first"
-            ))),
-            false => Ok(read),
-        }
-    }
-}
-
-fn too_large(length: usize, what: &str) -> io::Result<()> {
-    match length as u64 > LARGEST_DOCUMENT {
-        true => Err(io::Error::other(format!(
-            "{what} is over {} GiB; split it, or use NDJSON with one resource a line",
-            LARGEST_DOCUMENT >> 30
-        ))),
-        false => Ok(()),
-    }
-}
-
-/// The next few hundred lines; nothing at the end.
-fn piece(reader: &mut impl BufRead) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(PIECE as usize + 4096);
-    reader.take(PIECE).read_to_end(&mut bytes)?;
-    reader.take(LARGEST_DOCUMENT).read_until(b'\n', &mut bytes)?;
-    too_large(bytes.len(), "a line").map(|()| bytes)
-}
-
-/// A stray byte among UTF-8 must not cost the rest; where most are stray, it is Shift_JIS or Windows-1252.
-fn text(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|error| {
-        let lossy = String::from_utf8_lossy(error.as_bytes());
-        let balance = |c: char| if c == char::REPLACEMENT_CHARACTER { -1 } else { i64::from(!c.is_ascii()) };
-        if lossy.chars().map(balance).sum::<i64>() < 0 { decode(error.as_bytes()) } else { lossy.into_owned() }
-    })
-}
-
 fn read_file<'r>(
     intake: Intake<'r>,
     path: &Path,
@@ -145,7 +70,7 @@ fn read_file<'r>(
         let mut charts = lock(charts);
         records.drain(..).for_each(|record| charts.add(record));
     };
-    let mut reader = open(path, progress)?;
+    let mut reader = Stream::open(path, progress)?.into_utf8();
     let mut start = piece(&mut reader)?;
     if !is_ndjson(&String::from_utf8_lossy(&start[..start.len().min(PIECE as usize)])) {
         reader.take(LARGEST_DOCUMENT).read_to_end(&mut start)?;

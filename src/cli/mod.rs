@@ -13,6 +13,7 @@ mod questionnaire;
 mod report;
 mod run;
 mod stored;
+mod stream;
 mod terminal;
 mod terms;
 
