@@ -10,12 +10,9 @@ use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
 use crate::ctcae::{Policy, Rules, Source, Version};
 use crate::intake::{Intake, Merge, Origin, Record, SiteCodes, Zone};
 use crate::resources::{Author, Destination};
-use crate::tables::{self, File, Remarks};
+use crate::tables::{self, File, LARGEST_FILE, Remarks};
 use crate::text::{Lang, Mistake, digest};
 use crate::wording::Wording;
-
-/// Many times the size of NCI's workbook.
-const LARGEST_FILE: u64 = 64 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -123,6 +120,8 @@ impl Site {
         if !remarks.mistakes.is_empty() {
             return Err(Mistakes(remarks.mistakes));
         }
+        let empty_roster = settings.roster.as_ref().filter(|_| roster == Roster::default());
+        remarks.notes.extend(empty_roster.map(|path| format!("{}: the roster has no rows", path.display())));
         let digest =
             digest([&rules.digest, &format!("{codes:?} {ranges:?} {:?} {:?}", settings.time_zone, settings.lang)]);
         Ok(Self {

@@ -23,11 +23,12 @@ const BATCH: usize = 30_000;
 #[derive(Args)]
 #[command(after_help = "Examples:
   toxgrade grade results.ndjson.gz
+  toxgrade grade results.xlsx --emit unmapped > codes.csv
   toxgrade grade export/ --roster roster.xlsx --ctcae 5.0-jcog --ranges jccls --emit episodes --format csv
   toxgrade grade last-year/ --roster roster.csv --policy care --emit alerts
   toxgrade grade bundle.json --emit fhir > transaction.json")]
 pub struct Arguments {
-    /// A resource, Bundle, JSON array or NDJSON, gzipped or not; a folder of these; or - for standard input
+    /// FHIR as JSON, NDJSON or XML, gzipped or not; a folder of these; a table as CSV or xlsx; or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// What to write

@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
@@ -11,11 +12,27 @@ use rayon::prelude::*;
 use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
 use super::terminal;
 use crate::assess::{Chart, Charts};
-use crate::intake::{Intake, Origin, is_ndjson};
+use crate::intake::{Intake, Origin, Record, is_ndjson};
 use crate::lock::lock;
+use crate::tables::{self, File, LARGEST_FILE, decode, is_workbook};
 use crate::text::printable;
 
 const DEEPEST_FOLDER: usize = 32;
+const FHIR: [&str; 4] = [".json", ".ndjson", ".jsonl", ".xml"];
+const TABLES: [&str; 5] = [".csv", ".tsv", ".xlsx", ".xlsm", ".xls"];
+const NO_HEADER: &str = "no header row with the columns patient, time, test and value; or with patient, a date and tests \
+    such as `Hemoglobin (g/L)`; or with those of CDISC's LB";
+
+struct InputFile {
+    path: PathBuf,
+    size: u64,
+    is_in_folder: bool,
+}
+
+fn ends_with(path: &Path, endings: &[&str]) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    endings.iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending))
+}
 
 pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>> {
     let mut files = Vec::new();
@@ -23,23 +40,21 @@ pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>>
         let before = files.len();
         gather(path, 0, &mut files).with_context(|| path.display().to_string())?;
         if files.len() == before {
-            bail!("{}: the folder has no .json, .ndjson, .jsonl or .xml file", path.display());
+            bail!(
+                "{}: the folder has no .json, .ndjson, .jsonl or .xml file; a table is read where it is named",
+                path.display()
+            );
         }
     }
-    let progress = terminal::progress(files.iter().map(|(_, size)| size).sum(), "reading", "{bytes}/{total_bytes}");
+    let progress = terminal::progress(files.iter().map(|file| file.size).sum(), "reading", "{bytes}/{total_bytes}");
     let charts = Mutex::new(Charts::default());
-    files.par_iter().try_for_each(|(path, _)| {
-        read_file(intake, path, &progress, &charts).with_context(|| path.display().to_string())
-    })?;
+    files.par_iter().try_for_each(|file| read_file(intake, file, &progress, &charts))?;
     Ok(charts.into_inner().unwrap_or_else(PoisonError::into_inner).finish())
 }
 
-/// Each file with its size.
-fn gather(path: &Path, depth: usize, files: &mut Vec<(PathBuf, u64)>) -> io::Result<()> {
+fn gather(path: &Path, depth: usize, files: &mut Vec<InputFile>) -> io::Result<()> {
     let metadata = (path != "-").then(|| path.metadata()).transpose()?;
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_fhir =
-        [".json", ".ndjson", ".jsonl", ".xml"].iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending));
     match metadata {
         _ if depth > 0 && name.starts_with('.') => {}
         Some(folder) if folder.is_dir() => {
@@ -50,39 +65,94 @@ fn gather(path: &Path, depth: usize, files: &mut Vec<(PathBuf, u64)>) -> io::Res
             entries.sort();
             entries.iter().try_for_each(|entry| gather(entry, depth + 1, files))?;
         }
-        _ if depth > 0 && !is_fhir => terminal::say(format_args!(
-            "note: {} is not JSON or XML by its name, and is not read",
+        _ if depth > 0 && !ends_with(path, &FHIR) => terminal::say(format_args!(
+            "note: {} is not JSON or XML by its name, and is not read; a table is read where it is named",
             printable(&path.to_string_lossy())
         )),
-        file => files.push((path.to_owned(), file.map_or(0, |file| file.len()))),
+        file => files.push(InputFile {
+            path: path.to_owned(),
+            size: file.map_or(0, |file| file.len()),
+            is_in_folder: depth > 0,
+        }),
     }
     Ok(())
 }
 
+/// Where the records of one file go, a batch at a time, and whether it had any.
+struct Sink<'s, 'r> {
+    charts: &'s Mutex<Charts<'r>>,
+    has_records: AtomicBool,
+}
+
+impl<'r> Sink<'_, 'r> {
+    fn add(&self, records: &mut Vec<Record<'r>>) {
+        self.has_records.fetch_or(!records.is_empty(), Ordering::Relaxed);
+        let mut charts = lock(self.charts);
+        records.drain(..).for_each(|record| charts.add(record));
+    }
+
+    /// Takes what `read` gives, one record at a time.
+    fn take<T>(&self, read: impl FnOnce(&mut dyn FnMut(Record<'r>)) -> T) -> T {
+        let mut records = Vec::new();
+        let outcome = read(&mut |record| {
+            records.push(record);
+            if records.len() >= 1024 {
+                self.add(&mut records);
+            }
+        });
+        self.add(&mut records);
+        outcome
+    }
+}
+
 fn read_file<'r>(
     intake: Intake<'r>,
-    path: &Path,
+    input: &InputFile,
     progress: &ProgressBar,
     charts: &Mutex<Charts<'r>>,
-) -> io::Result<()> {
-    let name = if path == "-" { "standard input".into() } else { path.to_string_lossy() };
-    let add = |records: &mut Vec<_>| {
-        let mut charts = lock(charts);
-        records.drain(..).for_each(|record| charts.add(record));
-    };
-    let mut reader = Stream::open(path, progress)?.into_utf8();
+) -> Result<()> {
+    let name = if input.path == Path::new("-") { "standard input".into() } else { input.path.to_string_lossy() };
+    let (named, note) = (|| name.to_string(), |text: &str| terminal::say(format_args!("note: {}", printable(text))));
+    let (stream, sink) =
+        (Stream::open(&input.path, progress).with_context(named)?, Sink { charts, has_records: false.into() });
+    let start = decode(&stream.start);
+    let is_blank =
+        stream.start.len() < 256 && start.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}').is_empty();
+    let looks_like_fhir =
+        start.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}').starts_with(['{', '[', '<']);
+    let is_named_a_table = is_workbook(&stream.start) || ends_with(&input.path, &TABLES);
+    if is_blank || ends_with(&input.path, &FHIR) || (looks_like_fhir && !is_named_a_table) {
+        read_fhir(intake, stream, &name, &sink).with_context(named)?;
+    } else {
+        let (mut bytes, mut rest) = (Vec::new(), stream.bytes);
+        rest.by_ref().take(LARGEST_FILE + 1).read_to_end(&mut bytes).with_context(named)?;
+        let notes = match bytes.len() as u64 > LARGEST_FILE {
+            true if looks_like_fhir || !is_named_a_table => None,
+            true => bail!("{name}: the table is over {} MiB; split it", LARGEST_FILE >> 20),
+            false => sink.take(|sink| tables::results(File { name: &name, bytes: &bytes }, intake, sink))?,
+        };
+        match notes {
+            Some(notes) => notes.iter().for_each(|text| note(text)),
+            None if is_named_a_table && !looks_like_fhir => bail!("{name}: {NO_HEADER}"),
+            None => {
+                read_fhir(intake, Stream::of(io::Cursor::new(bytes).chain(rest))?, &name, &sink).with_context(named)?
+            }
+        }
+    }
+    // A folder of an export has many files of other resources.
+    if !sink.has_records.into_inner() && (is_blank || !input.is_in_folder) {
+        note(&format!("{name} {}", if is_blank { "is empty" } else { "holds no results" }));
+    }
+    Ok(())
+}
+
+fn read_fhir<'r>(intake: Intake<'r>, stream: Stream, name: &str, sink: &Sink<'_, 'r>) -> io::Result<()> {
+    let mut reader = stream.into_utf8();
     let mut start = piece(&mut reader)?;
     if !is_ndjson(&String::from_utf8_lossy(&start[..start.len().min(PIECE as usize)])) {
         reader.take(LARGEST_DOCUMENT).read_to_end(&mut start)?;
         too_large(start.len(), "it")?;
-        let mut records = Vec::new();
-        intake.read(&text(start), Origin { name: &name, line: 1 }, |record| {
-            records.push(record);
-            if records.len() >= 1024 {
-                add(&mut records);
-            }
-        });
-        add(&mut records);
+        sink.take(|sink| intake.read(&text(start), Origin { name, line: 1 }, sink));
         return Ok(());
     }
     let pieces = [Ok(start)].into_iter().chain(std::iter::repeat_with(|| piece(&mut reader)));
@@ -94,9 +164,9 @@ fn read_file<'r>(
     numbered.par_bridge().try_for_each(|piece| {
         let ((first, bytes), mut records) = (piece?, Vec::new());
         for (line, json) in (first..).zip(text(bytes).lines()) {
-            intake.read(json, Origin { name: &name, line }, |record| records.push(record));
+            intake.read(json, Origin { name, line }, |record| records.push(record));
         }
-        add(&mut records);
+        sink.add(&mut records);
         Ok(())
     })
 }

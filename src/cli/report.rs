@@ -16,6 +16,7 @@ use crate::store::Store;
 #[derive(Args)]
 #[command(after_help = "Examples:
   toxgrade report export/ --roster roster.csv --out report.html
+  toxgrade report results.xlsx --out report.html
   toxgrade report --state toxgrade.db --lang ja --out report.html")]
 pub struct Arguments {
     /// Input as for `grade`; without any, the store is read

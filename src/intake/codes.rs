@@ -25,6 +25,15 @@ impl SiteCodes {
         self.0.values().map(BTreeMap::len).sum()
     }
 
+    /// For a table, which names no system.
+    pub fn systems_of(&self, code: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.0.get(code).into_iter().flat_map(BTreeMap::keys).map(String::as_str)
+    }
+
+    pub fn targets_of(&self, code: &str) -> impl Iterator<Item = &Target> + use<'_> {
+        self.0.get(code).into_iter().flat_map(BTreeMap::values)
+    }
+
     fn get(&self, system: &str, code: &str) -> Option<&Target> {
         let systems = self.0.get(code.trim())?;
         systems.get(canonical(system)).or_else(|| systems.get(""))

@@ -49,6 +49,13 @@ pub fn moment(text: &str, order: Order, zone: &Zone) -> Result<Moment, String> {
     moment.ok_or_else(|| UNREADABLE.to_owned())
 }
 
+/// A day at the time that another cell gives. A spreadsheet puts that on a day in 1899.
+pub fn at_time_of_day(day: Moment, cell: &str, zone: &Zone) -> Option<Moment> {
+    let digits = if cell.len() < 4 { format!("{cell:0>4}") } else { cell.to_owned() };
+    let time = time(&digits).or_else(|| date_and_time(cell, Order::DayFirst).ok()?.1)?;
+    zone.local(day.day(), Some(time))
+}
+
 fn date_and_time(text: &str, order: Order) -> Result<(Date, Option<Time>), String> {
     let is_packed = matches!(text.len(), 12 | 14) && text.bytes().all(|byte| byte.is_ascii_digit());
     let (day, clock) = match text.find([':', '時']) {

@@ -1,4 +1,4 @@
-//! A site's tables, as Excel and people save them: the roster, ranges, codes and CTCAE's own catalog.
+//! Tables as Excel and people save them: results, the roster, ranges, codes and CTCAE's own catalog.
 
 mod catalog;
 mod codes;
@@ -6,6 +6,7 @@ mod date;
 mod encoding;
 mod grid;
 mod ranges;
+mod results;
 mod roster;
 mod sheet;
 
@@ -14,10 +15,15 @@ pub use codes::codes;
 #[cfg(fuzzing)]
 pub use date::moment;
 pub use encoding::{decode, utf16_without_mark};
+pub use grid::is_workbook;
 pub use ranges::{JCCLS, ranges};
+pub use results::results;
 pub use roster::roster;
 
 use crate::text::Mistake;
+
+/// In bytes. It is many times NCI's workbook, and about a million results as CSV.
+pub const LARGEST_FILE: u64 = 64 << 20;
 
 /// A file's name and content.
 #[derive(Clone, Copy)]

@@ -58,9 +58,14 @@ pub(super) fn sex(cell: &str) -> Result<Option<Sex>, String> {
     Sex::parse(cell).map(Some).or(neither.then_some(None)).ok_or_else(|| "is not male, female or unknown".to_owned())
 }
 
+/// Whether it is a long number as Excel shows it, without its last digits.
+pub(super) fn is_rounded(cell: &str) -> bool {
+    cell.to_uppercase().contains("E+")
+}
+
 fn reference(kind: &str, cell: &str) -> Result<String, String> {
     let (own_kind, id) = relative(cell).unwrap_or(cell).split_once('/').unwrap_or((kind, cell));
-    if cell.to_uppercase().contains("E+") {
+    if is_rounded(cell) {
         Err("looks like a long number that Excel rounded; format the column as text and enter it again".to_owned())
     } else if own_kind.eq_ignore_ascii_case(kind) && is_id(id) {
         Ok(format!("{kind}/{id}"))

@@ -31,6 +31,7 @@ mod reference;
 mod sekmet;
 mod site_files;
 mod symptoms;
+mod tables;
 mod units;
 mod untidy;
 mod upgrade;
