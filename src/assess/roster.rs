@@ -55,12 +55,14 @@ impl Patient {
 
 /// The patients that a site monitors, by reference.
 #[derive(Debug, Default, PartialEq)]
-pub struct Roster(pub BTreeMap<String, Patient>);
+pub struct Roster {
+    pub patients: BTreeMap<String, Patient>,
+}
 
 impl Roster {
     /// What the roster says, and the chart where it is silent.
     pub(super) fn patient(&self, chart: &Chart) -> Patient {
-        let lines = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.0.get(record));
+        let lines = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
         let listed = lines.cloned().reduce(Patient::with_line_of_replaced).unwrap_or_default();
         Patient {
             reference: chart.patient.clone(),

@@ -32,7 +32,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         site.digest
     ))];
     let tables = [
-        (grading.roster.is_some(), site.roster.0.len(), "patient", "in the roster"),
+        (grading.roster.is_some(), site.roster.patients.len(), "patient", "in the roster"),
         (!grading.ranges.is_empty(), site.ranges.table.len(), "analyte", "with the site's ranges"),
         (!grading.codes.is_empty(), site.codes.len(), "code", "of the site's own"),
     ];

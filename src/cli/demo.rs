@@ -58,7 +58,7 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     config.service.listen.set_port(0);
     let site = Arc::new(Site::load_with(&config.grading, |_| Ok(ROSTER.into()))?);
     let laboratory = Client::new(&config.fhir)?;
-    for id in site.roster.0.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
+    for id in site.roster.patients.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
         laboratory.write(&Request::put(serde_json::json!({"resourceType": "Patient", "id": id}))).await?;
     }
     let service = Service::start(&config, site.clone(), Options::default()).await?;

@@ -68,7 +68,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         return findings;
     }
     let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };
-    let mut patient = site.roster.0.keys().next().cloned();
+    let mut patient = site.roster.patients.keys().next().cloned();
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
         match source.members(cohort, &site.zone, jiff::Timestamp::now()).await {
             Ok(mut members) => {
@@ -93,7 +93,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
 /// A slip in the roster leaves someone unmonitored. Only its start is tried, to spare the server.
 async fn unknown_patients(source: &Server, site: &Site) -> Option<Finding> {
     let mut unknown = Vec::new();
-    for patient in site.roster.0.keys().take(SAMPLE.into()) {
+    for patient in site.roster.patients.keys().take(SAMPLE.into()) {
         if source.client.read_patient(patient).await.ok()?.is_none() {
             unknown.push(patient.as_str());
         }

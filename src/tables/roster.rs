@@ -19,7 +19,7 @@ pub fn roster(file: File, zone: &Zone, remarks: &mut Remarks) -> Roster {
     sheet::read(file, COLUMNS, remarks, |row| {
         let reference = row.parse("patient", |cell| reference("Patient", cell))?.ok_or("`patient` is empty")?;
         let patient = patient(row, zone)?;
-        match *roster.0.entry(reference.clone()).or_insert_with(|| patient.clone()) == patient {
+        match *roster.patients.entry(reference.clone()).or_insert_with(|| patient.clone()) == patient {
             true => Ok(()),
             false => Err(format!("{reference} is on an earlier line with other details")),
         }

@@ -79,7 +79,7 @@ impl Server {
 impl Reader {
     /// With a Group or a study, the roster only adds details to its members.
     pub async fn monitor_members(&self) -> Result<BTreeSet<String>> {
-        let listed = self.roster.get().0.keys().cloned().collect::<BTreeSet<_>>();
+        let listed = self.roster.get().patients.keys().cloned().collect::<BTreeSet<_>>();
         let members = match &self.settings.cohort {
             None | Some(Cohort::All) => listed,
             Some(cohort) => {

@@ -57,7 +57,7 @@ impl Reader {
     /// The types that we read of a patient, or of any. The Patient is first, since a death or a merge bears on the rest.
     /// Treatment is looked for only where the roster has no start.
     fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
-        let roster = &self.roster.get().0;
+        let roster = &self.roster.get().patients;
         let has_start = match patient {
             Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
             None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),

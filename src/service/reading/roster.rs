@@ -57,7 +57,7 @@ impl Reader {
     /// `in_store` is the roster that the queue has been brought in line with.
     async fn reload_roster(&self, path: &Path, in_store: &mut Arc<Roster>) -> Result<()> {
         let roster = match self.site.read_roster(path) {
-            Ok(roster) if roster.0.is_empty() && !in_store.0.is_empty() => {
+            Ok(roster) if roster.patients.is_empty() && !in_store.patients.is_empty() => {
                 tracing::error!("{} has lost all its patients, so the last good roster stands", path.display());
                 let detail = "the roster has lost all its patients; restart the service if that is meant";
                 return Ok(self.store.raise(Trouble::BadRoster, "", detail).await.map(drop)?);
@@ -78,8 +78,11 @@ impl Reader {
         if roster == *in_store {
             return Ok(());
         }
-        let everyone = roster.0.keys().chain(in_store.0.keys());
-        let changed = everyone.filter(|patient| roster.0.get(*patient) != in_store.0.get(*patient)).cloned().collect();
+        let everyone = roster.patients.keys().chain(in_store.patients.keys());
+        let changed = everyone
+            .filter(|patient| roster.patients.get(*patient) != in_store.patients.get(*patient))
+            .cloned()
+            .collect();
         let (correlation, digest) = (new_correlation(), self.site.digest_with(&roster));
         self.store.reread(&changed, &correlation).await?;
         self.store.set(STORED_DIGEST, &digest).await?;
@@ -88,8 +91,8 @@ impl Reader {
         self.store.enqueue(&[Request::new(Kind::Cohort, "", &correlation)]).await?;
         // A patient without a start has us poll for treatments.
         self.start_polling().await?;
-        tracing::info!(patients = roster.0.len(), "the roster was read again");
-        self.journal.note(&correlation, Event::Roster { patients: roster.0.len(), changed });
+        tracing::info!(patients = roster.patients.len(), "the roster was read again");
+        self.journal.note(&correlation, Event::Roster { patients: roster.patients.len(), changed });
         *in_store = roster;
         Ok(())
     }

@@ -52,7 +52,7 @@ fn offline(rig: &Rig) -> (BTreeSet<String>, Vec<Due>) {
     let (mut wanted, mut due, destination) = (BTreeSet::new(), Vec::new(), Destination::new(Release::R4));
     for chart in charts.finish() {
         let records: Vec<_> = chart.patient.iter().chain(&chart.replaced).cloned().collect();
-        if !records.iter().any(|record| rig.site.roster.0.contains_key(record)) {
+        if !records.iter().any(|record| rig.site.roster.patients.contains_key(record)) {
             continue;
         }
         let assessment = rig.site.assessor().assess(&chart, Timestamp::now());
