@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use crate::assess::{Assessment, Charts, Outcome};
+use crate::assess::{Assessment, Assessor, Charts, Outcome};
 use crate::ctcae::{Policy, Reason, Version};
 use crate::intake::{Origin, is_ndjson};
 use crate::site::{Mistakes, Settings, Site};
@@ -110,6 +110,11 @@ impl Builder {
         Self(Settings { roster: Some(file.into()), ..self.0 })
     }
 
+    /// The system of the roster's bare record numbers.
+    pub fn identifier_system(self, uri: impl Into<String>) -> Self {
+        Self(Settings { identifier_system: Some(uri.into()), ..self.0 })
+    }
+
     /// NCI's or JCOG's table, with which any term takes an assigned grade.
     pub fn catalog(self, file: impl Into<PathBuf>) -> Self {
         Self(Settings { catalog: Some(file.into()), ..self.0 })
@@ -168,7 +173,9 @@ impl Grader {
             }
         }
         let (mut grading, now) = (Grading::default(), jiff::Timestamp::now());
-        charts.finish().iter().for_each(|chart| grading.add(&self.0.assessor().assess(chart, now), self.0.lang));
+        let (roster, _) = charts.match_numbers(&self.0.roster);
+        let assessor = Assessor { roster: &roster, ..self.0.assessor() };
+        charts.finish().iter().for_each(|chart| grading.add(&assessor.assess(chart, now), self.0.lang));
         grading
     }
 }

@@ -22,6 +22,7 @@ pub struct Settings {
     pub lang: Lang,
     pub time_zone: Option<String>,
     pub roster: Option<PathBuf>,
+    pub identifier_system: Option<String>,
     #[serde(deserialize_with = "one_or_more")]
     pub ranges: Vec<PathBuf>,
     pub ranges_first: bool,
@@ -75,6 +76,8 @@ pub struct Site {
     pub ranges: SiteRanges,
     /// As it was when the site was loaded.
     pub roster: Arc<Roster>,
+    /// That of the roster's bare record numbers.
+    identifier_system: String,
     pub zone: Zone,
     pub lang: Lang,
     /// Changes with anything but the roster that could change a grade or its wording.
@@ -100,7 +103,8 @@ impl Site {
             paths.iter().map(open).collect::<Result<Vec<_>, Mistake>>()
         };
         let zone = Zone::new(settings.time_zone.as_deref()).map_err(|error| Mistake::new("time_zone", error))?;
-        let mut remarks = Remarks::default();
+        let (mut remarks, identifier_system) =
+            (Remarks::default(), settings.identifier_system.clone().unwrap_or_default());
 
         let mut catalog = Vec::new();
         for file in files(&open(settings.catalog.as_slice())?) {
@@ -116,11 +120,12 @@ impl Site {
         let mut ranges = SiteRanges { first: settings.ranges_first, ..SiteRanges::default() };
         files(&open(&settings.codes)?).for_each(|file| tables::codes(file, &rules, &mut codes, &mut remarks));
         files(&open(&settings.ranges)?).for_each(|file| tables::ranges(file, &rules, &mut ranges, &mut remarks));
-        files(&open(settings.roster.as_slice())?).for_each(|file| roster = tables::roster(file, &zone, &mut remarks));
+        files(&open(settings.roster.as_slice())?)
+            .for_each(|file| roster = tables::roster(file, &zone, &identifier_system, &mut remarks));
         if !remarks.mistakes.is_empty() {
             return Err(Mistakes(remarks.mistakes));
         }
-        let empty_roster = settings.roster.as_ref().filter(|_| roster == Roster::default());
+        let empty_roster = settings.roster.as_ref().filter(|_| roster.is_empty());
         remarks.notes.extend(empty_roster.map(|path| format!("{}: the roster has no rows", path.display())));
         let digest =
             digest([&rules.digest, &format!("{codes:?} {ranges:?} {:?} {:?}", settings.time_zone, settings.lang)]);
@@ -129,6 +134,7 @@ impl Site {
             codes,
             ranges,
             roster: roster.into(),
+            identifier_system,
             zone,
             lang: settings.lang,
             digest,
@@ -140,7 +146,8 @@ impl Site {
     pub fn read_roster(&self, path: &Path) -> Result<Roster, Mistakes> {
         let (name, mut remarks) = (path.display().to_string(), Remarks::default());
         let bytes = read_file(path).map_err(|error| Mistake::new(&name, error))?;
-        let roster = tables::roster(File { name: &name, bytes: &bytes }, &self.zone, &mut remarks);
+        let roster =
+            tables::roster(File { name: &name, bytes: &bytes }, &self.zone, &self.identifier_system, &mut remarks);
         if remarks.mistakes.is_empty() { Ok(roster) } else { Err(Mistakes(remarks.mistakes)) }
     }
 

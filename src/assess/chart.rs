@@ -1,13 +1,14 @@
 //! Gathers what was read by patient, and keeps one copy of each resource.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU64;
 
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+use super::roster::{Roster, Unmatched};
 use crate::ctcae::{Doubts, Reason};
-use crate::intake::{Demographics, Evidence, Merges, Moment, Record, Revision, Start};
+use crate::intake::{Demographics, Evidence, Merges, Moment, Record, RecordNumber, Revision, Start};
 
 /// All that is known of one patient.
 #[derive(Debug, Default)]
@@ -30,6 +31,8 @@ pub struct Charts<'r> {
     demographics: HashMap<String, Demographics>,
     starts: HashMap<String, Vec<Start>>,
     merges: Merges,
+    numbers: BTreeMap<RecordNumber, BTreeSet<String>>,
+    tabled: BTreeSet<String>,
     anticancer: BTreeSet<String>,
     doubtful_specimens: HashMap<NonZeroU64, Doubts>,
 }
@@ -47,6 +50,8 @@ impl<'r> Charts<'r> {
                     death: known.death.max(new.death),
                 };
             }
+            Record::Numbered(patient, number) => drop(self.numbers.entry(number).or_default().insert(patient)),
+            Record::Tabled(patient) => drop(self.tabled.insert(patient)),
             Record::Merge(merge) => self.merges.add(merge),
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
             Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
@@ -54,6 +59,36 @@ impl<'r> Charts<'r> {
                 *self.doubtful_specimens.entry(specimen).or_default() |= doubts
             }
         }
+    }
+
+    /// The roster with its record numbers matched to the patients that were read, and those that match none or several.
+    pub fn match_numbers<'n>(&self, roster: &'n Roster) -> (Roster, Vec<Unmatched<'n>>) {
+        let mut by_reference = BTreeMap::<RecordNumber, &str>::new();
+        for reference in self.evidence.keys() {
+            by_reference.extend(RecordNumber::in_reference(reference).map(|number| (number, reference.as_str())));
+        }
+        let mut unmatched = Vec::new();
+        let matched = roster.with_numbers_matched(|number, line| {
+            let holders = self.numbers.get(number).into_iter().flatten().map(|record| self.merges.survivor(record));
+            let mut holders: BTreeSet<String> = holders.map(|record| record.to_owned()).collect();
+            let rivals = holders.len();
+            if rivals > 1 {
+                holders.clear();
+            }
+            // A table, and a result without a reference, name their patient by the number itself.
+            let bare = RecordNumber { system: String::new(), ..number.clone() };
+            let is_unique =
+                roster.numbered.range(&bare..).take_while(|(other, _)| other.value == bare.value).count() == 1;
+            holders.extend(self.tabled.get(&format!("Patient/{}", number.value)).filter(|_| is_unique).cloned());
+            let named = [Some(number), is_unique.then_some(&bare)]
+                .into_iter()
+                .flatten()
+                .filter_map(|one| by_reference.get(one));
+            holders.extend(named.map(|reference| reference.to_string()));
+            unmatched.extend((holders.is_empty() || rivals > 1).then_some(Unmatched { number, line, holders: rivals }));
+            holders.into_iter().collect()
+        });
+        (matched, unmatched)
     }
 
     /// The charts in order of patient, then each result that has none.

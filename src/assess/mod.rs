@@ -18,7 +18,7 @@ use grading::{Course, Dating};
 pub use grading::{GradedFrom, Hit, Measured, Row, Sample, SiteRanges};
 use jiff::Timestamp;
 use replay::Arrival;
-pub use roster::{Patient, Roster};
+pub use roster::{Patient, Roster, Unmatched};
 pub use timeline::{Happening, Point};
 
 use crate::ctcae::Rules;

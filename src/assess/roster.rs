@@ -4,7 +4,7 @@ use jiff::ToSpan;
 
 use super::chart::Chart;
 use crate::ctcae::PolicySettings;
-use crate::intake::{Demographics, Moment};
+use crate::intake::{Demographics, Moment, RecordNumber};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Patient {
@@ -53,13 +53,65 @@ impl Patient {
     }
 }
 
-/// The patients that a site monitors, by reference.
+/// The patients that a site monitors.
 #[derive(Debug, Default, PartialEq)]
 pub struct Roster {
+    /// By reference.
     pub patients: BTreeMap<String, Patient>,
+    /// Those that are known only by a record number, each with its line in the file.
+    pub numbered: BTreeMap<RecordNumber, (u64, Patient)>,
+}
+
+/// A record number that no patient has, or several.
+pub struct Unmatched<'n> {
+    pub number: &'n RecordNumber,
+    pub line: u64,
+    pub holders: usize,
+}
+
+impl Unmatched<'_> {
+    /// It leaves the number out, so that it can be logged.
+    pub fn cause(&self) -> String {
+        match self.holders {
+            0 if self.number.system.is_empty() => {
+                "matches no patient; a bare number needs --identifier-system".to_owned()
+            }
+            0 => "matches no patient".to_owned(),
+            count => format!("matches {count} patients"),
+        }
+    }
+}
+
+impl std::fmt::Display for Unmatched<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "line {} of the roster: the record number {} {}", self.line, self.number, self.cause())
+    }
 }
 
 impl Roster {
+    pub fn len(&self) -> usize {
+        self.patients.len() + self.numbered.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The same by reference alone. `references` is given each record number with its line, and says whose it is.
+    pub fn with_numbers_matched<'n>(
+        &'n self,
+        mut references: impl FnMut(&'n RecordNumber, u64) -> Vec<String>,
+    ) -> Self {
+        let mut patients = self.patients.clone();
+        for (number, (line, listed)) in &self.numbered {
+            for reference in references(number, *line) {
+                let other_line = patients.remove(&reference);
+                patients.insert(reference, other_line.into_iter().fold(listed.clone(), Patient::with_line_of_replaced));
+            }
+        }
+        Self { patients, numbered: BTreeMap::new() }
+    }
+
     /// What the roster says, and the chart where it is silent.
     pub(super) fn patient(&self, chart: &Chart) -> Patient {
         let lines = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));

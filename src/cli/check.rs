@@ -32,7 +32,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         site.digest
     ))];
     let tables = [
-        (grading.roster.is_some(), site.roster.patients.len(), "patient", "in the roster"),
+        (grading.roster.is_some(), site.roster.len(), "patient", "in the roster"),
         (!grading.ranges.is_empty(), site.ranges.table.len(), "analyte", "with the site's ranges"),
         (!grading.codes.is_empty(), site.codes.len(), "code", "of the site's own"),
     ];
@@ -108,6 +108,7 @@ fn trouble(Troubled { trouble, name, detail, since }: Troubled) -> Finding {
         Trouble::RefusedNotification => {
             Finding::Lacks(text, "results still come by poll; check the Subscription's secret")
         }
+        Trouble::UnmatchedNumber => Finding::Fails(text, "correct the number, or list the patient by id"),
         Trouble::BadRoster => Finding::Fails(text, "the service goes by the last good roster until this is mended"),
     }
 }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::options::{State, load_site};
 use super::{block_on, input, stored};
-use crate::assess::Chart;
+use crate::assess::{Assessor, Chart};
 use crate::intake::relative;
 use crate::report::explain;
 use crate::resources::{Destination, Held, Release};
@@ -43,6 +43,7 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
             let person = store.person(&patient).await?.unwrap_or_else(|| Person::alone(&patient));
             of_chart(
                 &site,
+                site.assessor(),
                 &stored::chart(&store, &site, &person).await?,
                 &store.held(&person.filed_under).await?,
                 reference,
@@ -51,15 +52,16 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         found?.context(missing)?
     } else {
         let site = load_site(&config)?;
-        let charts = input::read(site.intake(), &arguments.files)?;
-        let found = charts.iter().find_map(|chart| of_chart(&site, chart, &[], reference).transpose());
+        let input = input::read(&site, &arguments.files)?;
+        let found =
+            input.charts.iter().find_map(|chart| of_chart(&site, input.assessor(), chart, &[], reference).transpose());
         found.transpose()?.with_context(|| format!("the input has no {reference}"))?
     };
     Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
-fn of_chart(site: &Site, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
-    let assessment = site.assessor().assess(chart, jiff::Timestamp::now());
+fn of_chart(site: &Site, assessor: Assessor, chart: &Chart, held: &[Held], reference: &str) -> Result<Option<String>> {
+    let assessment = assessor.assess(chart, jiff::Timestamp::now());
     let plan = site.author(&Destination::new(Release::R4)).plan(&assessment, &assessment.flags(), held)?;
     // What the store holds goes before what would be written.
     let known: Vec<_> = held.iter().chain(plan.changes.iter().map(|change| &change.resource)).cloned().collect();

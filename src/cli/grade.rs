@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::options::load_site;
 use super::{input, terminal};
-use crate::assess::{Assessment, Chart};
+use crate::assess::{Assessment, Assessor, Chart};
 use crate::audit::{self, Audit, Decision, Event};
 use crate::intake::Intake;
 use crate::report::rows::{self, Listing};
@@ -74,9 +74,16 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         Emit::Unmapped => return list_unmapped(&arguments, config),
     };
     let site = load_site(config)?;
-    let charts = input::read(site.intake(), &arguments.files)?;
+    let input = input::read(&site, &arguments.files)?;
     let audit = arguments.audit_log.as_deref().map(|path| Audit::new(path, Default::default()).for_dry_run());
-    let run = Run { site: &site, charts: &charts, audit, now: Timestamp::now(), max_age: config.alerts.max_age };
+    let run = Run {
+        site: &site,
+        assessor: input.assessor(),
+        charts: &input.charts,
+        audit,
+        now: Timestamp::now(),
+        max_age: config.alerts.max_age,
+    };
     let mut out = BufWriter::new(io::stdout().lock());
     let summary = match listing {
         Some(listing) => {
@@ -95,13 +102,13 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     out.flush()?;
     summarise(&summary);
     // Freeing a million results one by one would only delay the exit.
-    std::mem::forget(charts);
+    std::mem::forget(input);
     Ok(())
 }
 
 fn list_unmapped(arguments: &Arguments, config: &Config) -> Result<()> {
     let site = load_site(config)?;
-    let charts = input::read(Intake { describes_unknown_codes: true, ..site.intake() }, &arguments.files)?;
+    let charts = input::read_by(Intake { describes_unknown_codes: true, ..site.intake() }, &arguments.files)?.finish();
     let mut out = BufWriter::new(io::stdout().lock());
     unmapped(&charts, arguments.format.unwrap_or(Format::Csv))?.finish(&mut out)?;
     out.flush()?;
@@ -123,6 +130,7 @@ pub fn summarise(summary: &Summary) {
 
 struct Run<'a> {
     site: &'a Site,
+    assessor: Assessor<'a>,
     charts: &'a [Chart<'a>],
     audit: Option<Audit>,
     now: Timestamp,
@@ -139,7 +147,7 @@ impl Run<'_> {
                 let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());
                 let alerter =
                     Alerter { wording, patient, plan: &Plan::default(), max_age: self.max_age, withdrawn: &[] };
-                rows::alerts(table, &alerter.replay(self.site.assessor(), chart, self.now))
+                rows::alerts(table, &alerter.replay(self.assessor, chart, self.now))
             }
         }
     }
@@ -163,7 +171,7 @@ impl Run<'_> {
             let parts = batch.par_iter().try_fold(
                 || (new(), Summary::default()),
                 |(mut part, mut summary), chart| {
-                    let assessment = self.site.assessor().assess(chart, self.now);
+                    let assessment = self.assessor.assess(chart, self.now);
                     for (audit, row) in
                         self.audit.iter().flat_map(|audit| assessment.rows.iter().map(move |row| (audit, row)))
                     {

@@ -11,9 +11,10 @@ use rayon::prelude::*;
 
 use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
 use super::terminal;
-use crate::assess::{Chart, Charts};
+use crate::assess::{Assessor, Chart, Charts, Roster};
 use crate::intake::{Intake, Origin, Record, is_ndjson};
 use crate::lock::lock;
+use crate::site::Site;
 use crate::tables::{self, File, LARGEST_FILE, decode, is_workbook};
 use crate::text::printable;
 
@@ -34,7 +35,27 @@ fn ends_with(path: &Path, endings: &[&str]) -> bool {
     endings.iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending))
 }
 
-pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>> {
+/// What was read, and the site's roster with its record numbers matched to that.
+pub struct Input<'r> {
+    pub charts: Vec<Chart<'r>>,
+    roster: Roster,
+    site: &'r Site,
+}
+
+impl Input<'_> {
+    pub fn assessor(&self) -> Assessor<'_> {
+        Assessor { roster: &self.roster, ..self.site.assessor() }
+    }
+}
+
+pub fn read<'r>(site: &'r Site, paths: &[PathBuf]) -> Result<Input<'r>> {
+    let charts = read_by(site.intake(), paths)?;
+    let (roster, unmatched) = charts.match_numbers(&site.roster);
+    unmatched.iter().for_each(|one| terminal::say(format_args!("note: {}", printable(&one.to_string()))));
+    Ok(Input { charts: charts.finish(), roster, site })
+}
+
+pub fn read_by<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Charts<'r>> {
     let mut files = Vec::new();
     for path in paths {
         let before = files.len();
@@ -49,7 +70,7 @@ pub fn read<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Vec<Chart<'r>>>
     let progress = terminal::progress(files.iter().map(|file| file.size).sum(), "reading", "{bytes}/{total_bytes}");
     let charts = Mutex::new(Charts::default());
     files.par_iter().try_for_each(|file| read_file(intake, file, &progress, &charts))?;
-    Ok(charts.into_inner().unwrap_or_else(PoisonError::into_inner).finish())
+    Ok(charts.into_inner().unwrap_or_else(PoisonError::into_inner))
 }
 
 fn gather(path: &Path, depth: usize, files: &mut Vec<InputFile>) -> io::Result<()> {

@@ -32,6 +32,9 @@ pub struct Grading {
     /// The patients and their start of treatment: patient,start[,end,sex,birth_date,study]
     #[arg(long, global = true, env = "TOXGRADE_ROSTER", value_name = "FILE")]
     roster: Option<PathBuf>,
+    /// The system of the record numbers in a roster that has `identifier` in place of `patient`
+    #[arg(long, global = true, env = "TOXGRADE_IDENTIFIER_SYSTEM", value_name = "URI")]
+    identifier_system: Option<String>,
     /// The site's reference ranges: analyte,sex,low,high,unit[,age_from,age_to]
     #[arg(long, global = true, env = "TOXGRADE_RANGES", value_name = "FILE|jccls")]
     ranges: Vec<PathBuf>,
@@ -74,6 +77,7 @@ impl Grading {
         set(&mut grading.ctcae, self.ctcae);
         set(&mut grading.policy, self.policy);
         set(&mut grading.roster, self.roster);
+        set(&mut grading.identifier_system, self.identifier_system);
         set(&mut grading.ranges, given(self.ranges));
         set(&mut grading.codes, given(self.codes));
         set(&mut grading.catalog, self.catalog);

@@ -38,10 +38,11 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         })?
     } else {
         let site = load_site(&config)?;
-        let (charts, mut page) =
-            (input::read(site.intake(), &arguments.files)?, Page::new(site.wording(), Timestamp::now()));
-        let progress = terminal::progress(charts.len() as u64, "grading", "{pos}/{len} patients");
-        progress.wrap_iter(charts.iter()).for_each(|chart| page.add(&site.assessor().assess(chart, Timestamp::now())));
+        let (input, mut page) = (input::read(&site, &arguments.files)?, Page::new(site.wording(), Timestamp::now()));
+        let progress = terminal::progress(input.charts.len() as u64, "grading", "{pos}/{len} patients");
+        progress
+            .wrap_iter(input.charts.iter())
+            .for_each(|chart| page.add(&input.assessor().assess(chart, Timestamp::now())));
         write(page, &arguments.out)?
     };
     grade::summarise(&summary);

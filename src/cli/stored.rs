@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::options::load_site;
 use super::terminal;
 use crate::assess::Chart;
-use crate::service::{Config, STORED_DIGEST, STORED_SITE};
+use crate::service::{Config, Matches, STORED_DIGEST, STORED_SITE};
 use crate::site::{Settings, Site};
 use crate::store::{Access, Person, Store};
 
@@ -29,6 +29,7 @@ pub async fn open(mut config: Config) -> Result<(Store, Site)> {
             "note: the rules, tables or roster are not those that the service last started with, so grades may differ from the server's"
         ));
     }
+    site.roster = Matches::stored(&store).await?.applied_to(&site.roster).into();
     site.lang = wanted;
     Ok((store, site))
 }

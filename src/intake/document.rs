@@ -9,9 +9,9 @@ use serde_json::value::RawValue;
 use super::evidence::{Items, Kind};
 use super::header::{Header, Outline};
 use super::json::{Element, Text, each, loosely};
-use super::merge::{Links, Merge};
+use super::merge::Links;
 use super::reference::Aliases;
-use super::{About, Evidence, Intake, Item, Record, split, xml};
+use super::{About, Evidence, Intake, Item, Record, RecordNumber, split, xml};
 use crate::ctcae::{Doubts, Reason};
 use crate::text::excerpt;
 
@@ -126,7 +126,7 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
                 self.intake.specimen(json, &header, setting.full_url).into_iter().for_each(&mut self.sink);
             }
             (Some(_), _) => {
-                merges(json, &header, setting).into_iter().map(Record::Merge).for_each(&mut self.sink);
+                identities(json, &header, setting).into_iter().for_each(&mut self.sink);
                 self.intake.background(json, &header, setting).into_iter().for_each(&mut self.sink);
                 self.contained(json, header.reference(), &loosely(outline.contained), inner);
             }
@@ -287,9 +287,18 @@ fn cause(error: &serde_json::Error) -> String {
     wanted.map_or_else(|| found.clone(), |wanted| format!("{found}, expected {wanted}"))
 }
 
-fn merges(json: &str, header: &Header, setting: Setting) -> std::collections::BTreeSet<Merge> {
-    let own = header.reference().filter(|own| own.starts_with("Patient/") && setting.container.is_none());
-    let resolve = |reference: &str| Some(setting.aliases.resolve(reference).to_owned());
-    own.map(|own| Links::read(&own, &serde_json::from_str(json).unwrap_or_default(), resolve).merges)
-        .unwrap_or_default()
+/// A Patient's merges and record numbers.
+fn identities<'r>(json: &str, header: &Header, setting: Setting) -> Vec<Record<'r>> {
+    let is_own = header.kind.as_deref() == Some("Patient") && setting.container.is_none();
+    let Some(own) = header.reference().or(setting.full_url.map(str::to_owned)).filter(|_| is_own) else {
+        return Vec::new();
+    };
+    let (patient, resolve) = (serde_json::from_str(json).unwrap_or_default(), |reference: &str| {
+        Some(setting.aliases.resolve(reference).to_owned())
+    });
+    let merges = Links::read(&own, &patient, resolve).merges.into_iter().filter(|_| header.reference().is_some());
+    merges
+        .map(Record::Merge)
+        .chain(RecordNumber::all_of(&patient).map(|number| Record::Numbered(own.clone(), number)))
+        .collect()
 }

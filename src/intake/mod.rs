@@ -11,6 +11,7 @@ mod json;
 mod limits;
 mod measurement;
 mod merge;
+mod number;
 mod observation;
 mod pair;
 mod patient;
@@ -35,6 +36,7 @@ use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
 pub use header::Header;
 pub use merge::{Links, Merge, Merges};
+pub use number::RecordNumber;
 pub use patient::{Demographics, Sex, Start, medication_of};
 pub use range::{Population, Range};
 pub use reference::{is_id, relative};
@@ -59,6 +61,9 @@ pub struct Intake<'r> {
 pub enum Record<'r> {
     Evidence(Option<compact_str::CompactString>, Evidence<'r>),
     Patient(String, Demographics),
+    Numbered(String, RecordNumber),
+    /// A patient of a table, which names them by a number of no stated system.
+    Tabled(String),
     Merge(Merge),
     Start(String, Start),
     AnticancerMedication(String),

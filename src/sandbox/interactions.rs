@@ -145,7 +145,7 @@ impl Server {
         if self.faults.ignores_guards && kind == "AdverseEvent" {
             return self.page(request, std::iter::empty());
         }
-        let keys = ["patient", "study", "_tag", "category", "link"]
+        let keys = ["patient", "study", "_tag", "category", "link", "identifier"]
             .map(|name| Some(format!("{kind}?{name}={}", request.parameter(name)?)));
         let subject = request.parameter("subject").map(|subject| format!("{kind}?patient={subject}"));
         let keys: Vec<_> = keys.into_iter().flatten().chain(subject).chain([kind.to_owned()]).collect();

@@ -56,11 +56,16 @@ fn keys(kind: &str, resource: &Value) -> Vec<String> {
         .filter_map(|category| Some(("category", text(&category["coding"][0]["code"])?)));
     let links =
         list(&resource["link"]).into_iter().filter_map(|link| Some(("link", text(&link["other"]["reference"])?)));
+    let numbers = list(&resource["identifier"])
+        .into_iter()
+        .filter(|_| kind == "Patient")
+        .filter_map(|number| Some(("identifier", format!("{}|{}", text(&number["system"])?, text(&number["value"])?))));
     let parameters = patients
         .chain(study)
         .chain(tags)
         .chain(categories)
         .chain(links)
+        .chain(numbers)
         .map(|(name, value)| format!("{kind}?{name}={value}"));
     parameters.chain([kind.to_owned()]).collect()
 }

@@ -27,6 +27,7 @@ use std::sync::Arc;
 #[cfg(any(test, fuzzing))]
 pub use http::Notification;
 pub use probe::{Finding, probe};
+pub use reading::Matches;
 pub use settings::{AlertSettings, Cohort, Config, Settings};
 pub use start::{Options, STORED_DIGEST, STORED_SITE};
 

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::server::Server;
 use super::{Cohort, Config, Error};
-use crate::assess::Charts;
+use crate::assess::{Charts, Unmatched};
 use crate::fhir::{self, AuthKind, Found, Query};
 use crate::intake::Origin;
 use crate::report::Summary;
 use crate::resources::Tag;
 use crate::site::Site;
+use crate::text::counted;
 
 const SAMPLE: u16 = 200;
 
@@ -68,7 +69,8 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         return findings;
     }
     let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };
-    let mut patient = site.roster.patients.keys().next().cloned();
+    let numbered = record_numbers(&source, site, &mut findings).await;
+    let mut patient = site.roster.patients.keys().next().cloned().or(numbered);
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
         match source.members(cohort, &site.zone, jiff::Timestamp::now()).await {
             Ok(mut members) => {
@@ -90,6 +92,34 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     findings
 }
 
+/// Looks up each of the roster's, and returns a patient that one belongs to.
+async fn record_numbers(source: &Server, site: &Site, findings: &mut Vec<Finding>) -> Option<String> {
+    let mut patients = Vec::new();
+    for (number, (line, _)) in &site.roster.numbered {
+        match source.holders(number).await.map(|holders| holders.survivors) {
+            Ok(holders) if holders.len() == 1 => patients.extend(holders),
+            Ok(holders) => findings.push(Finding::Fails(
+                Unmatched { number, line: *line, holders: holders.len() }.to_string(),
+                "correct the number or its system, or list the patient by id",
+            )),
+            Err(error) => {
+                findings.push(Finding::Fails(
+                    format!("record numbers cannot be looked up: {error}"),
+                    "allow a search of Patient by identifier, or list the patients by id",
+                ));
+                break;
+            }
+        }
+    }
+    if !patients.is_empty() {
+        findings.push(Finding::Works(format!(
+            "{} of the roster, with one Patient each",
+            counted(patients.len(), "record number")
+        )));
+    }
+    patients.pop()
+}
+
 /// A slip in the roster leaves someone unmonitored. Only its start is tried, to spare the server.
 async fn unknown_patients(source: &Server, site: &Site) -> Option<Finding> {
     let mut unknown = Vec::new();
@@ -98,7 +128,7 @@ async fn unknown_patients(source: &Server, site: &Site) -> Option<Finding> {
             unknown.push(patient.as_str());
         }
     }
-    let remedy = "the roster needs each patient's FHIR id, which is seldom the record number";
+    let remedy = "`patient` is the FHIR id; head the column `identifier` if it holds record numbers";
     (!unknown.is_empty()).then(|| Finding::Lacks(format!("the server has no {}", unknown.join(", ")), remedy))
 }
 

@@ -8,7 +8,7 @@ use super::alerting::{Outbox, Sentinel, Webhook};
 use super::bells::Bells;
 use super::http::Listener;
 use super::journal::Journal;
-use super::reading::{CurrentRoster, Reader};
+use super::reading::{CurrentRoster, Reader, RosterState};
 use super::reconciling::{Planner, Reconciler, RulesGuard, Writer, inherited, prepare_destination, writable_kinds};
 use super::server::Server;
 use super::subscriber::Subscriber;
@@ -64,7 +64,9 @@ impl Service {
             clock: options.clock.clone(),
             polled: Default::default(),
             roster: CurrentRoster::new(site.roster.clone()),
+            roster_state: RosterState::new(site.roster.clone()).into(),
         };
+        reader.match_first_roster().await?;
         reader.start_polling().await?;
         if reader.polls_each_patient() && config.service.cohort == Some(Cohort::All) {
             return Err(Error::Other("the server refuses a search of Observations across patients, so `--cohort all` cannot work; give a roster or a Group".into()));
@@ -228,8 +230,11 @@ async fn queue_first_jobs(reader: &Reader, config: &Config, options: &Options, c
         store.mark_stale().await?;
         store.set("has specimens", "1").await?;
     }
-    let grading =
-        digest([&site.digest_with(&site.roster), &format!("{:?}", config.service.cohort), env!("CARGO_PKG_VERSION")]);
+    let grading = digest([
+        &site.digest_with(&reader.roster.get()),
+        &format!("{:?}", config.service.cohort),
+        env!("CARGO_PKG_VERSION"),
+    ]);
     if reread || store.setting("grading").await?.as_ref() != Some(&grading) {
         store.review(true, correlation).await?;
         store.set("grading", &grading).await?;

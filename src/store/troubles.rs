@@ -27,6 +27,8 @@ pub enum Trouble {
     RefusedNotification,
     /// The roster was changed, and cannot be read.
     BadRoster,
+    /// A record number in the roster is no Patient's, or several's.
+    UnmatchedNumber,
 }
 
 impl Trouble {
@@ -36,7 +38,14 @@ impl Trouble {
 
     /// Whether someone's results raise no alert while it stands.
     pub fn hides_a_patient(self) -> bool {
-        matches!(self, Self::MissingPatient | Self::UnfollowedMerge | Self::ResultAfterDeath | Self::BadRoster)
+        matches!(
+            self,
+            Self::MissingPatient
+                | Self::UnfollowedMerge
+                | Self::ResultAfterDeath
+                | Self::BadRoster
+                | Self::UnmatchedNumber
+        )
     }
 
     /// How long it is shown if nothing brings it up again, or ends it.
@@ -45,7 +54,11 @@ impl Trouble {
         match self {
             Self::CursorAhead | Self::ServerRestored | Self::RefusedNotification => DAY,
             Self::RefusedResult | Self::Unmerged => 7 * DAY,
-            Self::MissingPatient | Self::UnfollowedMerge | Self::ResultAfterDeath | Self::BadRoster => Duration::MAX,
+            Self::MissingPatient
+            | Self::UnfollowedMerge
+            | Self::ResultAfterDeath
+            | Self::BadRoster
+            | Self::UnmatchedNumber => Duration::MAX,
         }
     }
 }

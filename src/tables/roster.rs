@@ -1,30 +1,56 @@
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
 use crate::assess::{Patient, Roster};
-use crate::intake::{Demographics, Sex, Zone, is_id, relative};
+use crate::intake::{Demographics, RecordNumber, Sex, Zone, is_id, relative};
 use crate::text::fold;
 
-#[rustfmt::skip]
-const COLUMNS: &[Column] = &[
-    Column { name: "patient", required: true, heads: |h| matches!(h, "patient" | "patientid" | "患者" | "患者id") },
-    Column { name: "start", required: true, heads: |h| matches!(h, "start" | "startdate" | "開始日" | "治療開始日") },
-    Column { name: "end", required: false, heads: |h| matches!(h, "end" | "enddate" | "終了日" | "治療終了日") },
-    Column { name: "sex", required: false, heads: |h| matches!(h, "sex" | "gender" | "性別") },
-    Column { name: "birth_date", required: false, heads: |h| matches!(h, "birthdate" | "dateofbirth" | "dob" | "生年月日") },
-    Column { name: "study", required: false, heads: |h| matches!(h, "study" | "studyid" | "試験") },
-];
+const ROUNDED: &str = "looks like a long number that Excel rounded; format the column as text and enter it again";
 
-pub fn roster(file: File, zone: &Zone, remarks: &mut Remarks) -> Roster {
+#[rustfmt::skip]
+mod columns {
+    use super::Column;
+
+    const PATIENT: Column = Column { name: "patient", required: true, heads: |h| matches!(h, "patient" | "patientid" | "患者" | "患者id") };
+    const START: Column = Column { name: "start", required: true, heads: |h| matches!(h, "start" | "startdate" | "開始日" | "治療開始日") };
+    const END: Column = Column { name: "end", required: false, heads: |h| matches!(h, "end" | "enddate" | "終了日" | "治療終了日") };
+    const SEX: Column = Column { name: "sex", required: false, heads: |h| matches!(h, "sex" | "gender" | "性別") };
+    const BORN: Column = Column { name: "birth_date", required: false, heads: |h| matches!(h, "birthdate" | "dateofbirth" | "dob" | "生年月日") };
+    const STUDY: Column = Column { name: "study", required: false, heads: |h| matches!(h, "study" | "studyid" | "試験") };
+    const NUMBER: Column = Column { name: "identifier", required: true, heads: |h| matches!(h,
+        "identifier" | "mrn" | "recordnumber" | "medicalrecordnumber" | "hospitalnumber" | "患者番号" | "カルテ番号") };
+
+    pub const BY_ID: &[Column] = &[PATIENT, START, END, SEX, BORN, STUDY, Column { required: false, heads: |h| h == "identifier", ..NUMBER }];
+    pub const BY_NUMBER: &[Column] = &[NUMBER, Column { required: false, ..START }, END, SEX, BORN, STUDY];
+}
+
+/// `system` is that of its bare record numbers.
+pub fn roster(file: File, zone: &Zone, system: &str, remarks: &mut Remarks) -> Roster {
     let mut roster = Roster::default();
-    sheet::read(file, COLUMNS, remarks, |row| {
-        let reference = row.parse("patient", |cell| reference("Patient", cell))?.ok_or("`patient` is empty")?;
-        let patient = patient(row, zone)?;
-        match *roster.patients.entry(reference.clone()).or_insert_with(|| patient.clone()) == patient {
-            true => Ok(()),
-            false => Err(format!("{reference} is on an earlier line with other details")),
-        }
+    sheet::read_any(file, &[columns::BY_ID, columns::BY_NUMBER], remarks, |row| {
+        let (reference, patient) = (row.parse("patient", |cell| reference("Patient", cell))?, patient(row, zone)?);
+        let (name, known) = match reference {
+            Some(reference) => (reference.clone(), roster.patients.entry(reference).or_insert_with(|| patient.clone())),
+            None => {
+                let key = if row.position("patient").is_some() { "patient" } else { "identifier" };
+                let number =
+                    row.parse("identifier", |cell| number(cell, system))?.ok_or_else(|| format!("`{key}` is empty"))?;
+                (
+                    number.to_string(),
+                    &mut roster.numbered.entry(number).or_insert_with(|| (row.line, patient.clone())).1,
+                )
+            }
+        };
+        if *known == patient { Ok(()) } else { Err(format!("{name} is on an earlier line with other details")) }
     });
     roster
+}
+
+fn number(cell: &str, system: &str) -> Result<RecordNumber, String> {
+    match RecordNumber::parse(cell, system) {
+        number if number.value.is_empty() => Err("has no number after its system".to_owned()),
+        number if is_rounded(&number.value) => Err(ROUNDED.to_owned()),
+        number => Ok(number),
+    }
 }
 
 fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
@@ -66,7 +92,7 @@ pub(super) fn is_rounded(cell: &str) -> bool {
 fn reference(kind: &str, cell: &str) -> Result<String, String> {
     let (own_kind, id) = relative(cell).unwrap_or(cell).split_once('/').unwrap_or((kind, cell));
     if is_rounded(cell) {
-        Err("looks like a long number that Excel rounded; format the column as text and enter it again".to_owned())
+        Err(ROUNDED.to_owned())
     } else if own_kind.eq_ignore_ascii_case(kind) && is_id(id) {
         Ok(format!("{kind}/{id}"))
     } else {

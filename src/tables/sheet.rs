@@ -17,6 +17,7 @@ pub struct Column {
 }
 
 pub struct Row<'a> {
+    pub line: u64,
     columns: &'a [Column],
     positions: &'a [Option<usize>],
     /// Of each column's dates.
@@ -117,6 +118,7 @@ fn read_rows(
     let orders: Vec<_> = positions.iter().map(|at| Order::of(cells_at(*at))).collect();
     for (line, cells) in rows {
         let row = Row {
+            line: *line,
             columns,
             positions: &positions,
             orders: &orders,

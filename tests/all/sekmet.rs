@@ -315,3 +315,42 @@ fn a_group_is_first_loaded_by_export() {
     assert!(log.contains("of the export") && !log.contains("WARN"), "{log}");
     assert_eq!(server.events(), ["2 ongoing"]);
 }
+
+#[test]
+#[ignore = "needs sekmet"]
+fn a_roster_of_record_numbers_monitors_the_right_patients() {
+    let (server, folder) = site();
+    let patients = [
+        ("one", "urn:mrn", "0000001"),
+        ("insured", "urn:insurance", "0000001"),
+        ("twin-a", "urn:mrn", "0000002"),
+        ("twin-b", "urn:mrn", "0000002"),
+        ("four", "urn:ward", "4"),
+    ];
+    for (id, system, number) in patients {
+        server.put_resource(
+            &json!({"resourceType": "Patient", "id": id, "identifier": [{"system": system, "value": number}]}),
+        );
+        server.put(&platelets("20").id(id).of(id));
+    }
+    folder.write(
+        "numbers.csv",
+        "identifier,start\n0000001,2026-01-10\n0000002,2026-01-10\n0000003,2026-01-10\nurn:ward|4,2026-01-10\n",
+    );
+    let options = format!("--fhir {} --roster numbers.csv --identifier-system urn:mrn", server.url);
+    let checked = folder.run(&format!("check {options}"));
+    assert!(!checked.ok);
+    for line in
+        ["urn:mrn|0000002 matches 2 patients", "urn:mrn|0000003 matches no patient", "2 record numbers of the roster"]
+    {
+        assert!(checked.out.contains(line), "{line}: {}", checked.out);
+    }
+    let log = folder.run(&format!("sync {options}")).succeeded().err;
+    let mut subjects: Vec<_> =
+        server.all("AdverseEvent").iter().map(|event| event["subject"]["reference"].to_string()).collect();
+    subjects.sort();
+    assert_eq!(subjects, ["\"Patient/four\"", "\"Patient/one\""]);
+    assert!(log.contains("line 3 of the roster") && log.contains("line 4 of the roster"), "{log}");
+    assert!(![log, folder.read("toxgrade.db"), folder.read("toxgrade.db.audit.jsonl")].concat().contains("0000002"));
+    assert!(folder.run("explain Observation/one").succeeded().out.contains("start of treatment: 2026-01-10"));
+}

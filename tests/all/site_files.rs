@@ -144,7 +144,7 @@ fn a_sites_codes_name_terms_and_findings_and_outrank_ours() {
     let grader = with_file(CODES, "system,code,target\nurn:ward,D,10012727\nurn:ward,N,stools-over-baseline\nhttp://loinc.org,777-3,leukocytes\ntext,PLT,777-3").unwrap();
     let stools = json!({"code": concept("urn:ward", "N"), "valueInteger": 7});
     assert_eq!(brief(&row_by(&grader, "Diarrhea", &[coded(concept("urn:ward", "D")).component(stools)])), "3/3");
-    assert_eq!(brief(&row_by(&grader, "Leukocytosis", &[platelets("160")])), "3/3");
+    assert_eq!(brief(&row_by(&grader, "Leukocytosis", &[lab("777-3", "160", "10*9/L")])), "3/3");
     assert_eq!(
         brief(&row_by(&grader, "Platelet", &[platelets("60").with("code", json!({"text": "PLT"}))])),
         "2/2 matched-by-text"
@@ -254,4 +254,36 @@ fn json_reads_the_same_with_a_mark_in_utf16_gzipped_or_piped() {
         let rows = program::finish(&mut folder.command("grade - --format ndjson"), &content).succeeded().rows();
         assert_eq!(rows.iter().map(|row| &row["grade"]).collect::<Vec<_>>(), [2, 2]);
     }
+}
+
+#[test]
+fn a_roster_of_record_numbers_is_matched_to_patients_tables_and_logical_references() {
+    let folder = Folder::new();
+    let patient = |id: &str, number: &str| json!({"resourceType": "Patient", "id": id, "identifier": [{"system": "urn:mrn", "value": number}]});
+    let low = |id: &str| platelets("20").id(id).of(id).0;
+    let logical =
+        platelets("20").id("logical").with("subject", json!({"identifier": {"system": "urn:mrn", "value": "03"}})).0;
+    folder.write(
+        "in.json",
+        json!([patient("a", "01"), patient("b", "02"), patient("c", "02"), low("a"), low("b"), low("06"), logical])
+            .to_string(),
+    );
+    folder.write("in.csv", "patient,date,PLT (K/uL)\n04,2026-01-15,20\nA/5,2026-01-15,20");
+    folder.write(
+        "roster.csv",
+        ["01", "02", "03", "04", "A/5", "06"]
+            .iter()
+            .fold("MRN,start\n".to_owned(), |text, number| text + number + ",2026-01-20\n"),
+    );
+    let output = folder
+        .run("grade in.json in.csv --roster roster.csv --identifier-system urn:mrn --emit episodes --format ndjson")
+        .succeeded();
+    // A result from before the start of treatment opens no episode.
+    assert_eq!(Vec::from_iter(output.rows().iter().map(|row| row["patient"].clone())), ["Patient/06", "Patient/b"]);
+    for note in
+        ["line 3 of the roster: the record number urn:mrn|02 matches 2 patients", "urn:mrn|06 matches no patient"]
+    {
+        assert!(output.err.contains(note), "{}", output.err);
+    }
+    assert_eq!(output.err.matches("the record number").count(), 2);
 }

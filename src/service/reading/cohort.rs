@@ -100,6 +100,8 @@ impl Reader {
 
     pub async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {
         let cohort = self.settings.cohort.as_ref();
+        // A search for a number that fails must not hold up the other patients.
+        let matched = self.keep_numbers_matched().await;
         let members = self.monitor_members().await?;
         if !self.is_first_load_done().await? {
             if !self.load_by_export(job, &members).await? && cohort == Some(&Cohort::All) {
@@ -109,7 +111,7 @@ impl Reader {
         }
         self.queue_newcomers(&job.correlation).await?;
         self.forget_what_is_past(job).await?;
-        Ok(self.clock.after(self.settings.upkeep_interval))
+        matched.map(|()| self.clock.after(self.settings.upkeep_interval))
     }
 
     fn cohort_name(&self) -> String {

@@ -4,6 +4,7 @@ mod cohort;
 mod export;
 mod fetch;
 mod history;
+mod numbers;
 mod patient;
 mod poll;
 mod restore;
@@ -12,7 +13,8 @@ mod specimen;
 
 use std::sync::{Arc, Mutex};
 
-pub use roster::CurrentRoster;
+pub use numbers::Matches;
+pub use roster::{CurrentRoster, RosterState};
 use specimen::SPECIMEN;
 
 use super::bells::Bells;
@@ -30,6 +32,7 @@ const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "Research
 pub struct Reader {
     pub site: Arc<Site>,
     pub roster: CurrentRoster,
+    pub roster_state: tokio::sync::Mutex<RosterState>,
     pub settings: Settings,
     pub server: Arc<Server>,
     pub store: Store,

@@ -9,6 +9,7 @@ mod exports;
 mod listener;
 mod merges;
 mod mishaps;
+mod numbers;
 mod reconciling;
 mod replay;
 mod rules;

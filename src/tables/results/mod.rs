@@ -162,8 +162,10 @@ impl<'t, 'r> Table<'t, 'r> {
                 faults.add("names no patient, so it raises no Flag and joins no episode", || place.clone());
             }
             let origin = Origin { name: self.name, line: *line as usize };
+            let is_new = patient != std::mem::replace(&mut last_patient, patient);
+            observation::reference(patient).filter(|_| is_new).map(Record::Tabled).into_iter().for_each(&mut *sink);
             let mut read = |resource: Value| self.intake.read(&resource.to_string(), origin, &mut *sink);
-            if patient != std::mem::replace(&mut last_patient, patient) {
+            if is_new {
                 match self.patient(cells) {
                     Ok(resource) => resource.into_iter().for_each(&mut read),
                     Err(cause) => {

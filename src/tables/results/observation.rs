@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::ctcae::{Specimen, System};
-use crate::intake::{Intake, is_id, relative};
+use crate::intake::{Intake, RecordNumber, is_id, relative};
 use crate::text::{fold, is_blank};
 
 /// What a table says of one result. An empty text stands for what it does not say.
@@ -64,7 +64,10 @@ impl Cells<'_> {
         };
         let subject = match reference(self.patient) {
             Some(reference) => json!({"reference": reference}),
-            None => json!({"identifier": {"value": self.patient}}),
+            None => {
+                let number = RecordNumber::parse(self.patient, "");
+                json!({"identifier": {"system": number.system, "value": number.value}})
+            }
         };
         set("subject", !is_blank(self.patient), subject);
         set("effectiveDateTime", !self.time.is_empty(), json!(self.time));
