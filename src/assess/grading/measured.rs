@@ -33,6 +33,8 @@ impl<'a> Course<'_, 'a> {
         }
         let mut reasons = verdict.reasons;
         reasons |= sample.reasons;
+        let is_range_missed = reasons.contains(Reason::NoReferenceRange);
+        reasons.add_if(is_range_missed && sample.measurement.has_misfit_range, Reason::UnreadableRange);
         lacks.into_iter().for_each(|reason| reasons |= reason);
         reasons.add_if(
             matches!(reading.trust, Trust::Biased(_)) && verdict.grades.grade == Grade::NONE,
