@@ -156,11 +156,15 @@ impl Rig {
         let received = Arc::new(Mutex::new((Vec::new(), 0)));
         let inbox = received.clone();
         let (url, receiver) = mock(axum::Router::new().fallback(async move |body: String| {
+            // Another test's server may notify a port that has since become this one.
+            let Some(body) = body.parse::<Value>().ok().filter(|body| body["resourceType"].is_null()) else {
+                return StatusCode::BAD_REQUEST;
+            };
             let (bodies, refusals) = &mut *inbox.lock().unwrap();
             if fastrand::u8(0..100) < *refusals {
                 return StatusCode::SERVICE_UNAVAILABLE;
             }
-            bodies.push(body.parse().unwrap());
+            bodies.push(body);
             StatusCode::OK
         }))
         .await;
