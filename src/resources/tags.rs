@@ -1,9 +1,9 @@
-//! Knows our resources again after a client has saved them without their tags.
+//! Knows our resources again after a client has saved them without their tags or our note.
 
 use serde_json::json;
 
 use super::elements::{Built, Tag};
-use super::held::items;
+use super::held::{items, our_note};
 use super::{Author, Held};
 
 const TAGS: [Tag; 3] = [Tag::Id, Tag::Patient, Tag::Term];
@@ -11,6 +11,19 @@ const TAGS: [Tag; 3] = [Tag::Id, Tag::Patient, Tag::Term];
 impl Held {
     pub fn has_its_tags(&self) -> bool {
         TAGS.into_iter().all(|tag| self.tag(tag).is_some())
+    }
+
+    /// An event whose note a person has replaced or dropped, with the mark of our last copy put back. Without it, the
+    /// grade that we wrote would pass for theirs.
+    pub fn with_mark_of(&self, copy: &Held) -> Held {
+        let Some(mark) = copy.mark().filter(|_| self.mark().is_none()) else { return self.clone() };
+        let mut event = self.to_value();
+        for (list, path) in [("extension", "/valueAnnotation/text"), ("note", "/text")] {
+            let Some(mut note) = items(&copy.0, list).find(|item| our_note(item).is_some()).cloned() else { continue };
+            note.pointer_mut(path).into_iter().for_each(|text| *text = json!(mark.to_string()));
+            event[list] = items(&self.0, list).cloned().chain([note]).collect();
+        }
+        Held::new(event)
     }
 
     /// The id that we derived, wherever that is left.

@@ -27,6 +27,9 @@ impl Writer {
                 found.extend(now.map(|now| (now.reference(), now)));
             }
         }
+        for copy in &state.held {
+            found.get_mut(&copy.reference()).into_iter().for_each(|now| *now = now.with_mark_of(copy));
+        }
         for record in records.iter().filter(|_| state.may_have_written || self.planner.inherited.is_some()) {
             self.add_by_subject(record, &state.person, &mut found).await?;
         }

@@ -220,3 +220,26 @@ async fn what_is_saved_without_its_tags_is_adopted_and_never_overwritten() {
         assert_judgement(event.json());
     }
 }
+
+#[tokio::test]
+async fn replacing_or_dropping_our_note_does_not_overrule_the_grade() {
+    let replace = |event: &mut Value| {
+        let notes =
+            event["extension"].as_array_mut().unwrap().iter_mut().filter(|one| one["valueAnnotation"].is_object());
+        notes.for_each(|note| note["valueAnnotation"]["text"] = "Reviewed, agree.".into());
+    };
+    let drop_all = |event: &mut Value| event["extension"] = json!([]);
+    for (edit, theirs) in [(&replace as &dyn Fn(&mut Value), 1), (&drop_all, 0)] {
+        let rig = Rig::with_an_event().await;
+        rig.edit(edit);
+        rig.put(platelets("second", 12, 40));
+        rig.sync().await;
+        assert_eq!(rig.events(), ["4 ongoing"]);
+        let text = rig.event().to_string();
+        assert_eq!(
+            ["Reviewed, agree.", "computed-grade=4]"].map(|part| text.matches(part).count()),
+            [theirs, 1],
+            "{text}"
+        );
+    }
+}
