@@ -45,6 +45,8 @@ pub struct Episode<'s, 'a> {
     pub resolution: Option<Step<'s, 'a>>,
     pub worst: Grade,
     pub(super) latest_ceiling: Grade,
+    /// The places among `changes` where it came back after a short recovery.
+    returns: Vec<usize>,
 }
 
 impl<'s, 'a> Episode<'s, 'a> {
@@ -72,6 +74,24 @@ impl<'s, 'a> Episode<'s, 'a> {
             None if self.latest_ceiling < self.worst => Outcome::Recovering,
             None => Outcome::Ongoing,
         }
+    }
+
+    /// Ends it before the first return that `is_new`, and gives what follows as an episode of its own.
+    pub fn split_off(&mut self, is_new: impl Fn(&Step) -> bool) -> Option<Self> {
+        let number = self.returns.iter().position(|place| is_new(&self.changes[*place]))?;
+        let later_returns = self.returns.split_off(number);
+        let mut changes = self.changes.split_off(later_returns[0]);
+        let mut later = Self {
+            onset: changes.remove(0),
+            changes,
+            resolution: std::mem::replace(&mut self.resolution, self.changes.pop()),
+            returns: later_returns[1..].iter().map(|place| place - later_returns[0] - 1).collect(),
+            ..*self
+        };
+        for part in [self, &mut later] {
+            part.worst = part.steps().map(|step| step.grades.grade).max().unwrap_or_default();
+        }
+        Some(later)
     }
 
     /// "Still there" does not say that it has eased.
@@ -162,7 +182,9 @@ impl<'s, 'a> Walk<'s, 'a> {
             Some(episode) if episode.resolution.is_none() => episode.resolution = is_back.then_some(step),
             Some(episode) if is_above && episode.is_rejoined_by(&step, rules) => {
                 episode.changes.extend(episode.resolution.take());
+                let place = episode.changes.len();
                 episode.go_on(step);
+                episode.returns.extend((episode.changes.len() > place).then_some(place));
             }
             _ if is_above && patient.end.is_none_or(|end| step.point.at.is_by(end)) => {
                 let (changes, resolution) = (Vec::new(), None);
@@ -173,6 +195,7 @@ impl<'s, 'a> Walk<'s, 'a> {
                     resolution,
                     worst: grade,
                     latest_ceiling: ceiling,
+                    returns: Vec::new(),
                 });
             }
             _ => {}

@@ -105,6 +105,27 @@ impl<'h> Candidate<'h> {
     }
 }
 
+/// Where a policy has joined a later episode to one that a person rejected, the later one stands by itself.
+pub(super) fn apart_from_rejected<'s, 'a>(episodes: Vec<Episode<'s, 'a>>, events: &[&Held]) -> Vec<Episode<'s, 'a>> {
+    let rejected: Vec<_> = events.iter().filter(|event| Judgement::of(event) == Judgement::Rejected).collect();
+    let mut all = Vec::new();
+    for episode in episodes {
+        let mut rest = Some(episode);
+        while let Some(mut episode) = rest {
+            let own = rejected.iter().filter(|event| event.tag(Tag::Term) == Some(&episode.term.key));
+            let mut judged =
+                own.filter(|event| Candidate::new(event).tie(&episode) == Some(Tie::Shares)).map(|event| event.links());
+            let links = judged.find(|links| links.iter().any(|link| episode.onset.point.row.evidence.is(link)));
+            rest = links
+                .and_then(|links| episode.split_off(|step| !links.iter().any(|link| step.point.row.evidence.is(link))));
+            all.extend(
+                Some(episode).filter(|episode| episode.term.write_from.is_some_and(|from| episode.worst >= from)),
+            );
+        }
+    }
+    all
+}
+
 /// For each episode, the place of the event of its term that it continues. No event goes to two.
 pub(super) fn match_events(episodes: &[Episode], events: &[&Held]) -> Vec<Option<usize>> {
     let mut pairs = Vec::new();

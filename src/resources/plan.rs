@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::elements::{Built, Tag};
-use super::matching::{match_events, span};
+use super::matching::{apart_from_rejected, match_events, span};
 use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark};
 use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
@@ -84,9 +84,9 @@ pub(super) fn derived_id(parts: &[&str]) -> String {
 
 impl Author<'_> {
     pub fn plan(&self, assessment: &Assessment, flags: &[Flag], held: &[Held]) -> Built<Plan> {
-        let (patient, episodes) = (&assessment.patient, &assessment.episodes());
         let (events, held_flags): (Vec<&Held>, Vec<&Held>) =
             held.iter().partition(|held| held.kind() == "AdverseEvent");
+        let (patient, episodes) = (&assessment.patient, &apart_from_rejected(assessment.episodes(), &events));
         let mut plan = Plan::default();
         let matches = match_events(episodes, &events);
         for (episode, prior) in episodes.iter().zip(&matches) {

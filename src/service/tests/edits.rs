@@ -243,3 +243,21 @@ async fn replacing_or_dropping_our_note_does_not_overrule_the_grade() {
         );
     }
 }
+
+#[tokio::test]
+async fn under_care_a_return_after_a_rejected_event_is_an_event_of_its_own() {
+    let mut rig = Rig::new().await;
+    rig.config.grading.policy = crate::ctcae::Policy::Care;
+    rig.site = site_with(&rig.config.grading);
+    rig.put(platelets("clotted", 8, 90));
+    rig.sync().await;
+    rig.edit(|event| {
+        event["modifierExtension"] = json!([{"url": format!("{GUIDE}/status"), "valueCode": "entered-in-error"}])
+    });
+    [platelets("normal", 200, 80), platelets("low", 40, 10)].into_iter().for_each(|one| rig.put(one));
+    rig.sync().await;
+    assert_eq!(rig.events(), ["4 entered-in-error", "3 ongoing"]);
+    [platelets("better", 200, 8), platelets("again", 60, 2)].into_iter().for_each(|one| rig.put(one));
+    rig.reread().await;
+    assert_eq!(rig.events(), ["4 entered-in-error", "3 recovering"]);
+}
