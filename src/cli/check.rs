@@ -100,6 +100,9 @@ fn trouble(Troubled { trouble, name, detail, since }: Troubled) -> Finding {
         Trouble::UnfollowedMerge => {
             Finding::Fails(text, "put the surviving record in the roster or the cohort, and take this one out")
         }
+        Trouble::ResultsMoved => {
+            Finding::Fails(text, "if the records were merged, list the survivor and take this one out")
+        }
         Trouble::Unmerged => {
             Finding::Lacks(text, "if this is your patient, list them: that gives them their events and Flags back")
         }

@@ -295,17 +295,27 @@ impl Store {
     }
 }
 
-/// What has now been read is no longer refused, nor is its patient missing.
+/// What has now been read is no longer refused, nor is its patient missing or without results.
 async fn end_troubles(connection: &mut AnyConnection, updates: &[Update], patients: Vec<&str>) -> Result<()> {
     let read = updates.iter().filter(|update| matches!(update, Update::Read { .. }));
-    let names: Vec<&str> = read.map(Update::reference).chain(patients).collect();
+    let mut names: Vec<String> = read.map(Update::reference).chain(patients).map(str::to_owned).collect();
+    for update in updates {
+        if let Update::Read { reference, patient: Some(patient), .. } = update
+            && reference.starts_with("Observation/")
+        {
+            names.push(format!("moved {patient}"));
+        }
+    }
+    names.dedup();
     for batch in names.chunks(BATCH) {
         let list = placeholders(1, batch.len());
-        let sql =
-            format!("DELETE FROM troubles WHERE kind IN ('refused-result', 'missing-patient') AND name IN {list}");
+        let sql = format!(
+            "DELETE FROM troubles WHERE (kind IN ('refused-result', 'missing-patient') AND name IN {list})
+                OR (kind = 'results-moved' AND 'moved ' || name IN {list})"
+        );
         batch
             .iter()
-            .fold(sqlx::query(AssertSqlSafe(sql)), |query, name| query.bind(*name))
+            .fold(sqlx::query(AssertSqlSafe(sql)), |query, name| query.bind(name))
             .execute(&mut *connection)
             .await?;
     }

@@ -16,6 +16,8 @@ pub enum Trouble {
     MissingPatient,
     /// A patient was replaced, but not by one record that we can find.
     UnfollowedMerge,
+    /// Every result of a patient has gone to a record that is not monitored, and no link says why.
+    ResultsMoved,
     /// An unmerge has ended the monitoring of a record, which may be a patient who needs it.
     Unmerged,
     /// A patient who is recorded as dead has a later result that would be flagged.
@@ -36,16 +38,9 @@ impl Trouble {
         self.into()
     }
 
-    /// Whether someone's results raise no alert while it stands.
+    /// Whether someone's results raise no alert while it stands. Such a trouble never ends by itself.
     pub fn hides_a_patient(self) -> bool {
-        matches!(
-            self,
-            Self::MissingPatient
-                | Self::UnfollowedMerge
-                | Self::ResultAfterDeath
-                | Self::BadRoster
-                | Self::UnmatchedNumber
-        )
+        self.lifetime() == Duration::MAX
     }
 
     /// How long it is shown if nothing brings it up again, or ends it.
@@ -56,6 +51,7 @@ impl Trouble {
             Self::RefusedResult | Self::Unmerged => 7 * DAY,
             Self::MissingPatient
             | Self::UnfollowedMerge
+            | Self::ResultsMoved
             | Self::ResultAfterDeath
             | Self::BadRoster
             | Self::UnmatchedNumber => Duration::MAX,

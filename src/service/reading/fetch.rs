@@ -73,8 +73,12 @@ impl Reader {
                 body,
             }));
         }
-        self.follow_moves(job, &updates, arrival).await?;
-        self.store_updates(job, &updates, arrival).await
+        let losing = self.follow_moves(job, &updates, arrival).await?;
+        self.store_updates(job, &updates, arrival).await?;
+        for patient in losing {
+            self.tell_if_all_moved(&patient).await?;
+        }
+        Ok(())
     }
 
     pub(super) async fn store_updates(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {

@@ -61,7 +61,7 @@ impl Reader {
         }
     }
 
-    async fn references(&self, person: &Person) -> Result<BTreeSet<String>> {
+    pub(super) async fn references(&self, person: &Person) -> Result<BTreeSet<String>> {
         let mut references = BTreeSet::new();
         for record in &person.records {
             references.extend(self.store.references(record).await?);

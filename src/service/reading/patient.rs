@@ -75,6 +75,9 @@ impl Reader {
             for record in person.iter().flat_map(|person| &person.records) {
                 self.tell_if_dropped(record).await?;
             }
+            for merge in &merges {
+                self.store.clear(Trouble::ResultsMoved, &merge.replaced).await?;
+            }
             tracing::info!("patients' records were merged or parted; the audit log names them");
             for Merge { replaced, survivor, .. } in before.difference(&merges).cloned() {
                 self.journal.note(&job.correlation, Event::Unmerged { patient: replaced, survivor });
@@ -140,16 +143,37 @@ impl Reader {
     }
 
     /// A result that goes to another patient may be the first sign of a merge. That must be known before the move
-    /// is stored, or the result would count as lost.
-    pub(super) async fn follow_moves(&self, job: &Job, updates: &[Update], arrival: Arrival<'_>) -> Result<()> {
+    /// is stored, or the result would count as lost. Returns the patients whose results go where nobody follows them.
+    pub(super) async fn follow_moves(
+        &self,
+        job: &Job,
+        updates: &[Update],
+        arrival: Arrival<'_>,
+    ) -> Result<Vec<String>> {
+        let mut losing = Vec::new();
         for (from, to) in self.store.would_move(updates).await? {
             let Some(to) = to else { continue };
             let is_there = self.read_patient(job, &from, arrival).await?;
             self.read_patient(job, &to, arrival).await?;
-            let is_merged = self.store.person(&from).await?.is_none_or(|person| person.records.contains(&to));
-            if !is_there && !is_merged && self.store.revision(&from).await?.is_some() {
-                self.missing(job, &from).await?;
+            if self.store.person(&from).await?.is_none_or(|person| person.records.contains(&to)) {
+                continue;
             }
+            if !is_there && self.store.revision(&from).await?.is_some() {
+                self.missing(job, &from).await?;
+            } else if !arrival.everyone && self.store.person(&to).await?.is_none() {
+                losing.push(from);
+            }
+        }
+        Ok(losing)
+    }
+
+    /// One result that moves was misfiled. When all have, it may be a merge that left no link.
+    pub(super) async fn tell_if_all_moved(&self, record: &str) -> Result<()> {
+        const DETAIL: &str = "has lost every result to a record that is not monitored";
+        let Some(person) = self.store.person(record).await? else { return Ok(()) };
+        let has_results = self.references(&person).await?.iter().any(|one| one.starts_with("Observation/"));
+        if !has_results && self.store.raise(Trouble::ResultsMoved, record, DETAIL).await? {
+            tracing::error!("a patient {DETAIL}; `toxgrade check` names the patient");
         }
         Ok(())
     }

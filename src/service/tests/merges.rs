@@ -234,3 +234,25 @@ async fn a_judgement_of_one_event_does_not_hide_another_that_joins_its_episode()
         }
     }
 }
+
+#[tokio::test]
+async fn a_patient_whose_results_all_move_away_without_a_link_is_told_of() {
+    let ends = [patient("a", Some(("replaced-by", "other"))), platelets("new", 200, 1)];
+    for end in ends {
+        let rig = Rig::new().await;
+        [patient("a", None), patient("other", None), platelets("one", 40, 20), platelets("two", 30, 10)]
+            .into_iter()
+            .for_each(|one| rig.put(one));
+        rig.sync().await;
+        rig.put(of("other", platelets("one", 40, 20)));
+        rig.sync().await;
+        assert_eq!(rig.troubles().await, [""; 0]);
+        rig.put(of("other", platelets("two", 30, 10)));
+        rig.sync().await;
+        rig.reread().await;
+        assert_eq!(rig.troubles().await, ["results-moved Patient/a"]);
+        rig.put(end);
+        rig.sync().await;
+        assert_eq!(rig.troubles().await, [""; 0]);
+    }
+}
