@@ -112,6 +112,7 @@ fn trouble(Troubled { trouble, name, detail, since }: Troubled) -> Finding {
             Finding::Lacks(text, "results still come by poll; check the Subscription's secret")
         }
         Trouble::UnmatchedNumber => Finding::Fails(text, "correct the number, or list the patient by id"),
+        Trouble::UnplacedMember => Finding::Fails(text, "nothing alerts for them until they have one"),
         Trouble::BadRoster => Finding::Fails(text, "the service goes by the last good roster until this is mended"),
     }
 }

@@ -74,8 +74,18 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
         match source.members(cohort, &site.zone, jiff::Timestamp::now()).await {
             Ok(mut members) => {
-                findings.push(Finding::Works(format!("{cohort} has {} patients", members.len())));
-                patient = members.pop_first();
+                let size = format!("{cohort} has {}", counted(members.patients.len(), "patient"));
+                findings.push(if members.patients.is_empty() {
+                    Finding::Lacks(size, "nobody is monitored")
+                } else {
+                    Finding::Works(size)
+                });
+                findings.extend(
+                    members
+                        .trouble(cohort)
+                        .map(|text| Finding::Fails(text, "give each one, or use a roster of record numbers")),
+                );
+                patient = members.patients.pop_first();
             }
             Err(Error::Server(error)) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
             Err(error) => findings.push(Finding::Fails(error.to_string(), "check the id in --cohort")),

@@ -31,6 +31,8 @@ pub enum Trouble {
     BadRoster,
     /// A record number in the roster is no Patient's, or several's.
     UnmatchedNumber,
+    /// A Group or a study has a member that we cannot find, as one that is named only by an identifier.
+    UnplacedMember,
 }
 
 impl Trouble {
@@ -54,7 +56,8 @@ impl Trouble {
             | Self::ResultsMoved
             | Self::ResultAfterDeath
             | Self::BadRoster
-            | Self::UnmatchedNumber => Duration::MAX,
+            | Self::UnmatchedNumber
+            | Self::UnplacedMember => Duration::MAX,
         }
     }
 }

@@ -11,7 +11,8 @@ use crate::fhir::Query;
 use crate::intake::{Zone, relative, subject_state};
 use crate::service::server::Server;
 use crate::service::{Cohort, Error, Result};
-use crate::store::{Job, Kind};
+use crate::store::{Job, Kind, Trouble};
+use crate::text::counted;
 
 /// The setting that names the cohort whose first load is done.
 const FIRST_LOAD_OF: &str = "first load of";
@@ -30,30 +31,56 @@ const NOT_ENROLLED: [&str; 10] = [
     "entered-in-error",
 ];
 
-fn patient(reference: &Value) -> Option<String> {
-    relative(reference["reference"].as_str()?).filter(|reference| reference.starts_with("Patient/")).map(str::to_owned)
+/// Whom a cohort names.
+#[derive(Default)]
+pub struct Members {
+    pub patients: BTreeSet<String>,
+    /// How many may be patients, but are not named by a reference that we can follow.
+    pub unplaced: usize,
+}
+
+impl Members {
+    /// Returns the member's reference if it is a Group.
+    fn add<'v>(&mut self, member: &'v Value) -> Option<&'v str> {
+        let reference = member["reference"].as_str().and_then(relative);
+        match reference.and_then(|reference| reference.split('/').next()).or(member["type"].as_str()) {
+            Some("Patient") if reference.is_some() => self.patients.extend(reference.map(str::to_owned)),
+            Some("Group") if reference.is_some() => return reference,
+            None | Some("Patient" | "Group") => self.unplaced += 1,
+            // A Group may also hold practitioners and devices.
+            Some(_) => {}
+        }
+        None
+    }
+
+    pub fn trouble(&self, cohort: &Cohort) -> Option<String> {
+        let count = counted(self.unplaced, "member");
+        (self.unplaced > 0)
+            .then(|| format!("{cohort} has {count} with no reference to a Patient or a Group of this server"))
+    }
 }
 
 impl Server {
-    /// The members of a Group or a study.
-    pub async fn members(&self, cohort: &Cohort, zone: &Zone, now: Timestamp) -> Result<BTreeSet<String>> {
+    /// The members of a study, or of a Group and the Groups in it.
+    pub async fn members(&self, cohort: &Cohort, zone: &Zone, now: Timestamp) -> Result<Members> {
         let missing = || Error::Other(format!("the server has no {cohort}"));
+        let mut members = Members::default();
         match cohort {
-            Cohort::All => Ok(BTreeSet::new()),
-            Cohort::Group(reference) => {
-                let group = self.client.read(reference).await?.ok_or_else(missing)?.value();
-                let ended = |member: &Value| {
-                    member["period"]["end"]
-                        .as_str()
-                        .and_then(|end| zone.read(end))
-                        .is_some_and(|end| end.latest_instant() < now)
+            Cohort::All => {}
+            Cohort::Group(outermost) => {
+                let has_ended = |member: &Value| {
+                    let end = member["period"]["end"].as_str().and_then(|end| zone.read(end));
+                    member["inactive"] == true || end.is_some_and(|end| end.latest_instant() < now)
                 };
-                let members = group["member"]
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .filter(|member| member["inactive"] != true && !ended(member));
-                Ok(members.filter_map(|member| patient(&member["entity"])).collect())
+                let (mut pending, mut seen) = (vec![outermost.clone()], BTreeSet::from([outermost.clone()]));
+                while let Some(reference) = pending.pop() {
+                    let group = self.client.read(&reference).await?;
+                    let group = group.ok_or_else(|| Error::Other(format!("the server has no {reference}")))?.value();
+                    for member in group["member"].as_array().into_iter().flatten().filter(|member| !has_ended(member)) {
+                        let inner = members.add(&member["entity"]).map(str::to_owned);
+                        pending.extend(inner.filter(|inner| seen.insert(inner.clone())));
+                    }
+                }
             }
             Cohort::Study(reference) => {
                 let subjects = self.client.search(Query::of("ResearchSubject").with("study", reference)).await?;
@@ -68,11 +95,13 @@ impl Server {
                     let states = [subject["status"].as_str(), subject_state(subject, zone, now)];
                     !states.iter().flatten().any(|state| NOT_ENROLLED.contains(state))
                 });
-                Ok(enrolled
-                    .filter_map(|subject| patient(&subject["individual"]).or_else(|| patient(&subject["subject"])))
-                    .collect())
+                for subject in enrolled {
+                    let group = members.add(subject.get("individual").unwrap_or(&subject["subject"]));
+                    members.unplaced += usize::from(group.is_some());
+                }
             }
         }
+        Ok(members)
     }
 }
 
@@ -81,9 +110,11 @@ impl Reader {
     pub async fn monitor_members(&self) -> Result<BTreeSet<String>> {
         let listed = self.roster.get().patients.keys().cloned().collect::<BTreeSet<_>>();
         let members = match &self.settings.cohort {
-            None | Some(Cohort::All) => listed,
+            None | Some(Cohort::All) => self.tell_of_unplaced(None).await.map(|()| listed)?,
             Some(cohort) => {
                 let members = self.server.members(cohort, &self.site.zone, self.clock.now()).await?;
+                self.tell_of_unplaced(members.trouble(cohort)).await?;
+                let members = members.patients;
                 let outside = listed.difference(&members).count();
                 if outside > 0 && self.journal.is_news(("outside", outside)) {
                     tracing::warn!("{outside} patients of the roster are not in the cohort, and are not monitored");
@@ -95,7 +126,21 @@ impl Reader {
         if joined + left > 0 {
             tracing::info!(joined, left, "the cohort changed");
         }
+        if left > 0 && members.is_empty() {
+            tracing::warn!("the cohort has no patient left, so nobody is monitored");
+        }
         Ok(members)
+    }
+
+    async fn tell_of_unplaced(&self, trouble: Option<String>) -> Result<()> {
+        match trouble {
+            Some(detail) if self.store.raise(Trouble::UnplacedMember, "", &detail).await? => {
+                tracing::error!("{detail}")
+            }
+            Some(_) => {}
+            None => self.store.clear(Trouble::UnplacedMember, "").await?,
+        }
+        Ok(())
     }
 
     pub async fn keep_cohort(&self, job: &Job) -> Result<Timestamp> {

@@ -64,3 +64,22 @@ async fn a_bare_number_without_a_system_is_refused() {
     rig.site = Site::load(&rig.config.grading).unwrap().into();
     assert!(rig.sync_with(Options::default()).await.unwrap_err().to_string().contains("--identifier-system"));
 }
+
+#[tokio::test]
+async fn a_group_in_a_group_is_followed_and_a_member_named_only_by_number_is_told_of() {
+    let (mut rig, mut outer, mut inner) = (Rig::new().await, group(&[]), group(&["a"]));
+    rig.config.service.cohort = Some("Group/g".parse().unwrap());
+    let entity = |entity: Value| json!({"entity": entity});
+    let others = [json!({"reference": "Group/inner"}), json!({"reference": "Practitioner/x"})].map(entity);
+    let by_number = entity(json!({"identifier": {"system": "urn:mrn", "value": "0002"}}));
+    outer["member"] = json!([others[0], others[1], by_number]);
+    inner["id"] = "inner".into();
+    inner["member"].as_array_mut().unwrap().push(entity(json!({"reference": "Group/g"})));
+    [outer.clone(), inner, platelets("low", 20, 5)].into_iter().for_each(|one| rig.put(one));
+    rig.sync().await;
+    assert_eq!((rig.events().concat(), rig.troubles().await.concat()), ("4 ongoing".into(), "unplaced-member".into()));
+    outer["member"] = json!(others);
+    rig.put(outer);
+    rig.sync().await;
+    assert_eq!(rig.troubles().await, [""; 0]);
+}
