@@ -4,8 +4,9 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
+use crate::assess::Charts;
 use crate::ctcae::{Case, Criterion, Findings, Grade, Names};
-use crate::intake::is_id;
+use crate::intake::{Intake, is_id};
 use crate::service::Notification;
 use crate::site::{Settings, Site};
 use crate::{Grader, tables};
@@ -49,6 +50,12 @@ pub fn criteria(text: &str) {
 
 pub fn units(text: &str) {
     grade_with(text, "valueQuantity", |_| json!({"value": 9, "unit": text}));
+    // Every count has the same units, so a spelling has one size for all.
+    let size = |key| {
+        let analyte = SITE.rules.analytes.iter().find(|one| one.key() == key)?;
+        analyte.unit(text)?.convert(1.into(), analyte.unit("/uL")?)
+    };
+    assert_eq!(size("platelets"), size("cd4-lymphocytes"));
 }
 
 pub fn ranges(text: &str) {
@@ -75,5 +82,42 @@ pub fn notifications(text: &str) {
     for reference in Notification::read(path, body.as_bytes()).references {
         let (kind, id) = reference.split_once('/').unwrap();
         assert!(kind.chars().all(char::is_alphabetic) && is_id(id), "{reference}");
+    }
+}
+
+/// As a table of results, a roster, ranges and codes. The first line may be left to one of the layouts' headers.
+pub fn tables(bytes: &[u8]) {
+    const HEADERS: [&str; 5] = [
+        "",
+        "patient,date,time,test,value,unit,range,flag,specimen,birth date\n",
+        "patient;date;PLT (10^9/L);Na;BP\n",
+        "USUBJID\tLBDTC\tLBTESTCD\tLBORRES\tLBORRESU\tLBORNRLO\tLBORNRHI\tLBCAT\n",
+        "identifier,start,end,sex\n",
+    ];
+    let Some((first, rest)) = bytes.split_first() else { return };
+    let bytes = [HEADERS[usize::from(*first) % HEADERS.len()].as_bytes(), rest].concat();
+    let (file, mut charts) = (tables::File { name: "in", bytes: &bytes }, Charts::default());
+    let intake = Intake { describes_unknown_codes: first % 2 == 0, ..SITE.intake() };
+    if let Err(mistake) = tables::results(file, intake, &mut |record| charts.add(record)) {
+        assert!(mistake.place.starts_with("in") && !mistake.cause.is_empty());
+    }
+    let mut remarks = tables::Remarks::default();
+    charts.match_numbers(&tables::roster(file, &SITE.zone, "", &mut remarks));
+    tables::ranges(file, &SITE.rules, &mut Default::default(), &mut remarks);
+    tables::codes(file, &SITE.rules, &mut Default::default(), &mut remarks);
+    for chart in charts.finish() {
+        for row in SITE.assessor().assess(&chart, jiff::Timestamp::UNIX_EPOCH).rows {
+            assert!(row.grades.is_some() || row.reasons.iter().next().is_some());
+            assert!(row.evidence.reference().starts_with("in"));
+        }
+    }
+}
+
+/// Whatever the XML is, the JSON that is made of it is sound.
+pub fn xml(text: &str) {
+    for row in
+        GRADER.grade([format!(r#"<Bundle xmlns="http://hl7.org/fhir">{text}</Bundle>"#).replace("\n{", "{")]).results
+    {
+        assert!(!row.rule.is_some_and(|rule| rule.starts_with("text 1:") && rule.contains(": not valid JSON")));
     }
 }
