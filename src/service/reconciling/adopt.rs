@@ -19,15 +19,19 @@ impl Writer {
         for record in records {
             found.append(&mut self.find_by_tag(record).await?);
         }
+        let mut copies = state.held.clone();
+        for merged in records.iter().filter(|record| **record != job.name) {
+            copies.append(&mut self.store.held(merged).await?);
+        }
         // A search index can lag behind the resources, and a client can drop their tags.
-        for copy in &self.unclaimed(&state.person, state.held.clone()).await? {
+        for copy in &self.unclaimed(&state.person, copies.clone()).await? {
             if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {
                 let now = self.target.client.read(&copy.reference()).await?.map(|found| Held::new(found.value()));
                 let now = now.and_then(|now| self.planner.author().with_tags(&now, Some(copy), &job.name));
                 found.extend(now.map(|now| (now.reference(), now)));
             }
         }
-        for copy in &state.held {
+        for copy in &copies {
             found.get_mut(&copy.reference()).into_iter().for_each(|now| *now = now.with_mark_of(copy));
         }
         for record in records.iter().filter(|_| state.may_have_written || self.planner.inherited.is_some()) {

@@ -256,3 +256,14 @@ async fn a_patient_whose_results_all_move_away_without_a_link_is_told_of() {
         assert_eq!(rig.troubles().await, [""; 0]);
     }
 }
+
+#[tokio::test]
+async fn a_merge_finds_the_old_records_event_by_our_copy_where_nothing_else_shows_it() {
+    let rig = Rig::new().await.flagged().await;
+    rig.sandbox.edit(&rig.held("AdverseEvent")[0].reference(), |event| {
+        (event["meta"], event["subject"]) = (json!({}), json!({"reference": "Patient/outsider"}));
+    });
+    rig.put(patient("b", Some(("replaces", "a"))));
+    rig.sync().await;
+    assert_eq!(rig.standing(), ["b 3 ongoing"]);
+}
