@@ -33,7 +33,7 @@ impl From<serde_json::Error> for Invalid {
 
 pub type Built<T> = Result<T, Invalid>;
 
-/// The tags by which we find our resources again. None of them ever changes.
+/// The tags by which we find our resources again.
 #[derive(Clone, Copy)]
 pub enum Tag {
     Patient,

@@ -64,7 +64,11 @@ impl Author<'_> {
     pub fn with_tags(&self, held: &Held, copy: Option<&Held>, patient: &str) -> Option<Held> {
         let (mut tags, patient) =
             (items(&held.0["meta"], "tag").cloned().collect::<Vec<_>>(), Tag::code_of_patient(patient));
-        for tag in TAGS.into_iter().filter(|tag| held.tag(*tag).is_none()) {
+        // Our copy says whose it is, also after another record's job has put its own tag on.
+        let is_retagged =
+            |tag: Tag| matches!(tag, Tag::Patient) && copy.is_some_and(|copy| copy.tag(tag) != held.tag(tag));
+        for tag in TAGS.into_iter().filter(|tag| held.tag(*tag).is_none() || is_retagged(*tag)) {
+            tags.retain(|old| old["system"] != tag.system());
             let code = match (copy.and_then(|copy| copy.tag(tag)), tag) {
                 (Some(code), _) => code.to_owned(),
                 (None, Tag::Id) => held.derived_id()?.to_owned(),

@@ -90,6 +90,13 @@ async fn held_up_to(connection: &mut AnyConnection, patient: &str, past: i64) ->
     Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
 }
 
+async fn put_held(connection: &mut AnyConnection, patient: &str, held: &Held) -> Result<()> {
+    let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3)
+        ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body, past = 0";
+    sqlx::query(sql).bind(held.reference()).bind(patient).bind(held.to_string()).execute(connection).await?;
+    Ok(())
+}
+
 impl Store {
     /// None for a patient who is not monitored, or who is filed under another record.
     pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
@@ -170,13 +177,7 @@ impl Store {
             query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
         }
         for changed in changed {
-            let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3) ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body, past = 0";
-            sqlx::query(sql)
-                .bind(changed.reference())
-                .bind(&job.name)
-                .bind(changed.to_string())
-                .execute(&mut *transaction)
-                .await?;
+            put_held(&mut transaction, &job.name, changed).await?;
         }
         sqlx::query("UPDATE patients SET settled = $1 WHERE patient = $2")
             .bind(state.doubts)
@@ -186,6 +187,13 @@ impl Store {
         transaction.commit().await?;
         (state.held, state.trusted) = (held, true);
         Ok(())
+    }
+
+    /// Files a resource under the job's patient, so that the next look at the server reads it by its id.
+    pub async fn claim_resource(&self, job: &Job, resource: &Held) -> Result<()> {
+        let mut transaction = self.fenced(job).await?;
+        put_held(&mut transaction, &job.name, resource).await?;
+        Ok(transaction.commit().await?)
     }
 
     /// The patient that a resource of theirs, or of ours, belongs to.

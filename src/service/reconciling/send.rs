@@ -143,6 +143,9 @@ impl Writer {
     async fn record(&self, job: &Job, change: &Change, written: &Written) -> Result<Option<Held>> {
         let (resource, prior) = (&change.resource, change.prior.as_ref());
         if prior.is_none() && !self.planner.destination.client_ids && !written.created {
+            if let Some(reference) = &written.reference {
+                self.claim(job, resource, reference).await?;
+            }
             return Ok(None);
         }
         let links = || resource.links().into_iter().map(str::to_owned).collect();
@@ -165,9 +168,15 @@ impl Writer {
         };
         if let Some(earlier) = version.parse::<u64>().ok().filter(|version| prior.is_none() && *version > 1) {
             self.restore(job, reference, earlier).await?;
+            self.claim(job, resource, reference).await?;
             return audited.map(|()| None);
         }
         audited.map(|()| Some(resource.stored_as(reference, version)))
+    }
+
+    /// A create has met a resource with our id that no search showed, as after an unmerge. The id is this patient's.
+    async fn claim(&self, job: &Job, ours: &Held, reference: &str) -> Result<()> {
+        Ok(self.store.claim_resource(job, &ours.stored_as(reference, "0")).await?)
     }
 
     /// A create cannot be guarded on every server. Where ours overwrote something, that is put back, and the

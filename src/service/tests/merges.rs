@@ -267,3 +267,21 @@ async fn a_merge_finds_the_old_records_event_by_our_copy_where_nothing_else_show
     rig.sync().await;
     assert_eq!(rig.standing(), ["b 3 ongoing"]);
 }
+
+#[tokio::test]
+async fn a_create_that_meets_an_event_left_on_another_record_takes_it_back() {
+    for (client_ids, tags_dropped) in [(true, true), (true, false), (false, false)] {
+        let rig = Rig::with(Dialect { client_ids, ..Dialect::default() }).await.flagged().await;
+        rig.sandbox.edit(&rig.held("AdverseEvent")[0].reference(), |event| {
+            event["subject"] = json!({"reference": "Patient/outsider"});
+            let tags = event["meta"]["tag"].as_array_mut().unwrap();
+            tags.iter_mut()
+                .filter(|tag| tag["system"] == Tag::Patient.system())
+                .for_each(|tag| tag["code"] = json!("other"));
+            tags.retain(|_| !tags_dropped);
+        });
+        rig.forget_the_store();
+        rig.sync().await;
+        assert_eq!(rig.standing(), ["a 3 ongoing"]);
+    }
+}
