@@ -7,8 +7,8 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::roster::{Roster, Unmatched};
-use crate::ctcae::{Doubts, Reason};
-use crate::intake::{Demographics, Evidence, Merges, Moment, Record, RecordNumber, Revision, Start};
+use crate::ctcae::Reason;
+use crate::intake::{Demographics, Evidence, Merges, Moment, Record, RecordNumber, Revision, SpecimenNote, Start};
 
 /// All that is known of one patient.
 #[derive(Debug, Default)]
@@ -34,7 +34,7 @@ pub struct Charts<'r> {
     numbers: BTreeMap<RecordNumber, BTreeSet<String>>,
     tabled: BTreeSet<String>,
     anticancer: BTreeSet<String>,
-    doubtful_specimens: HashMap<NonZeroU64, Doubts>,
+    specimens: HashMap<NonZeroU64, SpecimenNote>,
 }
 
 impl<'r> Charts<'r> {
@@ -55,9 +55,7 @@ impl<'r> Charts<'r> {
             Record::Merge(merge) => self.merges.add(merge),
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
             Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
-            Record::DoubtfulSpecimen(specimen, doubts) => {
-                *self.doubtful_specimens.entry(specimen).or_default() |= doubts
-            }
+            Record::Specimen(specimen, note) => self.specimens.entry(specimen).or_default().add(note),
         }
     }
 
@@ -94,7 +92,7 @@ impl<'r> Charts<'r> {
     /// The charts in order of patient, then each result that has none.
     pub fn finish(mut self) -> Vec<Chart<'r>> {
         self.set_aside_old_revisions();
-        self.add_doubts_of_specimens();
+        self.apply_specimens();
         let mut replaced = self.follow_merges();
         let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
             .into_iter()
@@ -138,10 +136,11 @@ impl<'r> Charts<'r> {
         replaced
     }
 
-    fn add_doubts_of_specimens(&mut self) {
+    fn apply_specimens(&mut self) {
         for evidence in self.evidence.values_mut().flatten().chain(&mut self.unowned) {
-            let doubts = evidence.specimen.and_then(|specimen| self.doubtful_specimens.get(&specimen));
-            evidence.doubts |= doubts.copied().unwrap_or_default();
+            if let Some(note) = evidence.specimen.and_then(|specimen| self.specimens.get(&specimen)) {
+                note.apply_to(evidence);
+            }
         }
     }
 

@@ -44,6 +44,15 @@ impl<'r> std::ops::Deref for Items<'r> {
     }
 }
 
+impl std::ops::DerefMut for Items<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        match self {
+            Self::One(item) => std::slice::from_mut(item),
+            Self::Several(items) => items,
+        }
+    }
+}
+
 impl<'r> FromIterator<Item<'r>> for Items<'r> {
     fn from_iter<I: IntoIterator<Item = Item<'r>>>(items: I) -> Self {
         match SmallVec::<[Item; 1]>::from_iter(items).into_inner() {

@@ -5,6 +5,7 @@ use rust_decimal::Decimal;
 use super::codes::{KnownBy, Meaning, agree};
 use super::json::{Concept, Element, each};
 use super::measurement::unit_for;
+use super::remarks::{json, words};
 use super::{About, Intake, Item, specimen};
 use crate::ctcae::{Analyte, Bounds, Name, Reason, Specimen, System, TestNames};
 use crate::text::excerpt;
@@ -24,6 +25,8 @@ enum Says {
     /// A standard code that is nearly always used for blood.
     Likely,
     Nothing,
+    /// It has a type of specimen that we do not know.
+    UnknownType,
 }
 
 type Identified<'r> = Result<Meaning<'r>, Item<'r>>;
@@ -103,7 +106,10 @@ impl<'r> Intake<'r> {
     fn if_it_fits(&self, meaning: Meaning<'r>, says: Says, test: Test) -> Option<Identified<'r>> {
         let analytes = self.rules.analytes_of(meaning.target);
         let Some(first) = analytes.first().copied() else { return Some(Ok(meaning)) };
-        let specimens = specimen::names_of(test.observation);
+        let mut specimens = specimen::names_of(test.observation);
+        for hint in [test.observation.category, test.observation.body_site] {
+            specimens.extend(words(&json(hint)).map(str::to_owned));
+        }
         let of_panel = test.observation.code.iter().flat_map(Concept::names);
         let texts = test.concept.names().chain(of_panel).chain(specimens.iter().map(String::as_str));
         if texts.clone().any(|text| self.rules_out(text, first)) {
@@ -114,7 +120,13 @@ impl<'r> Intake<'r> {
         }
         let said: Vec<_> = texts.flat_map(|text| self.rules.test_names.specimens_in(text)).collect();
         let is_said = first.specimen.is_some_and(|own| own.is_blood() && said.iter().any(|one| own.includes(*one)));
-        let says = if is_said { Says::Enough } else { says };
+        let has_unknown_type =
+            said.is_empty() && first.specimen.is_some() && !specimen::types_of(test.observation).is_empty();
+        let says = match says {
+            _ if is_said => Says::Enough,
+            _ if has_unknown_type => Says::UnknownType,
+            says => says,
+        };
         let numbers = test.element.possible_numbers();
         let Some(number) = numbers.first() else { return (says != Says::Nothing).then_some(Ok(meaning)) };
         let Some((analyte, unit, _)) = unit_for(number, test.element, &analytes) else {
@@ -130,6 +142,7 @@ impl<'r> Intake<'r> {
         let fits = match says {
             Says::Enough => true,
             _ if is_usual => true,
+            Says::UnknownType => !analyte.specimen.is_some_and(Specimen::is_blood),
             _ if analyte.is_told_by(unit) => ranges.is_empty() || ranges.iter().any(is_near),
             Says::Likely => ranges.is_empty(),
             Says::Nothing => false,

@@ -82,6 +82,8 @@ pub struct Element<'a> {
     pub code: Option<Concept<'a>>,
     pub subject: Option<Reference<'a>>,
     pub specimen: Option<Reference<'a>>,
+    pub category: Option<&'a RawValue>,
+    pub body_site: Option<&'a RawValue>,
     pub contained: Option<Vec<&'a RawValue>>,
     pub modifier_extension: Option<&'a RawValue>,
     pub note: Option<&'a RawValue>,

@@ -41,6 +41,7 @@ pub use patient::{Demographics, Sex, Start, medication_of};
 pub use range::{Population, Range};
 pub use reference::{is_id, relative};
 pub use response::link_id;
+pub use specimen::SpecimenNote;
 pub use time::{Moment, Zone};
 pub use unknown::UnknownCode;
 
@@ -67,6 +68,6 @@ pub enum Record<'r> {
     Merge(Merge),
     Start(String, Start),
     AnticancerMedication(String),
-    /// A specimen, by one of the names that results may know it by, with what is wrong with it.
-    DoubtfulSpecimen(std::num::NonZeroU64, crate::ctcae::Doubts),
+    /// A specimen that bears on its results, by one of the names that they may know it by.
+    Specimen(std::num::NonZeroU64, SpecimenNote),
 }

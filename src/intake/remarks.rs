@@ -16,7 +16,7 @@ pub(super) fn list(value: &Value) -> std::slice::Iter<'_, Value> {
     }
 }
 
-fn json(raw: Option<&RawValue>) -> Value {
+pub(super) fn json(raw: Option<&RawValue>) -> Value {
     loosely(raw).unwrap_or_default()
 }
 

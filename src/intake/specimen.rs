@@ -7,8 +7,51 @@ use serde_json::Value;
 
 use super::json::{Element, each, scalar};
 use super::remarks::{list, words};
-use super::{Header, Intake, Record};
-use crate::ctcae::Doubts;
+use super::{About, Evidence, Header, Intake, Item, Measurement, Record, Remains};
+use crate::ctcae::{Doubts, Interval, Reason, Specimen};
+use crate::text::excerpt;
+
+/// What a Specimen resource says that bears on its results.
+#[derive(Clone, Debug, Default)]
+pub struct SpecimenNote {
+    doubts: Doubts,
+    /// What its type names, with that type's text, where it is no blood.
+    kind: Option<(Vec<Specimen>, String)>,
+}
+
+impl SpecimenNote {
+    /// Takes in another copy of it.
+    pub fn add(&mut self, other: Self) {
+        self.doubts |= other.doubts;
+        self.kind = self.kind.take().max(other.kind);
+    }
+
+    pub fn apply_to(&self, evidence: &mut Evidence) {
+        evidence.doubts |= self.doubts;
+        let Some((said, name)) = &self.kind else { return };
+        for item in evidence.items.iter_mut() {
+            if let Item::Measurement(measurement) = item
+                && measurement.analyte.specimen.is_some_and(|own| own.is_ruled_out_by(said))
+            {
+                *item = of_another_specimen(measurement, name);
+            }
+        }
+    }
+}
+
+/// Its value can still alert, unless its own range calls it normal.
+fn of_another_specimen<'r>(measurement: &Measurement<'r>, specimen: &str) -> Item<'r> {
+    let Measurement { analyte, unit, value, ref ranges, .. } = *measurement;
+    let mut normal = ranges.iter().filter_map(|range| Interval::between(range.low, range.high));
+    let is_normal = measurement.has_misfit_range || normal.any(|range| range.intersect(&value).is_some());
+    let remains = Remains {
+        findings: measurement.findings().clone(),
+        values: Vec::from_iter((!is_normal).then_some((analyte, unit, value))),
+        found: format!("{value}{}", unit.suffix()),
+    };
+    let detail = format!("{} is coded, but its Specimen is `{specimen}`", analyte.key());
+    Item::ungradable(Reason::ConflictingCodes, About::Analyte(analyte), detail).leaving(remains)
+}
 
 /// A reference has no system.
 fn key(system: &str, value: &str) -> Option<NonZeroU64> {
@@ -38,16 +81,23 @@ fn contained(observation: &Element) -> Option<Value> {
 pub(super) fn names_of(observation: &Element) -> Vec<String> {
     let display =
         observation.specimen.as_ref().and_then(|specimen| specimen.display).map(|raw| scalar(raw).into_owned());
-    let specimen = contained(observation).unwrap_or_default();
-    display.into_iter().chain(words(&specimen["type"]).map(str::to_owned)).collect()
+    display.into_iter().chain(types_of(observation)).collect()
+}
+
+/// The type of the Specimen that a result contains. Unlike a display, it is never just a number on a tube.
+pub(super) fn types_of(observation: &Element) -> Vec<String> {
+    words(&contained(observation).unwrap_or_default()["type"]).map(str::to_owned).collect()
 }
 
 impl<'r> Intake<'r> {
-    /// A record for each name of a Specimen that is doubtful.
+    /// A record for each name of a Specimen that is doubtful, or is no blood.
     pub(super) fn specimen(&self, json: &str, header: &Header, full_url: Option<&str>) -> Vec<Record<'r>> {
         let specimen: Value = serde_json::from_str(json).unwrap_or_default();
-        let doubts = self.doubts_of_specimen(&specimen);
-        if doubts == Doubts::NONE {
+        let said: Vec<_> = words(&specimen["type"]).flat_map(|word| self.rules.test_names.specimens_in(word)).collect();
+        let name = excerpt(words(&specimen["type"]).last().unwrap_or_default());
+        let kind = Specimen::Blood.is_ruled_out_by(&said).then_some((said, name));
+        let note = SpecimenNote { doubts: self.doubts_of_specimen(&specimen), kind };
+        if note.doubts == Doubts::NONE && note.kind.is_none() {
             return Vec::new();
         }
         let reference = header.reference();
@@ -55,7 +105,7 @@ impl<'r> Intake<'r> {
         let identifiers = list(&specimen["identifier"]).chain(list(&specimen["accessionIdentifier"]));
         let by_identifier =
             identifiers.filter_map(|id| key(id["system"].as_str().unwrap_or_default(), id["value"].as_str()?));
-        by_reference.chain(by_identifier).map(|key| Record::DoubtfulSpecimen(key, doubts)).collect()
+        by_reference.chain(by_identifier).map(|key| Record::Specimen(key, note.clone())).collect()
     }
 
     pub(super) fn doubts_of_contained_specimen(&self, observation: &Element) -> Doubts {

@@ -191,3 +191,32 @@ urn:lab,18,,Bilirubin direct,mg/dL,1
         output.err
     );
 }
+
+#[test]
+fn a_specimens_type_rules_out_blood_whether_it_is_contained_or_referenced() {
+    for kind in [json!({"text": "Cerebrospinal fluid"}), concept(SNOMED, "258450006"), json!({"text": "胆汁"})] {
+        let specimen = json!({"resourceType": "Specimen", "id": "s", "type": kind});
+        let glucose = |reference: &str| lab("2345-7", "25", "mg/dL").with("specimen", json!({"reference": reference}));
+        let contained = [glucose("#s").with("contained", json!([specimen]))];
+        for course in [&contained[..], &[Observation(specimen), glucose("Specimen/s")]] {
+            assert_eq!(v5("Hypoglycemia", course), "- conflicting-codes");
+            assert_eq!(alerts(course).len(), 1, "were it blood, it would be grade 4");
+        }
+    }
+    let serum = Observation(json!({"resourceType": "Specimen", "id": "s", "type": concept(SNOMED, "119364003")}));
+    let glucose = lab("2345-7", "25", "mg/dL").with("specimen", json!({"reference": "Specimen/s"}));
+    assert_eq!(v5("Hypoglycemia", &[serum, glucose]), "4/4");
+}
+
+#[test]
+fn a_name_is_not_taken_for_blood_where_something_else_says_otherwise() {
+    let count = || named("Neutrophil count", "0.1", "10*9/L");
+    assert_eq!(v5("", &[count().with("bodySite", json!({"text": "Pleural cavity"}))]), "- unmapped-code");
+    assert_eq!(v5("", &[count().with("category", json!([{"text": "Body fluid"}]))]), "- unmapped-code");
+    let of_unknown_type = || {
+        let specimen = json!({"resourceType": "Specimen", "id": "s", "type": {"text": "Aspirate"}});
+        count().with("specimen", json!({"reference": "#s"})).with("contained", json!([specimen]))
+    };
+    assert_eq!(v5("Neutrophil", &[of_unknown_type()]), "- unknown-specimen");
+    assert_eq!(v5("Neutrophil", &[of_unknown_type().range("1.8", "7.7")]), "4/4 matched-by-text");
+}

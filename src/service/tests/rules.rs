@@ -139,3 +139,14 @@ async fn any_kind_of_edit_spares_an_event_unless_its_own_result_is_withdrawn() {
         assert!(rig.held("AdverseEvent")[0].is_retracted());
     }
 }
+
+#[tokio::test]
+async fn a_result_whose_specimen_is_urine_resolves_nothing() {
+    let rig = Rig::new().await;
+    rig.put(potassium("low", 2, 5));
+    rig.sync().await;
+    rig.put(json!({"resourceType": "Specimen", "id": "s", "type": {"text": "Urine"}}));
+    rig.put(of_specimen(potassium("of-urine", 4, 2)));
+    rig.sync().await;
+    assert_eq!(rig.events(), ["4 ongoing"]);
+}
