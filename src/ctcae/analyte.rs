@@ -26,6 +26,8 @@ pub struct Analyte {
     pub(super) telling_units: Vec<usize>,
     /// Codes of what could be taken for it, as `system|code`.
     pub lookalikes: Vec<String>,
+    /// Words that make its name another test's, in lower case.
+    pub(super) lookalike_words: Vec<String>,
     /// No analyser reports it as zero, so a zero stands for something else.
     pub is_never_zero: bool,
     pub gives: Option<Gives>,
@@ -91,6 +93,11 @@ impl Analyte {
         let as_large =
             self.units.iter().filter(|unit| unit.spelled.as_ref().is_some_and(|own| own.is_as_large_as(&spelled)));
         as_large.min_by_key(|unit| unit.spelled.as_ref() != Some(&spelled))
+    }
+
+    /// Whether a text names a fraction or a form of it, as `Direct bilirubin` does.
+    pub fn has_lookalike_named(&self, text: &str) -> bool {
+        !self.lookalike_words.is_empty() && super::names::has_word_of(text, &self.lookalike_words)
     }
 
     /// Whether a result in this unit is surely of its specimen.

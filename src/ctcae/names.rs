@@ -63,6 +63,14 @@ fn words(lower: &str) -> impl Iterator<Item = &str> + Clone {
     lower.split(|letter: char| !letter.is_alphanumeric() && !"%#+".contains(letter)).filter(|word| !word.is_empty())
 }
 
+/// Whether a text has one of these words. Japanese has no spaces, so any part of it counts.
+pub(super) fn has_word_of(text: &str, known: &[String]) -> bool {
+    let text = lower(text);
+    known
+        .iter()
+        .any(|known| if known.is_ascii() { words(&text).any(|word| word == known) } else { text.contains(known) })
+}
+
 impl TestNames {
     pub(super) fn add_words(
         &mut self,

@@ -55,18 +55,16 @@ impl<'r> Intake<'r> {
             Item::ungradable(Reason::ConflictingCodes, About::Analyte(analyte), detail)
         };
         let mut standard = each(&test.concept.coding).filter_map(|coding| coding.word());
-        if standard.clone().nth(1).is_some()
-            && let Some(other) = standard.find(|word| analyte.lookalikes.iter().any(|known| known == word))
-        {
-            return Err(conflict(&other));
-        }
+        let has_several = standard.clone().nth(1).is_some();
+        let by_code = standard.find(|word| has_several && analyte.lookalikes.iter().any(|known| known == word));
+        let by_name = || test.concept.names().find(|text| analyte.has_lookalike_named(text));
         let specimens = specimen::names_of(test.observation);
         let mut texts = test.concept.names().chain(specimens.iter().map(String::as_str));
-        match texts.find(|text| self.rules_out(text, analyte)) {
+        match by_code.as_deref().or_else(by_name).or_else(|| texts.find(|text| self.rules_out(text, analyte))) {
             None => Ok(meaning),
             // A low value is what venous blood has.
             Some(text) if analyte.specimen == Some(Specimen::Arterial) => Err(conflict(text)),
-            // Words mislead more often than codes, so a dangerous value is still shown to someone.
+            // Either may be the wrong one, so a dangerous value is still shown to someone.
             Some(text) => Err(conflict(text).leaving(self.remains_if_it_is(test.element, &analytes))),
         }
     }
@@ -112,7 +110,8 @@ impl<'r> Intake<'r> {
         }
         let of_panel = test.observation.code.iter().flat_map(Concept::names);
         let texts = test.concept.names().chain(of_panel).chain(specimens.iter().map(String::as_str));
-        if texts.clone().any(|text| self.rules_out(text, first)) {
+        let is_lookalike = test.concept.names().any(|text| first.has_lookalike_named(text));
+        if is_lookalike || texts.clone().any(|text| self.rules_out(text, first)) {
             return None;
         }
         if analytes.iter().any(|analyte| test.element.words().any(|word| analyte.answer(&word).is_some())) {

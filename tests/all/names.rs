@@ -220,3 +220,18 @@ fn a_name_is_not_taken_for_blood_where_something_else_says_otherwise() {
     assert_eq!(v5("Neutrophil", &[of_unknown_type()]), "- unknown-specimen");
     assert_eq!(v5("Neutrophil", &[of_unknown_type().range("1.8", "7.7")]), "4/4 matched-by-text");
 }
+
+#[test]
+fn a_text_that_names_a_fraction_contradicts_the_code_of_the_whole() {
+    let texted = |code, text| json!({"coding": [{"system": LOINC, "code": code}], "text": text});
+    assert_eq!(
+        v5("Hypocalcemia", &[under(texted("2000-8", "Ionized calcium"), "1.2", "mmol/L")]),
+        "- conflicting-codes"
+    );
+    assert_eq!(
+        v5("Blood bilirubin", &[under(texted("1975-2", "直接ビリルビン"), "0.3", "mg/dL")]),
+        "- conflicting-codes"
+    );
+    let of_two = [under(both((LOINC, "2823-3"), (LOINC, "2828-2")), "7.5", "mmol/L")];
+    assert_eq!((v5("Hyperkalemia", &of_two).as_str(), alerts(&of_two).len()), ("- conflicting-codes", 1));
+}

@@ -101,6 +101,7 @@ fn analyte(
         telling_units: telling.collect::<Result<_, _>>()?,
         specimen: entry.specimen,
         lookalikes: entry.lookalikes.clone(),
+        lookalike_words: entry.lookalike_words.iter().map(|word| word.to_lowercase()).collect(),
         index,
         key: key.to_owned(),
         label: Label { name: entry.name.clone().unwrap_or_else(|| key.replace('-', " ")), ja: entry.ja.clone() },

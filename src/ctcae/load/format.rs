@@ -80,6 +80,7 @@ layered!(AnalyteEntry {
     general_snomed: Vec<String>,
     npu: Vec<String>,
     lookalikes: Vec<String>,
+    lookalike_words: Vec<String>,
     names: Vec<String>,
     open_names: Vec<String>,
     telling_units: Vec<String>,
@@ -318,6 +319,7 @@ impl Mappings {
             analyte.general_snomed.append(&mut later.general_snomed);
             analyte.npu.append(&mut later.npu);
             analyte.lookalikes.append(&mut later.lookalikes);
+            analyte.lookalike_words.append(&mut later.lookalike_words);
             analyte.names.append(&mut later.names);
             analyte.open_names.append(&mut later.open_names);
             analyte.telling_units.append(&mut later.telling_units);
