@@ -127,7 +127,10 @@ impl<'r> Intake<'r> {
             says => says,
         };
         let numbers = test.element.possible_numbers();
-        let Some(number) = numbers.first() else { return (says != Says::Nothing).then_some(Ok(meaning)) };
+        let Some(number) = numbers.first() else {
+            let is_alarming = self.is_off_scale(test.element) || self.is_marked_critical(test.element);
+            return (says != Says::Nothing || is_alarming).then_some(Ok(meaning));
+        };
         let Some((analyte, unit, _)) = unit_for(number, test.element, &analytes) else {
             // "Hemoglobin" in % is another test. With no unit, or one that is nobody's, it is this one, ungraded.
             let is_anothers = self.rules.analytes.iter().any(|other| number.unit_of(other).is_some());

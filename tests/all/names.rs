@@ -235,3 +235,14 @@ fn a_text_that_names_a_fraction_contradicts_the_code_of_the_whole() {
     let of_two = [under(both((LOINC, "2823-3"), (LOINC, "2828-2")), "7.5", "mmol/L")];
     assert_eq!((v5("Hyperkalemia", &of_two).as_str(), alerts(&of_two).len()), ("- conflicting-codes", 1));
 }
+
+#[test]
+fn a_meters_lo_alerts_under_a_name_alone() {
+    assert_eq!(alerts(&[coded(json!({"text": "Glucose"})).with("valueString", "LO")]).len(), 1);
+    assert_eq!(
+        alerts(&[coded(json!({"text": "Potassium"})).with("interpretation", json!([{"text": "Critically high"}]))])
+            .len(),
+        1
+    );
+    assert_eq!(alerts(&[coded(json!({"text": "Glucose"})).with("valueString", "negative")]).len(), 0);
+}
