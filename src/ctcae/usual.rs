@@ -10,6 +10,8 @@ const ABSURD: Decimal = Decimal::from_parts(5, 0, 0, false, 0);
 const ABSURD_ABOVE: Decimal = Decimal::from_parts(20, 0, 0, false, 0);
 /// From this factor on, a range that is usual in another unit is taken to be in that one.
 const SUSPECT: Decimal = Decimal::from_parts(16, 0, 0, false, 1);
+/// The same for an upper limit alone. A newborn's for bilirubin is twelve times an adult's.
+const SUSPECT_ABOVE: Decimal = Decimal::from_parts(15, 0, 0, false, 0);
 const QUARTER: Decimal = Decimal::from_parts(25, 0, 0, false, 2);
 
 /// A lower and an upper limit, either of which may be missing.
@@ -76,10 +78,10 @@ impl Analyte {
     /// Whether a range cannot be in the unit that it claims.
     pub fn is_absurd(&self, bounds: Bounds, unit: &Unit) -> bool {
         let Some(least) = unit.factors_off(bounds).min() else { return false };
+        let is_usual_elsewhere = || self.units.iter().any(|other| other.is_usual(bounds));
         if unit.beside_usual([bounds[0], None]).next().is_none() {
-            return least >= ABSURD_ABOVE;
+            return least >= ABSURD_ABOVE || (least >= SUSPECT_ABOVE && is_usual_elsewhere());
         }
-        least >= ABSURD
-            || (least >= SUSPECT && bounds[1].is_some() && self.units.iter().any(|other| other.is_usual(bounds)))
+        least >= ABSURD || (least >= SUSPECT && bounds[1].is_some() && is_usual_elsewhere())
     }
 }

@@ -28,8 +28,13 @@ impl Limits<'_> {
     pub fn each(&self, convert: impl Fn(&Number, Decimal) -> Option<Decimal>) -> [Option<Decimal>; 2] {
         [
             self.low.as_ref().and_then(|low| convert(low, low.value.low()?)),
-            self.high.as_ref().and_then(|high| convert(high, high.value.high()?)),
+            self.high.as_ref().and_then(|high| convert(high, high.value.high().filter(|high| !is_all_nines(*high))?)),
         ]
+    }
+
+    /// Some systems send 0 to 0, or 0 to 999, for no range.
+    pub fn is_placeholder(&self) -> bool {
+        self.each(|_, value| Some(value)).into_iter().flatten().all(|limit| limit.is_zero())
     }
 
     /// A limit without a unit is in the other limit's, else in the value's.
@@ -63,6 +68,11 @@ impl ReferenceRange<'_> {
         }
         all
     }
+}
+
+/// 999 and up, which stands for no upper limit.
+fn is_all_nines(limit: Decimal) -> bool {
+    limit >= Decimal::from(999) && limit.normalize().to_string().bytes().all(|digit| matches!(digit, b'9' | b'.'))
 }
 
 pub(super) fn says_normal(word: &str) -> bool {

@@ -1,5 +1,7 @@
 //! A measurement: its value, unit and ranges, or why it cannot be graded.
 
+use rust_decimal::Decimal;
+
 use super::json::{Element, each};
 use super::limits::Limits;
 use super::range::OwnRanges;
@@ -51,7 +53,11 @@ fn read<'r>(
                 Err((reason, detail)) => return Item::ungradable(reason, about, detail),
             };
             let Some((analyte, unit, from_range)) = unit_for(&number, element, analytes) else {
-                let spelling = number.spellings().last().map_or_else(|| "no unit".to_owned(), excerpt);
+                let is_known = |spelling: &&str| analytes.iter().any(|analyte| analyte.unit(spelling).is_some());
+                let spelling = match Vec::from_iter(number.spellings().filter(is_known))[..] {
+                    [code, text] => format!("{} or {}", excerpt(code), excerpt(text)),
+                    _ => number.spellings().last().map_or_else(|| "no unit".to_owned(), excerpt),
+                };
                 return Item::ungradable(Reason::UnknownUnit, about, spelling);
             };
             reasons.add_if(from_range, Reason::UnitFromRange);
@@ -64,8 +70,12 @@ fn read<'r>(
     if unit.possible(&value).is_none() || (analyte.is_never_zero && value.as_point().is_some_and(|one| one.is_zero())) {
         return implausible("");
     }
-    let OwnRanges { usable: ranges, absurd, has_sound_range, is_stated } = element.own_ranges(analyte, unit);
-    if !has_sound_range && absurd.is_some_and(|bounds| unit.is_nearer_to(bounds, value)) {
+    let OwnRanges { usable: mut ranges, absurd, has_sound_range, is_stated } = element.own_ranges(analyte, unit);
+    let is_belied = standing.is_some()
+        && element.measured_number().is_ok_and(|number| element.belies_its_range(&number, analyte, standing));
+    // A flag may go by a rounded value, so only a range that is far from usual yields to it.
+    ranges.retain(|range| !is_belied || unit.factors_off([range.low, range.high]).all(|factor| factor <= Decimal::TWO));
+    if !has_sound_range && !is_belied && absurd.is_some_and(|bounds| unit.is_nearer_to(bounds, value)) {
         return implausible(", with a range that does not fit that unit either");
     }
     let has_misfit_range = ranges.is_empty() && absurd.is_some();

@@ -9,7 +9,7 @@ use super::json::{Concept, Element, Quantity, ReferenceRange, each, scalar};
 use super::limits::{Limits, says_normal};
 use super::value::Number;
 use super::{Demographics, Sex};
-use crate::ctcae::{Analyte, Bounds, Interval, Truth, Unit};
+use crate::ctcae::{Analyte, Bounds, Interval, Standing, Truth, Unit};
 use crate::text::is_blank;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -87,7 +87,7 @@ impl<'a> Element<'a> {
         for range in self.normal_ranges() {
             let all = range.limits();
             own.is_stated |= all.is_empty() && range.has_words(analyte);
-            for limits in all.iter().filter(|limits| !is_placeholder(limits)) {
+            for limits in all.iter().filter(|limits| !limits.is_placeholder()) {
                 own.is_stated = true;
                 let bounds = limits.in_unit(analyte, unit);
                 if analyte.is_absurd(bounds, unit) {
@@ -113,6 +113,11 @@ impl<'a> Element<'a> {
         own
     }
 
+    /// Whether the laboratory calls a number high or low that its range calls normal.
+    pub(super) fn belies_its_range(&self, number: &Number, analyte: &Analyte, standing: Option<Standing>) -> bool {
+        matches!(standing, Some(Standing::Low | Standing::High)) && self.is_in_range(number, analyte) == Some(true)
+    }
+
     /// Whether a number that cannot be graded lies in one of its ranges; none where they cannot be compared.
     pub(super) fn is_in_range(&self, number: &Number, analyte: &Analyte) -> Option<bool> {
         let in_its_unit = |limit: &Number, value: Decimal| match (limit.spellings().next(), number.spellings().next()) {
@@ -125,13 +130,8 @@ impl<'a> Element<'a> {
             let [low, high] = limits.each(in_its_unit);
             Some(Interval::between(low, high)?.intersect(&number.value).is_some())
         };
-        self.normal_limits().filter(|limits| !is_placeholder(limits)).filter_map(holds).max()
+        self.normal_limits().filter(|limits| !limits.is_placeholder()).filter_map(holds).max()
     }
-}
-
-/// Some systems send 0 to 0 for no range.
-fn is_placeholder(limits: &Limits) -> bool {
-    limits.numbers().all(|limit| limit.value.as_point() == Some(Decimal::ZERO))
 }
 
 impl ReferenceRange<'_> {

@@ -5,7 +5,7 @@ use super::measurement::unit_for;
 use super::statement::Statement;
 use super::value::Number;
 use super::{Intake, Item, Remains};
-use crate::ctcae::{Analyte, Answer, Findings, Grade, Interval, Noticed, System, Unit};
+use crate::ctcae::{Analyte, Answer, Findings, Grade, Interval, Noticed, Standing, System, Unit};
 use crate::text::excerpt;
 
 impl<'r> Intake<'r> {
@@ -22,9 +22,9 @@ impl<'r> Intake<'r> {
         let mut values = Vec::new();
         for number in &numbers {
             match analytes.first().and_then(|analyte| element.is_in_range(number, analyte)) {
-                Some(true) => {}
+                Some(true) if !matches!(self.standing(element), Some(Standing::Low | Standing::High)) => {}
                 Some(false) => self.notice(&mut findings, Noticed::OutsideOwnRange, Answer::Holds(true)),
-                None => values.extend(analytes.iter().flat_map(|analyte| in_each_unit(number, analyte))),
+                _ => values.extend(analytes.iter().flat_map(|analyte| in_each_unit(number, analyte))),
             }
         }
         let found = element.value_string.as_deref().map(excerpt).filter(|_| numbers.len() != 1);

@@ -24,8 +24,14 @@ impl Number<'_> {
         self.units.iter().flatten().map(|unit| unit.trim()).filter(|unit| !unit.is_empty())
     }
 
+    /// None also where its code and its text name units of two sizes.
     pub fn unit_of<'r>(&self, analyte: &'r Analyte) -> Option<&'r Unit> {
-        self.spellings().find_map(|spelling| analyte.unit(spelling))
+        let mut known = self.spellings().filter_map(|spelling| Some((spelling, analyte.unit(spelling)?)));
+        let (_, unit) = known.next()?;
+        // A 1 stands for any unit that a system cannot code.
+        let agrees =
+            |other: &Unit| unit.convert(Decimal::TEN, other) == Some(Decimal::TEN) || unit.is_same_scale(other);
+        known.all(|(spelling, other)| spelling == "1" || agrees(other)).then_some(unit)
     }
 }
 

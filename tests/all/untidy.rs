@@ -1,7 +1,9 @@
 //! Values, ranges and flags in the forms that laboratories' systems give them.
 
 use serde_json::{Value, json};
+use toxgrade::Version;
 
+use crate::support::attention::{alerts, potassium};
 use crate::support::*;
 
 fn valued(loinc: &str, key: &str, value: Value) -> Observation {
@@ -172,4 +174,34 @@ fn the_laboratorys_flag_stands_in_for_a_missing_range() {
     assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L").of("child"), "N")), "0/4");
     assert_eq!(grades("Anemia", hemoglobin().with("interpretation", json!([concept("urn:lab", "N")]))), "0/1");
     assert_eq!(grades("Anemia", flagged(hemoglobin(), "A")), "0/1");
+}
+
+#[test]
+fn a_range_that_is_a_placeholder_or_that_the_flag_belies_hides_nothing() {
+    // 900 U/L is over 5 times any adult's upper limit.
+    for high in ["999", "9999", "999.9"] {
+        assert!(
+            row_by(grader(Version::V5), "Alanine", &[lab("1742-6", "900", "U/L").range("0", high)]).grade >= Some(3)
+        );
+    }
+    let bilirubin = || lab("1975-2", "15", "mg/dL").range("0", "21");
+    assert!(row_by(grader(Version::V5), "Blood bilirubin", &[bilirubin().interpreted("H")]).grade >= Some(3));
+    assert_eq!(
+        v5("Blood bilirubin", &[bilirubin()]),
+        "- implausible-value",
+        "the range is in umol/L, and the value may be"
+    );
+    assert_eq!(v5("Hyperkalemia", &[potassium("5.1").range("3.5", "5.1").interpreted("H")]), "0/0");
+}
+
+#[test]
+fn a_quantity_whose_code_and_unit_differ_in_size_is_not_graded() {
+    let glucose = |unit| {
+        [coded(concept(LOINC, "2345-7")).with("valueQuantity", json!({"value": 25, "code": "mmol/L", "unit": unit}))]
+    };
+    assert_eq!(
+        (v5("Hypoglycemia", &glucose("mg/dL")).as_str(), alerts(&glucose("mg/dL")).len()),
+        ("- unknown-unit", 1)
+    );
+    assert_eq!(v5("Hypoglycemia", &glucose("mmol/l")), "0/0");
 }
