@@ -81,7 +81,7 @@ pub(super) fn keep_powers(text: &str) -> Cow<'_, str> {
 
 /// A spelling with one form of each letter and sign.
 pub(super) fn plain(spelling: &str) -> String {
-    keep_powers(spelling).replace('μ', "u").replace('−', "-")
+    keep_powers(spelling).replace(['μ', 'Μ'], "u").replace('−', "-")
 }
 
 /// A spelling without the differences that mean nothing, as the lists of spellings have it. Letter case is kept.
