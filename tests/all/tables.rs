@@ -402,3 +402,28 @@ fn mimic_as_cdiscs_lb_with_names_alone_gets_no_other_grade() {
     let mut lost = by_code.keys().filter(|key| !by_name.contains_key(*key));
     assert_eq!(lost.find(|key| !key.contains("Aspartate") && !key.contains("Proteinuria")), None);
 }
+
+fn workbook(sheet: &str, rows: &[&str], change: impl FnOnce(&mut rust_xlsxwriter::Worksheet)) -> Vec<u8> {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let sheet = workbook.add_worksheet().set_name(sheet).unwrap();
+    for (line, row) in (0..).zip(rows) {
+        sheet.write_row(line, 0, row.split(',')).unwrap();
+    }
+    change(sheet);
+    workbook.save_to_buffer().unwrap()
+}
+
+#[test]
+fn a_patient_and_a_date_that_are_merged_downwards_hold_for_each_row() {
+    let rows = ["patient,date,test,value,unit", ",,Hb,13.9,g/dL", ",,PLT,20,10*9/L", ",,PLT,60,10*9/L"];
+    let file = workbook("Results", &rows, |sheet| {
+        for (column, text) in [(0, "a"), (1, "2026-01-15")] {
+            sheet.merge_range(1, column, 2, column, text, &Default::default()).unwrap();
+        }
+    });
+    let rows = grade("in.xlsx", file, "").rows();
+    let of = |grade: u8| {
+        rows.iter().find(|row| row["grade"] == grade).map(|row| (row["patient"].as_str(), row["time"].as_str()))
+    };
+    assert_eq!((of(4), of(2)), (Some((Some("Patient/a"), Some("2026-01-15"))), Some((None, None))));
+}

@@ -96,10 +96,12 @@ impl<'t, 'r> Table<'t, 'r> {
         let mut header = grid.header.1.clone();
         // A second row of the header, with the units.
         if let Some(((_, units), rest)) = rows.split_first().filter(|_| !columns.has_test_and_value())
-            && [Field::Patient, Field::Date, Field::Time].iter().all(|field| columns.get(*field, units).is_empty())
+            && [Field::Patient, Field::Date, Field::Time]
+                .iter()
+                .all(|field| ["", columns.get(*field, &header)].contains(&columns.get(*field, units)))
             && !units.iter().any(|unit| crate::ctcae::number(unit).is_ok())
         {
-            let with_unit = header.iter_mut().zip(units).filter(|(_, unit)| !unit.is_empty());
+            let with_unit = header.iter_mut().zip(units).filter(|(heading, unit)| !unit.is_empty() && heading != unit);
             with_unit.for_each(|(heading, unit)| *heading = format!("{heading} ({unit})"));
             rows = rest;
         }
