@@ -7,6 +7,9 @@ use crate::text::nfkc;
 
 const UNREADABLE: &str = "is not a date such as 2026-01-05";
 
+/// What may stand between a date and its time.
+const WORDS_FOR_AT: [&str; 5] = ["kl.", "klo", " at", " um", ","];
+
 /// The year before each Japanese era's first.
 const ERAS: [(&str, i16); 6] = [("令和", 2018), ("R", 2018), ("平成", 1988), ("H", 1988), ("昭和", 1925), ("S", 1925)];
 
@@ -60,23 +63,29 @@ fn date_and_time(text: &str, order: Order) -> Result<(Date, Option<Time>), Strin
     let is_packed = matches!(text.len(), 12 | 14) && text.bytes().all(|byte| byte.is_ascii_digit());
     let (day, clock) = match text.find([':', '時']) {
         _ if is_packed => text.split_at(8),
-        None => return Ok((date(text, order)?, None)),
+        None => match (date(text, order), text.rsplit_once([' ', 'T'])) {
+            (Err(_), Some((day, clock))) if time(clock).is_some() => (day, clock),
+            (day, _) => return Ok((day?, None)),
+        },
         // SAS writes 05JAN2026:08:30:00.
         Some(mark) => {
             let (day, clock) = text.split_at(text[..mark].rfind([' ', 'T']).unwrap_or(mark));
             (day, clock.trim_start_matches(['T', ':']))
         }
     };
-    Ok((date(day.trim().trim_end_matches(','), order)?, Some(time(clock.trim()).ok_or(UNREADABLE)?)))
+    let day = WORDS_FOR_AT.iter().fold(day.trim(), |day, word| day.trim_end_matches(word).trim_end());
+    Ok((date(day, order)?, Some(time(clock.trim()).ok_or(UNREADABLE)?)))
 }
 
 fn time(text: &str) -> Option<Time> {
     let packed = match text.len() {
+        2 => Some("%H"),
         4 => Some("%H%M"),
         6 => Some("%H%M%S"),
         _ => None,
     };
-    let formats = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H時%M分", "%H時%M分%S秒"];
+    let formats =
+        ["%H:%M:%S%.f", "%H:%M", "%H.%M", "%H.%M.%S", "%Hh%M", "%I:%M:%S %p", "%I:%M %p", "%H時%M分", "%H時%M分%S秒"];
     formats.into_iter().chain(packed).find_map(|format| Time::strptime(format, text).ok())
 }
 
@@ -116,7 +125,7 @@ fn date(text: &str, order: Order) -> Result<Date, String> {
             return Err("has a two-digit year; write it as 2026-01-05".to_owned());
         }
         ([packed], None) if packed.len() == 8 && packed.is_ascii() => of(&packed[..4], &packed[4..6], &packed[6..], 0),
-        ([serial], None) if serial.len() == 5 && serial.parse::<u32>().is_ok() => {
+        ([serial] | [serial, _], None) if serial.len() == 5 && serial.parse::<u32>().is_ok() => {
             return Err("looks like Excel's number for a date; format the column as dates and save it again".to_owned());
         }
         _ => None,

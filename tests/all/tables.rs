@@ -427,3 +427,13 @@ fn a_patient_and_a_date_that_are_merged_downwards_hold_for_each_row() {
     };
     assert_eq!((of(4), of(2)), (Some((Some("Patient/a"), Some("2026-01-15"))), Some((None, None))));
 }
+
+#[test]
+fn a_time_of_day_in_another_form_does_not_cost_the_date() {
+    let time = |cell| grade("in.csv", format!("patient;time;PLT (10*9/L)\na;{cell};20"), "").rows()[0]["time"].clone();
+    for cell in ["15.01.2026 08.30", "15.01.2026 kl. 08:30", "1/15/2026 0830", "15/01/2026 8h30"] {
+        assert_eq!(time(cell), time("2026-01-15 08:30"), "{cell}");
+    }
+    assert_eq!(time("2026-01-15T08"), time("2026-01-15 08:00"));
+    assert!(grade("in.csv", "patient,time,PLT\na,46037.4375,20", "").err.contains("Excel's number for a date"));
+}
