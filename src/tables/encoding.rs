@@ -4,7 +4,8 @@ use encoding_rs::{Encoding, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1252};
 pub fn utf16_without_mark(start: &[u8]) -> Option<&'static Encoding> {
     let zeros = |skip: usize| start.iter().take(256).skip(skip).step_by(2).filter(|byte| **byte == 0).count();
     match (zeros(0), zeros(1)) {
-        (0, 0) => None,
+        // One is more likely a stray byte.
+        (0..=1, 0..=1) => None,
         (even, odd) => Some(if even > odd { UTF_16BE } else { UTF_16LE }),
     }
 }

@@ -111,7 +111,7 @@ fn separated(text: &str, separator: u8) -> impl Iterator<Item = Line> {
 
 /// Without padding, nor the quotes that padding hid from the reader, nor Excel's `="007"` that keeps zeros.
 fn tidy(cell: &str) -> String {
-    let cell = cell.trim_matches(|c: char| c.is_whitespace() || ['\u{feff}', '\u{200b}', '\u{1a}'].contains(&c));
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || ['\u{feff}', '\u{200b}', '\u{1a}', '\0'].contains(&c));
     let quoted = cell.strip_prefix("=\"").or(cell.strip_prefix('"')).and_then(|rest| rest.strip_suffix('"'));
     quoted.unwrap_or(cell).trim().to_owned()
 }
