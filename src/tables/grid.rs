@@ -27,6 +27,8 @@ pub enum Source {
 
 pub struct Grid {
     pub source: Source,
+    /// The row over the header, which may be a title or may group the columns.
+    pub above: Vec<String>,
     pub header: Line,
     /// Without those that are empty or repeat the header.
     pub rows: Vec<Line>,
@@ -79,11 +81,18 @@ fn under_header(
     mut rows: impl Iterator<Item = Line>,
     is_header: impl Fn(&[String]) -> bool,
 ) -> Option<Grid> {
-    let header = rows.by_ref().take(PREAMBLE).find(|(_, cells)| is_header(cells))?;
+    let mut above = Vec::new();
+    let header = rows.by_ref().take(PREAMBLE).find_map(|(line, cells)| {
+        if is_header(&cells) {
+            return Some((line, cells));
+        }
+        above = cells;
+        None
+    })?;
     let is_filled = |cell: &&String| !cell.is_empty();
     let repeats_header = |cells: &[String]| cells.iter().filter(is_filled).eq(header.1.iter().filter(is_filled));
     let rows = rows.filter(|(_, cells)| !cells.iter().all(String::is_empty) && !repeats_header(cells)).collect();
-    Some(Grid { source, header, rows })
+    Some(Grid { source, above, header, rows })
 }
 
 impl Grid {

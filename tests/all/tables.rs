@@ -437,3 +437,36 @@ fn a_time_of_day_in_another_form_does_not_cost_the_date() {
     assert_eq!(time("2026-01-15T08"), time("2026-01-15 08:00"));
     assert!(grade("in.csv", "patient,time,PLT\na,46037.4375,20", "").err.contains("Excel's number for a date"));
 }
+
+#[test]
+fn a_column_that_changes_a_result_is_not_ignored() {
+    let bounded = "patient,time,test,operator,value,unit\na,2026-01-15,PLT,<,25,10*9/L\na,2026-01-16,PLT,=,25,10*9/L";
+    assert_eq!(csv(bounded), ["2 Platelet 4", "3 Platelet 3"]);
+    assert_eq!(csv("patient,time,test,value,result,unit\na,2026-01-15,PLT,,<5,10*9/L"), ["2 Platelet 4"]);
+    // 35 U/L is over this laboratory's limit, and within most others'.
+    let standard = "USUBJID,LBDTC,LBTESTCD,LBORRES,LBORRESU,LBSTRESC,LBSTRESU,LBSTNRLO,LBSTNRHI
+a,2026-01-15,PLAT,,,20,GI/L,,\na,2026-01-15,ALT,35,U/L,35,U/L,5,20";
+    assert_eq!(csv(standard), ["2 Platelet 4", "3 Alanine 1"]);
+    assert_eq!(
+        csv("patient,date,PLT,PLT unit,ALT (U/L),ALT ULN\na,2026-01-15,2,万/μL,70,20"),
+        ["2 Alanine 2", "2 Platelet 4"]
+    );
+    assert_eq!(csv("患者ID,採取日,ALT\n単位,,U/L\n基準値,,7-23\na,2026-01-15,70"), ["4 Alanine 2"]);
+}
+
+#[test]
+fn a_specimen_is_told_by_its_column_by_a_heading_over_the_tests_or_by_the_sheet() {
+    let of = |specimen| {
+        csv(&format!("patient,time,test,value,unit,Specimen Source\na,2026-01-15,ANC,0.1,10*9/L,{specimen}"))
+    };
+    assert_eq!(
+        [of("EDTA"), of("BAL"), of("Aspirate")].concat(),
+        ["2 Neutrophil 4", "2 unmapped-code", "2 unknown-specimen"]
+    );
+    let grouped = ",,Blood,Urine,\npatient,date,K (mmol/L),Glucose (mg/dL),Na (mmol/L)\na,2026-01-15,2.4,20,110";
+    assert_eq!(csv(grouped), ["3 Hypokalemia 4", "3 unmapped-code"]);
+    let sheet =
+        |name| grade("in.xlsx", workbook(name, &["patient,date,Glucose (mg/dL)", "a,2026-01-15,25"], |_| ()), "");
+    assert_eq!([worst(&sheet("CSF")), worst(&sheet("Labs"))].concat(), ["2 unmapped-code", "2 Hypoglycemia 4"]);
+    assert!(sheet("尿検査").err.contains("not of blood: `Glucose (mg/dL)`"));
+}

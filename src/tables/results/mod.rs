@@ -1,6 +1,7 @@
 //! Results as a table: one a row, as in CDISC's LB too, or a column for each test.
 
 mod columns;
+mod draw;
 mod numbers;
 mod observation;
 mod wide;
@@ -8,17 +9,15 @@ mod wide;
 use std::collections::BTreeMap;
 
 use columns::{Columns, Field};
-use numbers::{DecimalMark, split_flag};
-use observation::Cells;
+use numbers::DecimalMark;
 use serde_json::{Value, json};
-use wide::{Known, TestColumn};
+use wide::{Known, OF_ONE_TEST, TestColumn, test_columns};
 
 use super::date::{self, Order};
 use super::grid::{self, Grid, Line, Source};
 use super::{File, roster};
-use crate::ctcae::Specimen;
 use crate::intake::{Header, Intake, Origin, Record, Sex};
-use crate::text::{Mistake, counted, excerpt, fold, is_blank, nfkc};
+use crate::text::{Mistake, counted, excerpt, is_blank, nfkc};
 
 /// Reads every table of results in a file, and returns what it has to say of them; none if it has no such table.
 pub fn results<'r>(
@@ -47,11 +46,6 @@ pub fn results<'r>(
     Ok((!grids.found.is_empty()).then_some(notes))
 }
 
-fn test_columns(header: &[String], columns: &Columns, intake: Intake) -> Vec<TestColumn> {
-    let others = header.iter().enumerate().filter(|(at, heading)| !heading.is_empty() && !columns.is_used(*at));
-    others.map(|(at, heading)| TestColumn::of(at, heading, intake)).collect()
-}
-
 enum Layout {
     ResultARow,
     TestAColumn(Vec<TestColumn>),
@@ -59,8 +53,10 @@ enum Layout {
 
 struct Table<'t, 'r> {
     name: &'t str,
-    header: &'t Line,
+    grid: &'t Grid,
     rows: &'t [Line],
+    /// The rows under the header that give each test's unit or range.
+    legend: Vec<(Field, &'t [String])>,
     intake: Intake<'r>,
     columns: Columns,
     layout: Layout,
@@ -105,9 +101,20 @@ impl<'t, 'r> Table<'t, 'r> {
             with_unit.for_each(|(heading, unit)| *heading = format!("{heading} ({unit})"));
             rows = rest;
         }
+        let mut legend = Vec::new();
+        while let Some(((_, cells), rest)) = rows.split_first().filter(|_| !columns.has_test_and_value())
+            && let Some(field) =
+                [Field::Patient, Field::Date].iter().find_map(|field| Field::headed(columns.get(*field, cells)))
+            && OF_ONE_TEST.contains(&field)
+        {
+            legend.push((field, &cells[..]));
+            rows = rest;
+        }
         let column = |field| rows.iter().map(|(_, cells)| columns.get(field, cells)).collect::<Vec<_>>().into_iter();
         let (layout, mark) = if columns.has_test_and_value() {
-            let numbers = [Field::Value, Field::Low, Field::High, Field::Range].into_iter().flat_map(column);
+            let numbers = [Field::Value, Field::StandardValue, Field::Low, Field::High, Field::Range]
+                .into_iter()
+                .flat_map(column);
             (Layout::ResultARow, DecimalMark::of(&grid.source, numbers))
         } else {
             let tests = test_columns(&header, &columns, intake);
@@ -122,8 +129,9 @@ impl<'t, 'r> Table<'t, 'r> {
         let width = shortest.filter(|_| is_padded).unwrap_or(header.len());
         Ok(Self {
             name,
-            header: &grid.header,
+            grid,
             rows,
+            legend,
             intake,
             layout,
             mark,
@@ -235,59 +243,10 @@ impl<'t, 'r> Table<'t, 'r> {
         ))
     }
 
-    fn observations(&self, cells: &[String], time: &str) -> Vec<Value> {
-        let get = |field| self.columns.get(field, cells);
-        let draw = Cells {
-            patient: get(Field::Patient),
-            time,
-            comment: get(Field::Comment),
-            status: get(Field::Status),
-            specimen: self.specimen(cells),
-            specimen_id: get(Field::SpecimenId),
-            ..Cells::default()
-        };
-        let observation = |cell: &str, flag: &str, rest: Cells| {
-            let cell = self.mark.plain(cell);
-            let (value, own_flag) = split_flag(&cell, &self.intake.rules.remarks);
-            Cells { value, flags: [own_flag, flag], ..rest }.observation(self.intake)
-        };
-        let Layout::TestAColumn(tests) = &self.layout else {
-            let [low, high, range] = [Field::Low, Field::High, Field::Range].map(|field| self.mark.plain(get(field)));
-            let (test, code, short_name, unit) =
-                (get(Field::Test), get(Field::Code), get(Field::ShortName), get(Field::Unit));
-            let rest = Cells { test, code, short_name, unit, low: &low, high: &high, range: &range, ..draw };
-            return vec![observation(get(Field::Value), get(Field::Flag), rest)];
-        };
-        let wanted = tests.iter().filter(|test| test.known != Known::Not || self.intake.describes_unknown_codes);
-        let of_column = |test: &TestColumn| {
-            let cell = cells.get(test.position).filter(|cell| !cell.is_empty())?;
-            let specimen =
-                if draw.specimen.is_empty() && self.is_taken_for_blood(test) { "blood" } else { draw.specimen };
-            Some(observation(cell, "", Cells { test: &test.test, unit: &test.unit, specimen, ..draw.clone() }))
-        };
-        wanted.filter_map(of_column).collect()
-    }
-
-    fn is_taken_for_blood(&self, test: &TestColumn) -> bool {
-        test.known == Known::AsBlood
-            && !self.intake.rules.test_names.specimens_in(&test.test).contains(&Specimen::Urine)
-    }
-
-    fn specimen<'c>(&self, cells: &'c [String]) -> &'c str {
-        let (named, category) = (self.columns.get(Field::Specimen, cells), self.columns.get(Field::Category, cells));
-        match &*fold(category) {
-            _ if !is_blank(named) => named,
-            "hematology" | "haematology" | "chemistry" | "clinicalchemistry" | "biochemistry" | "coagulation" => {
-                "blood"
-            }
-            _ => category,
-        }
-    }
-
     fn notes(&self, faults: Faults) -> Vec<String> {
-        let (line, header) = self.header;
+        let (line, header) = &self.grid.header;
         let tests = if let Layout::TestAColumn(tests) = &self.layout { &tests[..] } else { &[] };
-        let test_at = |at| tests.iter().find(|test| test.position == at && test.known != Known::Not);
+        let test_at = |at| tests.iter().find(|test| test.has(at) && test.known != Known::Not);
         let list = |what: &str, is_meant: &dyn Fn(usize) -> bool| {
             let headings = (0..header.len()).filter(|at| !header[*at].is_empty() && is_meant(*at));
             let headings: Vec<_> = headings.map(|at| format!("`{}`", excerpt(&header[at]))).collect();
@@ -295,12 +254,16 @@ impl<'t, 'r> Table<'t, 'r> {
         };
         let ignored = list("columns that are ignored", &|at| !self.columns.is_used(at) && test_at(at).is_none());
         let as_blood = list("columns that are taken to be of blood", &|at| {
-            test_at(at).is_some_and(|test| self.is_taken_for_blood(test))
+            test_at(at).is_some_and(|test| test.position == at && self.is_taken_for_blood(test))
+        });
+        let as_other = list("columns that the sheet's name or a heading over them says are not of blood", &|at| {
+            let has_values = test_at(at).is_some() || self.columns.position(Field::Value) == Some(at);
+            has_values && self.other_specimen_over(at).is_some()
         });
         let of_rows = faults.0.into_iter().map(|(consequence, (first, count))| match count - 1 {
             0 => format!("{first} {consequence}"),
             more => format!("{first} {consequence}; the same goes for {}", counted(more, "later row")),
         });
-        ignored.into_iter().chain(as_blood).chain(of_rows).collect()
+        ignored.into_iter().chain(as_blood).chain(as_other).chain(of_rows).collect()
     }
 }

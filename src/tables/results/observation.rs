@@ -18,11 +18,15 @@ pub struct Cells<'a> {
     pub unit: &'a str,
     pub low: &'a str,
     pub high: &'a str,
+    /// Where the limits have another unit than the value.
+    pub unit_of_limits: &'a str,
     pub range: &'a str,
     pub flags: [&'a str; 2],
     pub comment: &'a str,
     pub status: &'a str,
     pub specimen: &'a str,
+    /// What the table groups the test under, which may name a specimen.
+    pub category: &'a str,
     pub specimen_id: &'a str,
 }
 
@@ -79,14 +83,16 @@ impl Cells<'_> {
             json!({"value": self.value, "unit": self.unit}),
         );
         set("dataAbsentReason", self.value.is_empty(), json!({"text": "empty"}));
-        let limit = |cell: &str| (!is_blank(cell)).then(|| json!({"value": cell}));
+        let limit = |cell: &str| (!is_blank(cell)).then(|| json!({"value": cell, "unit": self.unit_of_limits}));
         set("referenceRange", true, json!([{"low": limit(self.low), "high": limit(self.high), "text": self.range}]));
         let flags: Vec<_> =
             self.flags.iter().filter(|flag| !flag.is_empty()).map(|flag| json!({"text": flag})).collect();
         set("interpretation", !flags.is_empty(), flags.into());
         set("note", !self.comment.is_empty(), json!([{"text": self.comment}]));
         let id = (!is_blank(self.specimen_id)).then(|| json!({"value": self.specimen_id}));
-        set("specimen", true, json!({"display": self.specimen, "identifier": id}));
+        set("specimen", true, json!({"reference": "#specimen", "display": self.category, "identifier": id}));
+        let specimen = json!({"resourceType": "Specimen", "id": "specimen", "type": {"text": self.specimen}});
+        set("contained", !is_blank(self.specimen), json!([specimen]));
         observation
     }
 
@@ -99,13 +105,14 @@ impl Cells<'_> {
     }
 
     fn concept(&self, intake: Intake) -> Value {
-        let said = intake.rules.test_names.specimens_in(self.specimen);
+        let specimen = if is_blank(self.specimen) { self.category } else { self.specimen };
+        let said = intake.rules.test_names.specimens_in(specimen);
         let is_of_blood = !Specimen::Blood.is_ruled_out_by(&said);
         // A name, as `Glucose`, must not be mapped to blood for its urine's rows too.
         let name = |name: &str| match (is_of_blood, &said[..]) {
             (true, _) => name.to_owned(),
             (false, [Specimen::Urine]) if name.is_ascii() => format!("Urine {name}"),
-            (false, _) => format!("{} {name}", self.specimen),
+            (false, _) => format!("{specimen} {name}"),
         };
         let mut codings = Vec::new();
         for code in [self.code, self.test, self.short_name].into_iter().filter(|code| !is_blank(code)) {

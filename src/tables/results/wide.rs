@@ -1,5 +1,6 @@
 //! The headings of a table that has a column for each test, such as `Hemoglobin (g/L)`.
 
+use super::columns::{Columns, Field};
 use super::observation::systems;
 use crate::ctcae::{System, Target};
 use crate::intake::Intake;
@@ -7,11 +8,33 @@ use crate::intake::Intake;
 /// In bytes. A longer heading is prose.
 const LONGEST_HEADING: usize = 200;
 
+/// What a column beside a test's, or a row under the header, can say of that test.
+pub const OF_ONE_TEST: [Field; 5] = [Field::Unit, Field::Low, Field::High, Field::Range, Field::Flag];
+
 pub struct TestColumn {
     pub position: usize,
     pub test: String,
     pub unit: String,
     pub known: Known,
+    /// The columns that have its unit, limits or flag, as `ALT ULN` does.
+    pub companions: Vec<(Field, usize)>,
+}
+
+/// A column for each heading that has no other use, but for those that go with another test's.
+pub fn test_columns(header: &[String], columns: &Columns, intake: Intake) -> Vec<TestColumn> {
+    let others = header.iter().enumerate().filter(|(at, heading)| !heading.is_empty() && !columns.is_used(*at));
+    let mut tests = Vec::<TestColumn>::new();
+    for (at, heading) in others {
+        let companion = tests.last_mut().and_then(|last| {
+            let rest = heading.strip_prefix(&last.test).filter(|_| last.known != Known::Not)?;
+            Some((last, Field::headed(rest).filter(|field| OF_ONE_TEST.contains(field))?))
+        });
+        match companion {
+            Some((test, field)) => test.companions.push((field, at)),
+            None => tests.push(TestColumn::of(at, heading, intake)),
+        }
+    }
+    tests
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,9 +46,18 @@ pub enum Known {
 }
 
 impl TestColumn {
-    pub fn of(position: usize, heading: &str, intake: Intake) -> Self {
-        let column =
-            |(test, unit): (&str, &str), known| Self { position, test: test.to_owned(), unit: unit.to_owned(), known };
+    pub fn has(&self, position: usize) -> bool {
+        self.position == position || self.companions.iter().any(|(_, at)| *at == position)
+    }
+
+    fn of(position: usize, heading: &str, intake: Intake) -> Self {
+        let column = |(test, unit): (&str, &str), known| Self {
+            position,
+            test: test.to_owned(),
+            unit: unit.to_owned(),
+            known,
+            companions: Vec::new(),
+        };
         let readings = splits(heading).into_iter().filter_map(|split| Some((split, look_up(split.0, intake)?)));
         let readings: Vec<_> = readings.collect();
         let fits = |((_, unit), (target, _)): &&((&str, &str), (&Target, Known))| {
@@ -33,8 +65,10 @@ impl TestColumn {
             unit.is_empty() || analytes.is_empty() || analytes.iter().any(|analyte| analyte.unit(unit).is_some())
         };
         // A known test in an unknown unit gets its reason from the intake. `Hemoglobin A1c` is no such thing.
-        let has_odd_unit =
-            |((test, _), _): &&((&str, &str), _)| heading[test.len()..].trim_start().starts_with(['(', '[', '（']);
+        // Nor is `P (/min)`, a pulse.
+        let has_odd_unit = |((test, _), _): &&((&str, &str), _)| {
+            test.len() > 1 && heading[test.len()..].trim_start().starts_with(['(', '[', '（'])
+        };
         match readings.iter().find(fits).or_else(|| readings.iter().rfind(has_odd_unit)) {
             Some((split, (_, known))) => column(*split, *known),
             None => column(
@@ -70,7 +104,8 @@ fn look_up<'r>(test: &str, intake: Intake<'r>) -> Option<(&'r Target, Known)> {
         });
     let by_name = || {
         let name = intake.rules.test_names.look_up(test)?;
-        Some((&name.target, if name.is_open { Known::AsBlood } else { Known::Surely }))
+        let has_specimen = intake.rules.analytes_of(&name.target).iter().any(|analyte| analyte.specimen.is_some());
+        Some((&name.target, if name.is_open && has_specimen { Known::AsBlood } else { Known::Surely }))
     };
     by_code.or_else(|| intake.rules.named(test)).map(|target| (target, Known::Surely)).or_else(by_name)
 }

@@ -1,0 +1,104 @@
+//! The results in one row of a table.
+
+use serde_json::Value;
+
+use super::columns::Field;
+use super::numbers::split_flag;
+use super::observation::Cells;
+use super::wide::{Known, TestColumn};
+use super::{Layout, Table};
+use crate::ctcae::Specimen;
+use crate::tables::grid::Source;
+use crate::text::{fold, is_blank};
+
+impl Table<'_, '_> {
+    pub(super) fn observations(&self, cells: &[String], time: &str) -> Vec<Value> {
+        let get = |field| self.columns.get(field, cells);
+        let draw = Cells {
+            patient: get(Field::Patient),
+            time,
+            comment: get(Field::Comment),
+            status: get(Field::Status),
+            specimen: get(Field::Specimen),
+            category: if is_blank(get(Field::Specimen)) { specimen_of_category(get(Field::Category)) } else { "" },
+            specimen_id: get(Field::SpecimenId),
+            ..Cells::default()
+        };
+        let Layout::TestAColumn(tests) = &self.layout else { return vec![self.of_row(cells, draw)] };
+        let wanted = tests.iter().filter(|test| test.known != Known::Not || self.intake.describes_unknown_codes);
+        wanted.filter_map(|test| self.of_column(test, cells, draw.clone())).collect()
+    }
+
+    fn of_row(&self, cells: &[String], draw: Cells) -> Value {
+        let get = |field| self.columns.get(field, cells);
+        let (value, unit) = match get(Field::Value) {
+            "" if !get(Field::StandardValue).is_empty() => (get(Field::StandardValue), get(Field::StandardUnit)),
+            value => (value, get(Field::Unit)),
+        };
+        let (low, high, unit_of_limits) = match [Field::Low, Field::High, Field::Range].map(get) {
+            ["", "", ""] if !get(Field::StandardUnit).is_empty() => {
+                (get(Field::StandardLow), get(Field::StandardHigh), get(Field::StandardUnit))
+            }
+            [low, high, _] => (low, high, if unit == get(Field::Unit) { "" } else { get(Field::Unit) }),
+        };
+        let is_bound = |sign: &&str| sign.starts_with(['<', '>', '≤', '≥', '＜', '＞']) && !value.starts_with(*sign);
+        let value = [Some(get(Field::Comparator)).filter(is_bound).unwrap_or_default(), value].concat();
+        let (test, code, short_name) = (get(Field::Test), get(Field::Code), get(Field::ShortName));
+        let position = self.columns.position(Field::Value);
+        let (range, flags) = (get(Field::Range), ["", get(Field::Flag)]);
+        let cells =
+            Cells { test, code, short_name, value: &value, unit, low, high, unit_of_limits, range, flags, ..draw };
+        self.observation(cells, position.and_then(|at| self.other_specimen_over(at)))
+    }
+
+    fn of_column(&self, test: &TestColumn, cells: &[String], draw: Cells) -> Option<Value> {
+        let value = cells.get(test.position).filter(|cell| !cell.is_empty())?;
+        let get = |field: Field| {
+            let beside = test.companions.iter().filter(|(own, _)| *own == field).filter_map(|(_, at)| cells.get(*at));
+            let legend =
+                self.legend.iter().filter(|(own, _)| *own == field).filter_map(|(_, row)| row.get(test.position));
+            beside.chain(legend).find(|cell| !cell.is_empty()).map_or("", String::as_str)
+        };
+        let unit = if get(Field::Unit).is_empty() { &test.unit } else { get(Field::Unit) };
+        let (low, high, range, flags) = (get(Field::Low), get(Field::High), get(Field::Range), ["", get(Field::Flag)]);
+        let cells = Cells { test: &test.test, value, unit, low, high, range, flags, ..draw };
+        let specimen = self.other_specimen_over(test.position).or(self.is_taken_for_blood(test).then_some("blood"));
+        Some(self.observation(cells, specimen))
+    }
+
+    /// With its numbers made plain. `specimen` is for a row that names none.
+    fn observation(&self, cells: Cells, specimen: Option<&str>) -> Value {
+        let [value, low, high, range] =
+            [cells.value, cells.low, cells.high, cells.range].map(|cell| self.mark.plain(cell));
+        let (value, flag) = split_flag(&value, &self.intake.rules.remarks);
+        let specimen =
+            specimen.filter(|_| is_blank(cells.specimen) && is_blank(cells.category)).unwrap_or(cells.specimen);
+        Cells { value, flags: [flag, cells.flags[1]], low: &low, high: &high, range: &range, specimen, ..cells }
+            .observation(self.intake)
+    }
+
+    pub(super) fn is_taken_for_blood(&self, test: &TestColumn) -> bool {
+        test.known == Known::AsBlood
+            && !self.intake.rules.test_names.specimens_in(&test.test).contains(&Specimen::Urine)
+            && self.other_specimen_over(test.position).is_none()
+    }
+
+    /// The heading over a column's own, or else its sheet's name, where that names another specimen than blood.
+    pub(super) fn other_specimen_over(&self, column: usize) -> Option<&str> {
+        let group = self.grid.above.iter().take(column + 1).rfind(|cell| !cell.is_empty());
+        let sheet = if let Source::Sheet(name) = &self.grid.source { Some(name) } else { None };
+        let mut labels =
+            group.into_iter().chain(sheet).map(|text| (text, self.intake.rules.test_names.specimens_in(text)));
+        let (label, said) = labels.find(|(_, said)| !said.is_empty())?;
+        (!said.iter().any(|one| one.is_blood())).then_some(label)
+    }
+}
+
+/// What one of CDISC's usual categories says of the specimen.
+fn specimen_of_category(category: &str) -> &str {
+    match &*fold(category) {
+        "hematology" | "haematology" | "chemistry" | "clinicalchemistry" | "biochemistry" | "coagulation" => "blood",
+        "ua" => "urine",
+        _ => category,
+    }
+}
