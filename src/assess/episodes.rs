@@ -6,8 +6,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::grading::Row;
-use super::roster::Patient;
+use super::patient::Patient;
 use super::timeline::{Happening, Instant, Point, Timeline};
+use super::treatment::Line;
 use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term};
 use crate::intake::Moment;
 
@@ -39,6 +40,8 @@ pub struct Step<'s, 'a> {
 #[derive(Debug)]
 pub struct Episode<'s, 'a> {
     pub term: &'a Term,
+    /// The place of the line of treatment in which it began. It goes by that line's baseline to its end.
+    pub line: usize,
     pub onset: Step<'s, 'a>,
     /// Each later change of grade while it lasted, short recoveries included.
     pub changes: Vec<Step<'s, 'a>>,
@@ -134,8 +137,8 @@ pub fn episodes<'s, 'a>(rules: &'a Rules, patient: &Patient, rows: &'s [Row<'a>]
 /// A term's timeline, gone through to its end.
 pub(super) struct Walk<'s, 'a> {
     pub episodes: Vec<Episode<'s, 'a>>,
-    /// What later results must exceed, and the results that made it so.
-    pub baseline: Grades,
+    /// What later results must exceed in each line of treatment, and the results that made it so.
+    pub baselines: Vec<Grades>,
     pub baseline_set_by: Vec<Point<'s, 'a>>,
     standing: Standing<'s, 'a>,
 }
@@ -148,17 +151,27 @@ impl<'s, 'a> Walk<'s, 'a> {
         rows: impl Iterator<Item = &'s Row<'a>>,
     ) -> Self {
         let timeline = Timeline::new(rules, term, rows.filter(|row| !row.reasons.contains(Reason::FutureDated)));
-        let (before, after): (Vec<Instant>, Vec<Instant>) =
-            timeline.instants().partition(|instant| is_before_treatment(term, patient, &instant[0]));
-        let (baseline, baseline_set_by) = baseline(rules, term, patient, &before).unwrap_or_default();
-        let mut walk = Self { episodes: Vec::new(), baseline, baseline_set_by, standing: Standing::default() };
-        for instant in after {
+        let instants: Vec<Instant> = timeline.instants().collect();
+        let (baselines, set_by): (Vec<_>, Vec<_>) =
+            patient.lines.iter().map(|line| baseline(rules, term, line, &instants).unwrap_or_default()).unzip();
+        let mut walk =
+            Self { episodes: Vec::new(), baselines, baseline_set_by: set_by.concat(), standing: Standing::default() };
+        for instant in instants {
+            let Some(line) = patient.line_at(instant[0].at, term.nature) else { continue };
             let open = walk.episodes.last().filter(|episode| episode.resolution.is_none());
             if open.is_some_and(|episode| episode.worst == Grade::FATAL) {
                 break;
             }
-            if !open.is_some_and(|episode| instant.iter().all(|point| episode.is_restated_by(point))) {
-                walk.take(rules, term, patient, instant);
+            if open.is_some_and(|episode| instant.iter().all(|point| episode.is_restated_by(point))) {
+                continue;
+            }
+            match open.map(|episode| episode.line).filter(|began_in| *began_in != line) {
+                None => walk.take(rules, term, patient, line, instant),
+                Some(began_in) => {
+                    let as_then = instant.iter().map(|point| Point { row: point.row.in_line(began_in), ..*point });
+                    walk.take(rules, term, patient, began_in, &as_then.collect::<Vec<_>>());
+                    walk.ease(line, instant);
+                }
             }
         }
         walk
@@ -169,8 +182,8 @@ impl<'s, 'a> Walk<'s, 'a> {
         self.standing.0.iter().filter(|point| point.grades().ceiling > Grade::NONE)
     }
 
-    fn take(&mut self, rules: &Rules, term: &'a Term, patient: &Patient, instant: Instant<'_, 's, 'a>) {
-        let (step, baseline) = (self.standing.take(instant), self.baseline);
+    fn take(&mut self, rules: &Rules, term: &'a Term, patient: &Patient, line: usize, instant: Instant<'_, 's, 'a>) {
+        let (step, baseline) = (self.standing.take(instant), self.baselines[line]);
         let Grades { grade, ceiling } = step.grades;
         let is_above = grade > baseline.grade;
         // Want of a range excuses a ceiling, unless that is high enough to need a person's review.
@@ -186,10 +199,11 @@ impl<'s, 'a> Walk<'s, 'a> {
                 episode.go_on(step);
                 episode.returns.extend((episode.changes.len() > place).then_some(place));
             }
-            _ if is_above && patient.end.is_none_or(|end| step.point.at.is_by(end)) => {
+            _ if is_above && !patient.lines[line].is_over_at(step.point.at) => {
                 let (changes, resolution) = (Vec::new(), None);
                 self.episodes.push(Episode {
                     term,
+                    line,
                     onset: step,
                     changes,
                     resolution,
@@ -200,36 +214,31 @@ impl<'s, 'a> Walk<'s, 'a> {
             }
             _ => {}
         }
-        self.baseline = eased(baseline, instant);
-        if self.baseline != baseline {
+        self.ease(line, instant);
+    }
+
+    fn ease(&mut self, line: usize, instant: Instant<'_, 's, 'a>) {
+        let lower = eased(self.baselines[line], instant);
+        if std::mem::replace(&mut self.baselines[line], lower) != lower {
             self.baseline_set_by.extend(instant);
         }
     }
 }
 
-/// A start without a time takes in that day's results, but not its fever or its infusion reaction.
-fn is_before_treatment(term: &Term, patient: &Patient, point: &Point) -> bool {
-    match term.nature {
-        Nature::Lasting => patient.is_untreated_at(point.at),
-        Nature::Acute | Nature::Single => patient.start.is_some_and(|start| point.at.is_before(start)),
-    }
-}
-
-/// What the term stood at when treatment began, and the results that show it.
+/// What the term stood at when a line of treatment began, and the results that show it.
 fn baseline<'s, 'a>(
     rules: &Rules,
     term: &Term,
-    patient: &Patient,
-    before: &[Instant<'_, 's, 'a>],
+    line: &Line,
+    instants: &[Instant<'_, 's, 'a>],
 ) -> Option<(Grades, Vec<Point<'s, 'a>>)> {
-    let start = patient.start.filter(|_| term.nature == Nature::Lasting)?;
+    let start = line.start.filter(|_| term.nature == Nature::Lasting)?;
+    let before = instants.iter().filter(|instant| line.is_preceded_by(instant[0].at, term.nature));
     let counts = |point: &&Point| {
-        point.row.is_sound()
-            && (!patient.is_long_before_start(point.at, &rules.policy) || point.lasts_until(start.instant()))
+        point.row.is_sound() && (!line.is_long_after(point.at, &rules.policy) || point.lasts_until(start.instant()))
     };
     let grades = |point: &Point| point.measured().map_or(point.grades(), |measured| measured.as_baseline);
     before
-        .iter()
         .rev()
         .find_map(|instant| Some((instant.iter().filter(counts).map(grades).reduce(Grades::worst)?, instant.to_vec())))
 }

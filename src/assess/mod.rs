@@ -6,9 +6,11 @@ mod chart;
 mod episodes;
 mod excerpt;
 mod grading;
+mod patient;
 mod replay;
 mod roster;
 mod timeline;
+mod treatment;
 
 pub use attention::{Concern, Flag, Level, News, Sign, Told, Topic, news};
 pub use chart::{Chart, Charts};
@@ -17,9 +19,11 @@ pub use excerpt::{Cut, Excerpt};
 use grading::{Course, Dating};
 pub use grading::{GradedFrom, Hit, Measured, Row, Sample, SiteRanges};
 use jiff::Timestamp;
+pub use patient::Patient;
 use replay::Arrival;
-pub use roster::{Patient, Roster, Unmatched};
+pub use roster::{Listed, Roster, Unmatched};
 pub use timeline::{Happening, Point};
+pub use treatment::Line;
 
 use crate::ctcae::Rules;
 use crate::intake::Moment;

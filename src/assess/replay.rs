@@ -3,11 +3,13 @@
 //! A new result can change only the rows of the last few days, so those alone are graded again, from the evidence
 //! that is near enough to bear on them.
 
+use std::collections::BTreeSet;
+
 use jiff::{SignedDuration, Timestamp};
 
 use super::attention::{self, Flag};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges};
-use super::roster::Patient;
+use super::patient::Patient;
 use crate::ctcae::{Reach, Reason, Rules};
 use crate::intake::{Evidence, Item, Moment};
 
@@ -31,10 +33,11 @@ pub(super) fn replay<'a>(
     let first_from = |from: Timestamp| evidence.partition_point(|one| time(one) < from);
     let earlier = |at: Timestamp, by: SignedDuration| at.saturating_sub(by).unwrap_or(Timestamp::MIN);
     let Reach { back: reach, ahead: reach_ahead } = rules.reach();
-    let baselines = patient.start.map_or(0..0, |start| {
+    let near_start = |start: Moment| {
         first_from(earlier(start.instant(), rules.policy.baseline_age + reach))
             ..first_from(earlier(start.latest_instant(), -reach_ahead))
-    });
+    };
+    let baselines: BTreeSet<usize> = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start).collect();
 
     let (mut rows, mut arrived) = (Vec::<Row>::new(), 0);
     // Any later result may show that a bare 5 was no death.
@@ -47,7 +50,8 @@ pub(super) fn replay<'a>(
         arrived += instant.len();
         let settled_before = earlier(at, reach_ahead).min(five_since);
         let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));
-        let known = [&evidence[baselines.start.min(near)..baselines.end.min(near)], &evidence[near..arrived]].concat();
+        let known: Vec<_> =
+            baselines.range(..near).copied().chain(near..arrived).map(|place| evidence[place]).collect();
         let fresh = Course::new(rules, ranges, patient, dating, &known).rows(known.len() - (arrived - unsettled));
 
         let settled = rows.partition_point(|row| time(row.evidence) < settled_before);

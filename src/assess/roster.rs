@@ -1,55 +1,59 @@
+//! The patients that a site lists, with their lines of treatment.
+
 use std::collections::BTreeMap;
 
-use jiff::ToSpan;
-
 use super::chart::Chart;
-use crate::ctcae::PolicySettings;
-use crate::intake::{Demographics, Moment, RecordNumber};
+use super::patient::Patient;
+use super::treatment::Line;
+use crate::intake::{Demographics, RecordNumber};
 
+/// What a roster's rows say of one patient.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Patient {
-    pub reference: Option<String>,
+pub struct Listed {
     pub demographics: Demographics,
-    /// The start of treatment.
-    pub start: Option<Moment>,
-    /// After this no episode opens.
-    pub end: Option<Moment>,
-    /// A reference to a ResearchStudy.
-    pub study: Option<String>,
-    /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
-    pub filed_under: Option<String>,
+    /// In order of their starts.
+    pub lines: Vec<Line>,
 }
 
-impl Patient {
-    pub fn filed_under(&self) -> &str {
-        self.filed_under.as_deref().or(self.reference.as_deref()).unwrap_or_default()
+impl Listed {
+    pub fn has_start(&self) -> bool {
+        self.lines.iter().any(|line| line.start.is_some())
     }
 
-    /// Two lines of a roster for one person. Treatment runs from the earlier start to the later end.
-    fn with_line_of_replaced(self, other: Self) -> Self {
+    /// Takes in another row for the same patient. The error says how it contradicts an earlier one.
+    pub fn add_row(&mut self, demographics: Demographics, line: Line) -> Result<(), &'static str> {
+        let (sex, born) = (self.demographics.sex.or(demographics.sex), self.demographics.born.or(demographics.born));
+        if demographics.sex.or(sex) != sex || demographics.born.or(born) != born {
+            return Err("with another sex or birth date");
+        }
+        (self.demographics.sex, self.demographics.born) = (sex, born);
+        match self.lines.iter().find(|known| known.overlaps(&line)) {
+            Some(known) if *known == line => {}
+            Some(_) => {
+                return Err("whose treatment overlaps this one; each needs its own start, and the earlier an end");
+            }
+            None => self.lines.insert(self.lines.partition_point(|known| known.start < line.start), line),
+        }
+        Ok(())
+    }
+
+    /// The rows of two records of one person. Lines that overlap are one, and so are two that name no regimens.
+    fn with_replaced(self, other: Self) -> Self {
         let (own, theirs) = (self.demographics, other.demographics);
+        let mut all = [self.lines, other.lines].concat();
+        let is_one_course = matches!(&all[..], [a, b] if a.regimen_name.is_none() && b.regimen_name.is_none());
+        if !is_one_course {
+            all.sort_by_key(|line| line.start);
+        }
+        let mut lines = Vec::<Line>::new();
+        for line in all {
+            let earlier = lines.pop_if(|earlier| is_one_course || earlier.overlaps(&line));
+            lines.push(earlier.into_iter().fold(line, |line, earlier| earlier.joined_with(line)));
+        }
         Self {
             demographics: Demographics { sex: own.sex.or(theirs.sex), born: own.born.or(theirs.born), ..own },
-            start: self.start.into_iter().chain(other.start).min(),
-            end: self.end.zip(other.end).map(|(own, theirs)| own.max(theirs)),
-            study: self.study.or(other.study),
-            ..self
+            lines,
         }
-    }
-
-    /// Whether the patient is known to have been under this age.
-    pub(super) fn is_under(&self, age: i16, at: Option<Moment>) -> bool {
-        let birthday = self.demographics.born.and_then(|born| born.checked_add(age.clamp(0, 200).years()).ok());
-        birthday.zip(at).is_some_and(|(birthday, at)| at.day() < birthday)
-    }
-
-    /// Whether a time is too long before the start of treatment to tell how the patient was then.
-    pub(super) fn is_long_before_start(&self, at: Moment, policy: &PolicySettings) -> bool {
-        self.start.is_some_and(|start| start.instant().duration_since(at.instant()) > policy.baseline_age)
-    }
-
-    pub fn is_untreated_at(&self, at: Moment) -> bool {
-        self.start.is_some_and(|start| at.is_by(start))
     }
 }
 
@@ -57,9 +61,9 @@ impl Patient {
 #[derive(Debug, Default, PartialEq)]
 pub struct Roster {
     /// By reference.
-    pub patients: BTreeMap<String, Patient>,
+    pub patients: BTreeMap<String, Listed>,
     /// Those that are known only by a record number, each with its line in the file.
-    pub numbered: BTreeMap<RecordNumber, (u64, Patient)>,
+    pub numbered: BTreeMap<RecordNumber, (u64, Listed)>,
 }
 
 /// A record number that no patient has, or several.
@@ -105,8 +109,8 @@ impl Roster {
         let mut patients = self.patients.clone();
         for (number, (line, listed)) in &self.numbered {
             for reference in references(number, *line) {
-                let other_line = patients.remove(&reference);
-                patients.insert(reference, other_line.into_iter().fold(listed.clone(), Patient::with_line_of_replaced));
+                let other_rows = patients.remove(&reference);
+                patients.insert(reference, other_rows.into_iter().fold(listed.clone(), Listed::with_replaced));
             }
         }
         Self { patients, numbered: BTreeMap::new() }
@@ -114,8 +118,10 @@ impl Roster {
 
     /// What the roster says, and the chart where it is silent.
     pub(super) fn patient(&self, chart: &Chart) -> Patient {
-        let lines = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
-        let listed = lines.cloned().reduce(Patient::with_line_of_replaced).unwrap_or_default();
+        let rows = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
+        let listed = rows.cloned().reduce(Listed::with_replaced).unwrap_or_default();
+        let mut lines = if listed.lines.is_empty() { vec![Line::default()] } else { listed.lines };
+        lines[0].start = lines[0].start.or(chart.start);
         Patient {
             reference: chart.patient.clone(),
             demographics: Demographics {
@@ -123,8 +129,8 @@ impl Roster {
                 born: listed.demographics.born.or(chart.demographics.born),
                 death: chart.demographics.death,
             },
-            start: listed.start.or(chart.start),
-            ..listed
+            lines,
+            filed_under: None,
         }
     }
 }

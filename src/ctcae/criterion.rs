@@ -136,6 +136,11 @@ impl Criterion {
         self.comparisons().any(Comparison::uses_baseline)
     }
 
+    /// Whether another baseline could change its truth.
+    pub fn goes_by_baseline(&self) -> bool {
+        self.uses_baseline() || matches!(self.guard, Some(Guard::NoBaseline | Guard::Baseline(..)))
+    }
+
     pub fn findings(&self) -> impl Iterator<Item = &Arc<Finding>> {
         let in_clauses = self.clauses.iter().filter_map(|clause| match clause {
             Clause::Holds(finding, _) | Clause::Number(finding, ..) => Some(finding),

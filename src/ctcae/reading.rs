@@ -68,12 +68,14 @@ impl Reading<'_> {
     }
 }
 
-/// The last reading before treatment.
+/// The last reading before a line of treatment.
 #[derive(Clone, Copy, Debug)]
 pub struct Baseline<'a, 'r> {
     pub reading: &'a Reading<'r>,
     /// In the unit of the reading that is graded. None for the baseline itself, which is never held against itself.
     pub value: Option<Interval>,
+    /// That line's place among the patient's.
+    pub line: usize,
 }
 
 /// A patient's other readings, each list by the analyte's index.
@@ -81,7 +83,8 @@ pub struct Baseline<'a, 'r> {
 pub struct History<'r> {
     /// Those that have a time, in its order.
     pub series: Vec<Vec<Reading<'r>>>,
-    pub baselines: Vec<Option<Reading<'r>>>,
+    /// For each line of treatment.
+    pub baselines: Vec<Vec<Option<Reading<'r>>>>,
     /// By how many hours two readings may be further apart than the duration that they are to show.
     pub gap_hours: i64,
 }
@@ -93,10 +96,15 @@ impl<'r> History<'r> {
         self.series.get(analyte).map_or(&[], Vec::as_slice)
     }
 
-    /// The baseline for a reading, in that reading's unit.
-    pub fn baseline(&self, reading: &Reading) -> Option<Baseline<'_, 'r>> {
-        let baseline = self.baselines.get(reading.analyte.index)?.as_ref()?;
+    pub fn baseline_of(&self, analyte: &Analyte, line: usize) -> Option<&Reading<'r>> {
+        self.baselines.get(line)?.get(analyte.index)?.as_ref()
+    }
+
+    /// A line's baseline for a reading, in that reading's unit.
+    pub fn baseline(&self, reading: &Reading, line: usize) -> Option<Baseline<'_, 'r>> {
+        let baseline = self.baseline_of(reading.analyte, line)?;
         Some(Baseline {
+            line,
             reading: baseline,
             value: Some(baseline.unit.convert_interval(&baseline.value, reading.unit)?),
         })

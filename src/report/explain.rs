@@ -16,7 +16,7 @@ pub fn explain(
     reference: &str,
 ) -> Option<String> {
     let (lang, patient) = (wording.lang, &assessment.patient);
-    let start = patient.start.map_or_else(|| lang.pick("not known", "不明").to_owned(), |start| start.brief());
+    let start = patient.start().map_or_else(|| lang.pick("not known", "不明").to_owned(), |start| start.brief());
     let mut lines = vec![format!(
         "{reference}, {}; {}: {start}",
         patient.reference.as_deref().unwrap_or("-"),

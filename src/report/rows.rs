@@ -104,13 +104,15 @@ fn sdtm_event(table: &mut Table, assessment: &Assessment, episode: &Episode, seq
         Cell::shown(reference.as_ref().map(|reference| reference.split_once('/').map_or(&**reference, |(_, id)| id)))
     };
     let local = |at: Option<Moment>| Cell::shown(at.map(|at| at.brief().replace(' ', "T")));
+    let study = &patient.lines[episode.line].study;
+    let study_start = patient.lines.iter().find(|line| line.study == *study).and_then(|line| line.start);
     // The first day of treatment is day 1, and there is no day 0.
     let day = |at: Option<Moment>| {
-        let days = at.zip(patient.start).map(|(at, start)| (at.day() - start.day()).get_days());
+        let days = at.zip(study_start).map(|(at, start)| (at.day() - start.day()).get_days());
         Cell::number(days.map(|days| days + i32::from(days >= 0)))
     };
     table.push(&[
-        id(&patient.study),
+        id(study),
         Cell::Text("AE"),
         id(&patient.reference),
         Cell::Number(sequence),

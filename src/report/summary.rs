@@ -31,7 +31,7 @@ impl Summary {
     pub fn add(&mut self, assessment: &Assessment) {
         if assessment.patient.reference.is_some() {
             self.patients += 1;
-            self.without_start += u64::from(assessment.patient.start.is_none());
+            self.without_start += u64::from(assessment.patient.start().is_none());
         }
         for rows in assessment.rows.chunk_by(|a, b| std::ptr::eq(a.evidence, b.evidence)) {
             let (row, graded) = (&rows[0], rows.iter().any(|row| row.grades.is_some()));

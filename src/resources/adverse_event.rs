@@ -80,7 +80,7 @@ impl Author<'_> {
             .severity(concept([severity], None)?)
             .outcome(concept(outcome, Some(self.wording.outcome(episode.outcome()).to_owned()))?)
             .contributor(listed([literal(&self.destination.device)?]))
-            .study(listed(patient.study.as_deref().map(|study| self.link(study)).transpose()?))
+            .study(listed(patient.lines[episode.line].study.as_deref().map(|study| self.link(study)).transpose()?))
             .build()?;
         let event = serde_json::to_value(event)?;
         Ok(if self.destination.release == Release::R5 { r5::adverse_event(event) } else { event })

@@ -35,7 +35,7 @@ fn is_our_item(item: &Value) -> bool {
 pub fn is_edited(held: &Held, patient: &Patient) -> bool {
     let Some((course, mark, typed)) = held.note().and_then(Mark::split) else { return true };
     let is_theirs = |key: &str| match key {
-        "study" => patient.study.is_none() || items(&held.0, key).count() > 1,
+        "study" => patient.lines.iter().all(|line| line.study.is_none()) || items(&held.0, key).count() > 1,
         _ if SHARED.contains(&key) => !items(&held.0, key).all(is_our_item),
         _ if FIXED.contains(&key) => items(&held.0, key).count() > 1,
         _ => !OURS.contains(&key),

@@ -1,6 +1,6 @@
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
-use crate::assess::{Patient, Roster};
+use crate::assess::{Line, Listed, Roster};
 use crate::intake::{Demographics, RecordNumber, Sex, Zone, is_id, relative};
 use crate::text::fold;
 
@@ -16,31 +16,30 @@ mod columns {
     const SEX: Column = Column { name: "sex", required: false, heads: |h| matches!(h, "sex" | "gender" | "性別") };
     const BORN: Column = Column { name: "birth_date", required: false, heads: |h| matches!(h, "birthdate" | "dateofbirth" | "dob" | "生年月日") };
     const STUDY: Column = Column { name: "study", required: false, heads: |h| matches!(h, "study" | "studyid" | "試験") };
+    const REGIMEN: Column = Column { name: "regimen", required: false, heads: |h| matches!(h, "regimen" | "regimenname" | "レジメン" | "レジメン名") };
     const NUMBER: Column = Column { name: "identifier", required: true, heads: |h| matches!(h,
         "identifier" | "mrn" | "recordnumber" | "medicalrecordnumber" | "hospitalnumber" | "患者番号" | "カルテ番号") };
 
-    pub const BY_ID: &[Column] = &[PATIENT, START, END, SEX, BORN, STUDY, Column { required: false, heads: |h| h == "identifier", ..NUMBER }];
-    pub const BY_NUMBER: &[Column] = &[NUMBER, Column { required: false, ..START }, END, SEX, BORN, STUDY];
+    pub const BY_ID: &[Column] = &[PATIENT, START, END, REGIMEN, SEX, BORN, STUDY, Column { required: false, heads: |h| h == "identifier", ..NUMBER }];
+    pub const BY_NUMBER: &[Column] = &[NUMBER, Column { required: false, ..START }, END, REGIMEN, SEX, BORN, STUDY];
 }
 
 /// `system` is that of its bare record numbers.
 pub fn roster(file: File, zone: &Zone, system: &str, remarks: &mut Remarks) -> Roster {
     let mut roster = Roster::default();
     sheet::read_any(file, &[columns::BY_ID, columns::BY_NUMBER], remarks, |row| {
-        let (reference, patient) = (row.parse("patient", |cell| reference("Patient", cell))?, patient(row, zone)?);
+        let reference = row.parse("patient", |cell| reference("Patient", cell))?;
+        let (demographics, line) = details(row, zone)?;
         let (name, known) = match reference {
-            Some(reference) => (reference.clone(), roster.patients.entry(reference).or_insert_with(|| patient.clone())),
+            Some(reference) => (reference.clone(), roster.patients.entry(reference).or_default()),
             None => {
                 let key = if row.position("patient").is_some() { "patient" } else { "identifier" };
                 let number =
                     row.parse("identifier", |cell| number(cell, system))?.ok_or_else(|| format!("`{key}` is empty"))?;
-                (
-                    number.to_string(),
-                    &mut roster.numbered.entry(number).or_insert_with(|| (row.line, patient.clone())).1,
-                )
+                (number.to_string(), &mut roster.numbered.entry(number).or_insert((row.line, Listed::default())).1)
             }
         };
-        if *known == patient { Ok(()) } else { Err(format!("{name} is on an earlier line with other details")) }
+        known.add_row(demographics, line).map_err(|cause| format!("{name} is on an earlier line {cause}"))
     });
     roster
 }
@@ -53,7 +52,7 @@ fn number(cell: &str, system: &str) -> Result<RecordNumber, String> {
     }
 }
 
-fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
+fn details(row: &Row, zone: &Zone) -> Result<(Demographics, Line), String> {
     let moment = |name| row.moment(name, zone);
     let (start, end, born) = (moment("start")?, moment("end")?, moment("birth_date")?);
     for (earlier, later, cause) in
@@ -63,18 +62,11 @@ fn patient(row: &Row, zone: &Zone) -> Result<Patient, String> {
             return Err(cause.to_owned());
         }
     }
-    Ok(Patient {
-        reference: None,
-        filed_under: None,
-        demographics: Demographics {
-            sex: row.parse("sex", sex)?.flatten(),
-            born: born.map(|born| born.day()),
-            death: None,
-        },
-        start,
-        end,
-        study: row.parse("study", |cell| reference("ResearchStudy", cell))?,
-    })
+    let demographics =
+        Demographics { sex: row.parse("sex", sex)?.flatten(), born: born.map(|born| born.day()), death: None };
+    let study = row.parse("study", |cell| reference("ResearchStudy", cell))?;
+    let regimen_name = row.parse("regimen", |cell| Ok(cell.to_owned()))?;
+    Ok((demographics, Line { start, end, regimen_name, study }))
 }
 
 /// None for a word that says it is neither, or not known.

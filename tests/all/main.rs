@@ -21,6 +21,7 @@ mod hospital;
 mod intake;
 mod invariants;
 mod keycloak;
+mod lines;
 mod medplum;
 mod mishaps;
 mod names;

@@ -9,7 +9,7 @@ use super::{reach_of_terms, time};
 use crate::assess::attention::{self, Concern, Told};
 use crate::assess::{Assessment, GradedFrom, Point, Row, Sample};
 use crate::clock::later;
-use crate::ctcae::{Analyte, Criterion, Reach, Trust};
+use crate::ctcae::{Analyte, Criterion, Nature, Reach, Trust};
 use crate::intake::{Evidence, Item};
 
 /// Evidence by its address, which tells apart what is in one chart.
@@ -108,17 +108,16 @@ impl<'c, 'a> Choice<'c, 'a> {
         }
     }
 
-    /// Each analyte's last sound value before treatment.
+    /// Each analyte's last sound value before each line of treatment.
     fn take_baselines(&mut self) {
         let mut last = BTreeMap::new();
         for sample in self.whole.rows.iter().flat_map(Row::parts).filter_map(|row| Some(&row.measurement()?.sample)) {
-            let is_untreated = sample.evidence.at.is_some_and(|at| self.whole.patient.is_untreated_at(at));
-            if is_untreated
-                && sample.reading.trust == Trust::Sound
-                && sample.reading.at.is_some()
-                && time(sample.evidence) < self.whole_from
-            {
-                last.insert(sample.reading.analyte.index, sample.evidence);
+            let is_sound = sample.reading.trust == Trust::Sound && sample.reading.at.is_some();
+            let Some(at) = sample.evidence.at.filter(|at| is_sound && at.instant() < self.whole_from) else { continue };
+            for (place, line) in self.whole.patient.lines.iter().enumerate() {
+                if line.is_preceded_by(at, Nature::Lasting) {
+                    last.insert((place, sample.reading.analyte.index), sample.evidence);
+                }
             }
         }
         self.pinned.add(last.into_values());

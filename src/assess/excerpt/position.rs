@@ -64,15 +64,17 @@ impl<'s, 'a> Position<'s, 'a> {
         at: Timestamp,
     ) {
         let walk = Walk::through(assessment.rules, term, &assessment.patient, rows);
-        self.description.push(format!("baseline {:?}", walk.baseline));
+        self.description.push(format!("baseline {:?}", walk.baselines));
         self.points.extend(&walk.baseline_set_by);
         walk.standing().for_each(|point| self.add("standing", *point));
         let may_rejoin = later(at, -assessment.rules.policy.rejoin_within);
         let last =
             walk.episodes.last().filter(|episode| episode.resolution.is_none_or(|end| end.point.from >= may_rejoin));
         if let Some(episode) = last {
-            self.description
-                .push(format!("{:?}", (episode.worst, episode.latest_ceiling, episode.resolution.is_some())));
+            self.description.push(format!(
+                "{:?}",
+                (episode.line, episode.worst, episode.latest_ceiling, episode.resolution.is_some())
+            ));
             episode.steps().for_each(|step| self.add(step.grades, step.point));
         }
         // The same, for the episode before.

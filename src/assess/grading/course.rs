@@ -8,8 +8,8 @@ use super::limits::SiteRanges;
 use super::nearby::Reports;
 use super::row::Part;
 use super::sample::{Sample, Sampler, Unusable};
-use crate::assess::roster::Patient;
-use crate::ctcae::{Case, Grade, History, Purpose, Reading, Rules};
+use crate::assess::patient::Patient;
+use crate::ctcae::{Case, Grade, History, Nature, Purpose, Reading, Rules};
 use crate::intake::{Evidence, Item, Moment};
 
 pub struct Course<'c, 'a> {
@@ -78,13 +78,21 @@ impl<'c, 'a> Course<'c, 'a> {
 
     /// A sample's case, with its own findings alone.
     pub fn case<'s>(&'s self, sample: &'s Sample<'a>) -> Case<'s, 'a> {
+        self.case_in(self.line_of(sample), sample)
+    }
+
+    pub fn line_of(&self, sample: &Sample) -> Option<usize> {
+        self.patient.line_at(sample.evidence.at?, Nature::Lasting)
+    }
+
+    /// The same, against the baseline of this line of treatment.
+    pub fn case_in<'s>(&'s self, line: Option<usize>, sample: &'s Sample<'a>) -> Case<'s, 'a> {
         let (reading, at) = (&sample.reading, sample.evidence.at);
-        let is_treated = at.is_some_and(|at| !self.patient.is_untreated_at(at));
         let findings = sample.measurement.findings();
         Case {
             reading: Some(reading),
             report: None,
-            baseline: self.history.baseline(reading).filter(|_| is_treated),
+            baseline: line.and_then(|line| self.history.baseline(reading, line)),
             findings,
             attached: findings,
             child: self.is_child(at),

@@ -2,7 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::assess::roster::Patient;
+use crate::assess::patient::Patient;
 use crate::ctcae::PolicySettings;
 use crate::intake::{Evidence, Moment};
 
@@ -24,9 +24,9 @@ impl Dating {
         evidence: impl IntoIterator<Item = &'e Evidence<'e>>,
         now: Timestamp,
     ) -> Self {
-        let dating = Self { now, slack: policy.future_slack, start: patient.start, is_all_ahead: false };
+        let dating = Self { now, slack: policy.future_slack, start: patient.start(), is_all_ahead: false };
         let mut timed = evidence.into_iter().filter(|one| one.at.is_some());
-        Self { is_all_ahead: patient.start.is_none() && timed.all(|one| dating.is_ahead(one.at, one)), ..dating }
+        Self { is_all_ahead: patient.start().is_none() && timed.all(|one| dating.is_ahead(one.at, one)), ..dating }
     }
 
     /// Whether it is dated well after it was recorded, in a course that had begun by then.

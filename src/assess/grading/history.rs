@@ -4,8 +4,8 @@ use jiff::SignedDuration;
 use rust_decimal::Decimal;
 
 use super::sample::Sample;
-use crate::assess::roster::Patient;
-use crate::ctcae::{Analyte, History, Interval, Limit, Reading, Rules, Trust};
+use crate::assess::patient::Patient;
+use crate::ctcae::{Analyte, History, Interval, Limit, Nature, Reading, Rules, Trust};
 
 /// The samples are in order of time.
 pub fn history<'s, 'a: 's>(
@@ -14,27 +14,29 @@ pub fn history<'s, 'a: 's>(
     samples: impl Iterator<Item = &'s Sample<'a>>,
 ) -> History<'a> {
     let count = rules.analytes.len();
-    let mut history =
-        History { series: vec![Vec::new(); count], baselines: vec![None; count], gap_hours: rules.policy.gap_hours };
+    let mut history = History {
+        series: vec![Vec::new(); count],
+        baselines: vec![vec![None; count]; patient.lines.len()],
+        gap_hours: rules.policy.gap_hours,
+    };
     for (sample, at) in samples.filter_map(|sample| Some((sample, sample.reading.at.and(sample.evidence.at)?))) {
         let reading = &sample.reading;
         history.series[reading.analyte.index].push(reading.clone());
-        if reading.trust == Trust::Sound
-            && patient.is_untreated_at(at)
-            && !patient.is_long_before_start(at, &rules.policy)
-        {
-            history.baselines[reading.analyte.index] = Some(reading.clone());
+        for (line, baselines) in patient.lines.iter().zip(&mut history.baselines) {
+            let is_near_start = line.is_preceded_by(at, Nature::Lasting) && !line.is_long_after(at, &rules.policy);
+            if is_near_start && reading.trust == Trust::Sound {
+                baselines[reading.analyte.index] = Some(reading.clone());
+            }
         }
     }
     let one_reading = SignedDuration::from_secs(rules.policy.pair_seconds);
     for analyte in &rules.analytes {
         let Some((first, _)) = analyte.mean_of.first() else { continue };
         let mean_at = |reading: &Reading<'a>| mean(analyte, reading, &history.series, one_reading);
-        let (series, baseline) = (
-            history.series[*first].iter().filter_map(mean_at).collect(),
-            history.baselines[*first].as_ref().and_then(mean_at),
-        );
-        (history.series[analyte.index], history.baselines[analyte.index]) = (series, baseline);
+        for baselines in &mut history.baselines {
+            baselines[analyte.index] = baselines[*first].as_ref().and_then(mean_at);
+        }
+        history.series[analyte.index] = history.series[*first].iter().filter_map(mean_at).collect();
     }
     history
 }

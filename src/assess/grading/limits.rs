@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
-use crate::assess::roster::Patient;
+use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, Direction, Interval, Limit, Standing, Truth, Unit, widened};
 use crate::intake::{Moment, Range};
 

@@ -11,7 +11,14 @@ use crate::ctcae::{Baseline, Case, Criterion, Grade, Grades, Reading, Reason, Te
 
 impl<'a> Course<'_, 'a> {
     pub fn measured_row(&self, part: Part<'a>, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
-        let (own, reading) = (self.case(sample), &sample.reading);
+        let line = self.line_of(sample);
+        let earlier = (0..line.unwrap_or_default()).filter(|_| term.criteria.iter().any(Criterion::goes_by_baseline));
+        let in_earlier_lines = earlier.map(|line| self.row_in(Some(line), part, sample, term)).collect();
+        Row { in_earlier_lines, ..self.row_in(line, part, sample, term) }
+    }
+
+    fn row_in(&self, line: Option<usize>, part: Part<'a>, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
+        let (own, reading) = (self.case_in(line, sample), &sample.reading);
         let (findings, reports) = self.reports.fill_in(sample.measurement.findings(), term, sample.evidence.at);
         let case = Case { findings: &findings, ..own };
         let verdict = self.verdict(&case, sample, term);
@@ -27,8 +34,10 @@ impl<'a> Course<'_, 'a> {
         if let Some(reason) = lacks.filter(|_| verdict.grades.ceiling == Grade::NONE) {
             let as_read = format!("{}{}", sample.value(), reading.unit.suffix());
             let danger = Case { child: false, ..case }.verdict(term).grades;
-            let graded_from =
-                GradedFrom::Ungraded(as_read.into(), Some(Box::new(Measured { danger, ..self.measured(sample) })));
+            let graded_from = GradedFrom::Ungraded(
+                as_read.into(),
+                Some(Box::new(Measured { danger, ..self.measured(&own, sample) })),
+            );
             return Row { graded_from, ..Row::ungraded(part, Some(term), reason, "".into()) };
         }
         let mut reasons = verdict.reasons;
@@ -42,20 +51,21 @@ impl<'a> Course<'_, 'a> {
         );
         let firm_ceiling = verdict.firm_ceiling;
         let measured =
-            Measured { partner, reports, findings, firm_ceiling, danger, as_baseline, ..self.measured(sample) };
+            Measured { partner, reports, findings, firm_ceiling, danger, as_baseline, ..self.measured(&own, sample) };
         Row::graded(part, term, Verdict { reasons, ..verdict }, GradedFrom::Measured(measured))
     }
 
     /// The row of a measurement that no term of this version grades.
     pub fn row_without_term(&self, part: Part<'a>, sample: &Rc<Sample<'a>>) -> Row<'a> {
-        let graded_from =
-            GradedFrom::Ungraded(sample.reading.analyte.key().into(), Some(Box::new(self.measured(sample))));
+        let graded_from = GradedFrom::Ungraded(
+            sample.reading.analyte.key().into(),
+            Some(Box::new(self.measured(&self.case(sample), sample))),
+        );
         Row { graded_from, ..Row::ungraded(part, None, Reason::NoTermInVersion, "".into()) }
     }
 
     /// A sample before any term has judged it.
-    fn measured(&self, sample: &Rc<Sample<'a>>) -> Measured<'a> {
-        let case = self.case(sample);
+    fn measured(&self, case: &Case, sample: &Rc<Sample<'a>>) -> Measured<'a> {
         Measured {
             sample: sample.clone(),
             baseline: case
@@ -95,11 +105,19 @@ impl<'a> Course<'_, 'a> {
             .then_some(Reason::NoBaseline)
     }
 
-    /// Where it is the baseline and later results are graded by multiples of it, any grade of theirs is new.
+    /// What later results must exceed, where it is a line's baseline. If they are graded by multiples of it, any
+    /// grade of theirs is new.
     fn as_baseline(&self, case: &Case<'_, 'a>, reading: &Reading<'a>, term: &'a Term) -> Option<Grades> {
-        self.history.baselines[reading.analyte.index].as_ref().filter(|baseline| baseline.source == reading.source)?;
-        let in_force = Case { baseline: Some(Baseline { reading, value: None }), ..*case };
-        in_force.baseline_replaces_arm(term).then(|| Grades { grade: Grade::NONE, ..in_force.verdict(term).grades })
+        let is_baseline_of = |line: &usize| {
+            self.history.baseline_of(reading.analyte, *line).is_some_and(|baseline| baseline.source == reading.source)
+        };
+        let line = (0..self.patient.lines.len()).find(is_baseline_of)?;
+        let in_force = Case { baseline: Some(Baseline { reading, value: None, line }), ..*case };
+        if in_force.baseline_replaces_arm(term) {
+            return Some(Grades { grade: Grade::NONE, ..in_force.verdict(term).grades });
+        }
+        // Weight that was lost in an earlier line excuses no more loss in this one.
+        case.baseline.map(|_| Case { baseline: None, ..*case }.verdict(term).grades)
     }
 
     /// A report's row by the nearest measurement within the partner's hours, if that shows the term.

@@ -31,6 +31,8 @@ pub struct Row<'a> {
     pub hits: Vec<Hit<'a>>,
     /// The rows of the evidence's other items for this term, such as the other half of a blood pressure.
     pub(super) milder: Vec<Row<'a>>,
+    /// Itself against the baseline of each earlier line of treatment, if its term goes by a baseline.
+    pub(super) in_earlier_lines: Box<[Row<'a>]>,
 }
 
 /// A watch's criterion that a result meets.
@@ -75,8 +77,11 @@ pub struct Measured<'a> {
 impl<'a> Measured<'a> {
     /// Enough of its case to work out the cuts again.
     pub fn case(&self) -> Case<'_, 'a> {
-        let baseline =
-            self.baseline.as_ref().map(|(sample, value)| Baseline { reading: &sample.reading, value: Some(*value) });
+        let baseline = self.baseline.as_ref().map(|(sample, value)| Baseline {
+            reading: &sample.reading,
+            value: Some(*value),
+            line: 0,
+        });
         Case { reading: Some(&self.sample.reading), baseline, ..Case::reported(&self.findings, self.child) }
     }
 }
@@ -99,6 +104,7 @@ impl<'a> Row<'a> {
             graded_from: GradedFrom::Ungraded(detail, None),
             hits: Vec::new(),
             milder: Vec::new(),
+            in_earlier_lines: Box::default(),
         }
     }
 
@@ -110,7 +116,24 @@ impl<'a> Row<'a> {
     ) -> Self {
         let Verdict { grades, reasons, rule, open, .. } = verdict;
         let (term, grades) = (Some(term), Some(grades));
-        Self { evidence, item, term, grades, reasons, rule, open, graded_from, hits: Vec::new(), milder: Vec::new() }
+        Self {
+            evidence,
+            item,
+            term,
+            grades,
+            reasons,
+            rule,
+            open,
+            graded_from,
+            hits: Vec::new(),
+            milder: Vec::new(),
+            in_earlier_lines: Box::default(),
+        }
+    }
+
+    /// As an episode that began in this line of treatment goes by it.
+    pub fn in_line(&self, line: usize) -> &Self {
+        self.in_earlier_lines.get(line).filter(|row| row.grades.is_some()).unwrap_or(self)
     }
 
     pub fn measured(&self) -> Option<&Measured<'a>> {

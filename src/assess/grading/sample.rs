@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 use super::dating::Dating;
 use super::limits::{SiteRanges, narrowed};
 use super::nearby::around;
-use crate::assess::roster::Patient;
+use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, Direction, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
 use crate::intake::{Evidence, Item, Measurement, Moment, Range};
 

@@ -48,7 +48,7 @@ impl<'a, 'r> Case<'a, 'r> {
 
     pub(super) fn with_partner(&self, partner: &Partner) -> Judgement {
         let lacks_baseline =
-            self.baseline.is_none() || !matches!(self.history.baselines.get(partner.analyte.index), Some(Some(_)));
+            self.baseline.and_then(|own| self.history.baseline_of(&partner.analyte, own.line)).is_none();
         if partner.comparison.uses_baseline() && lacks_baseline {
             return Judgement { truth: Truth::False, reasons: Reasons::default(), informed: true };
         }
@@ -73,7 +73,8 @@ impl<'a, 'r> Case<'a, 'r> {
             series[first..].iter().take_while(move |other| second(other) <= until)
         };
         let own = within(partner.analyte.index).map(|other| {
-            (other, Self { baseline: self.history.baseline(other), ..*self }.compare(&partner.comparison, other))
+            let baseline = self.baseline.and_then(|own| self.history.baseline(other, own.line));
+            (other, Self { baseline, ..*self }.compare(&partner.comparison, other))
         });
         let wholes = partner.analyte.at_most.into_iter().flat_map(within);
         let own = own.filter(|(other, judgement)| counts(other, judgement.truth));

@@ -75,7 +75,7 @@ pub fn course(
         }
     }
     let last = assessment.rows.last().and_then(|row| row.evidence.at);
-    json!({"start": assessment.patient.start.map(minute), "last": last.map(minute), "lanes": lanes, "plots": plots})
+    json!({"start": assessment.patient.start().map(minute), "last": last.map(minute), "lanes": lanes, "plots": plots})
 }
 
 /// Each grade that the value alone can give, with the value at which it begins.

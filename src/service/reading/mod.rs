@@ -21,6 +21,7 @@ use super::bells::Bells;
 use super::journal::Journal;
 use super::server::Server;
 use super::{Cohort, Result, Settings};
+use crate::assess::Listed;
 use crate::clock::Clock;
 use crate::lock::lock;
 use crate::site::Site;
@@ -62,8 +63,8 @@ impl Reader {
     fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
         let roster = &self.roster.get().patients;
         let has_start = match patient {
-            Some(patient) => roster.get(patient).is_some_and(|listed| listed.start.is_some()),
-            None => self.settings.cohort.is_none() && roster.values().all(|listed| listed.start.is_some()),
+            Some(patient) => roster.get(patient).is_some_and(Listed::has_start),
+            None => self.settings.cohort.is_none() && roster.values().all(Listed::has_start),
         };
         let kinds = ["Patient"]
             .into_iter()

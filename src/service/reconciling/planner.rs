@@ -109,7 +109,9 @@ impl Planner {
     pub(super) fn completed<'a>(&self, mut assessment: Assessment<'a>, person: &Person) -> Assessment<'a> {
         assessment.patient.filed_under = Some(person.filed_under.clone());
         if let Some(Cohort::Study(study)) = &self.cohort {
-            assessment.patient.study.get_or_insert_with(|| study.clone());
+            for line in &mut assessment.patient.lines {
+                line.study.get_or_insert_with(|| study.clone());
+            }
         }
         assessment
     }

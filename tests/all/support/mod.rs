@@ -2,6 +2,7 @@ pub mod attention;
 pub mod program;
 pub mod scenario;
 pub mod server;
+pub mod treatment;
 
 use std::path::PathBuf;
 use std::sync::LazyLock;

@@ -1,0 +1,39 @@
+//! Who a patient is, and how they are treated.
+
+use jiff::ToSpan;
+
+use super::treatment::Line;
+use crate::ctcae::Nature;
+use crate::intake::{Demographics, Moment};
+
+#[derive(Clone, Debug)]
+pub struct Patient {
+    pub reference: Option<String>,
+    pub demographics: Demographics,
+    /// In order of time, and at least one.
+    pub lines: Vec<Line>,
+    /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
+    pub filed_under: Option<String>,
+}
+
+impl Patient {
+    pub fn filed_under(&self) -> &str {
+        self.filed_under.as_deref().or(self.reference.as_deref()).unwrap_or_default()
+    }
+
+    /// The start of the first line.
+    pub fn start(&self) -> Option<Moment> {
+        self.lines.first()?.start
+    }
+
+    /// The place of the last line that had begun, whether or not it had ended.
+    pub fn line_at(&self, at: Moment, nature: Nature) -> Option<usize> {
+        self.lines.partition_point(|line| !line.is_preceded_by(at, nature)).checked_sub(1)
+    }
+
+    /// Whether the patient is known to have been under this age.
+    pub(super) fn is_under(&self, age: i16, at: Option<Moment>) -> bool {
+        let birthday = self.demographics.born.and_then(|born| born.checked_add(age.clamp(0, 200).years()).ok());
+        birthday.zip(at).is_some_and(|(birthday, at)| at.day() < birthday)
+    }
+}

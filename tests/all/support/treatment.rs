@@ -1,0 +1,57 @@
+//! A treated patient, `Patient/p`, with the site's tables. Days count from 2026-01-01, which is day 1.
+
+use jiff::ToSpan;
+use serde_json::Value;
+
+use super::program::Output;
+use super::{Folder, Observation, lab};
+
+pub fn date(day: i32) -> String {
+    (jiff::civil::date(2025, 12, 31) + day.days()).to_string()
+}
+
+/// A result at 08:00.
+pub fn taken(day: i32, result: Observation) -> Observation {
+    result.at(&format!("{}T08:00:00Z", date(day)))
+}
+
+pub fn alt(day: i32, value: &str) -> Observation {
+    taken(day, lab("1742-6", value, "U/L").range("7", "40"))
+}
+
+pub struct Ward(pub Folder);
+
+impl Ward {
+    /// `lines` are the roster's rows for the patient, as `start,end,regimen`.
+    pub fn new(lines: &[&str], course: &[Observation]) -> Self {
+        let folder = Folder::new();
+        let rows: String = lines.iter().map(|line| format!("p,{line}\n")).collect();
+        folder.write("roster.csv", format!("patient,start,end,regimen\n{rows}"));
+        let numbered = course.iter().enumerate().map(|(at, one)| match one.0["id"] == "x" {
+            true => format!("{}\n", one.clone().id(&format!("o{at}")).0),
+            false => format!("{}\n", one.0),
+        });
+        folder.write("in.ndjson", numbered.collect::<String>());
+        Self(folder)
+    }
+
+    pub fn run(&self, command: &str) -> Output {
+        self.0.run(&format!("{command} in.ndjson --roster roster.csv --time-zone UTC"))
+    }
+
+    /// Some columns of each row, with times cut to their month and day.
+    pub fn list(&self, options: &str, columns: &str) -> Vec<String> {
+        let cell = |value: &Value| match value {
+            Value::Null => "-".to_owned(),
+            Value::String(time) if time.starts_with("2026-") => time[5..10].to_owned(),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        let row = |row: &Value| columns.split(' ').map(|column| cell(&row[column])).collect::<Vec<_>>().join(" ");
+        self.run(&format!("grade --format ndjson {options}")).succeeded().rows().iter().map(row).collect()
+    }
+
+    pub fn episodes(&self) -> Vec<String> {
+        self.list("--emit episodes", "onset end worst_grade")
+    }
+}
