@@ -7,8 +7,11 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::roster::{Roster, Unmatched};
+use super::treatment;
 use crate::ctcae::Reason;
-use crate::intake::{Demographics, Evidence, Merges, Moment, Record, RecordNumber, Revision, SpecimenNote, Start};
+use crate::intake::{
+    Contents, Demographics, Dose, Evidence, Merges, Moment, Record, RecordNumber, Revision, SpecimenNote, Start, Supply,
+};
 
 /// All that is known of one patient.
 #[derive(Debug, Default)]
@@ -20,6 +23,8 @@ pub struct Chart<'r> {
     pub demographics: Demographics,
     /// When treatment began, by the resources that were read.
     pub start: Option<Moment>,
+    /// In order of time.
+    pub doses: Vec<Dose>,
     /// In order of time, the untimed first.
     pub evidence: Vec<Evidence<'r>>,
 }
@@ -33,7 +38,8 @@ pub struct Charts<'r> {
     merges: Merges,
     numbers: BTreeMap<RecordNumber, BTreeSet<String>>,
     tabled: BTreeSet<String>,
-    anticancer: BTreeSet<String>,
+    supplies: HashMap<String, Vec<Supply>>,
+    medications: HashMap<String, Contents>,
     specimens: HashMap<NonZeroU64, SpecimenNote>,
 }
 
@@ -54,7 +60,8 @@ impl<'r> Charts<'r> {
             Record::Tabled(patient) => drop(self.tabled.insert(patient)),
             Record::Merge(merge) => self.merges.add(merge),
             Record::Start(patient, start) => self.starts.entry(patient).or_default().push(start),
-            Record::AnticancerMedication(medication) => drop(self.anticancer.insert(medication)),
+            Record::Supply(patient, supply) => self.supplies.entry(patient).or_default().push(*supply),
+            Record::Medication(medication, contents) => drop(self.medications.insert(medication, contents)),
             Record::Specimen(specimen, note) => self.specimens.entry(specimen).or_default().add(note),
         }
     }
@@ -100,10 +107,13 @@ impl<'r> Charts<'r> {
                 keep_one_copy(&mut evidence);
                 evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
+                let supplies = self.supplies.remove(patient.as_str()).unwrap_or_default();
+                let doses = treatment::doses(&supplies, &self.medications);
                 Chart {
                     replaced: replaced.remove(patient.as_str()).unwrap_or_default(),
                     demographics,
-                    start: self.start(&patient),
+                    start: self.start(&patient, &doses),
+                    doses,
                     patient: Some(patient.into()),
                     evidence,
                 }
@@ -126,6 +136,8 @@ impl<'r> Charts<'r> {
             }
             let starts = self.starts.remove(old).unwrap_or_default();
             self.starts.entry(survivor.to_owned()).or_default().extend(starts);
+            let supplies = self.supplies.remove(old).unwrap_or_default();
+            self.supplies.entry(survivor.to_owned()).or_default().extend(supplies);
             // Whether the patient lives is the survivor's to say, if we have it.
             if let Some(former) = self.demographics.remove(old) {
                 let own = self.demographics.entry(survivor.to_owned()).or_insert(former);
@@ -159,16 +171,11 @@ impl<'r> Charts<'r> {
         }
     }
 
-    fn start(&self, patient: &str) -> Option<Moment> {
-        let starts = self.starts.get(patient)?;
-        let treatments = starts.iter().filter_map(|start| match start {
-            Start::Treatment(at) => Some(*at),
-            Start::Administration(at, medication) => self.anticancer.contains(medication).then_some(*at),
-            Start::Enrolment(_) => None,
-        });
-        let enrolments =
-            starts.iter().filter_map(|start| if let Start::Enrolment(at) = start { Some(*at) } else { None });
-        treatments.min().or_else(|| enrolments.min())
+    fn start(&self, patient: &str, doses: &[Dose]) -> Option<Moment> {
+        let starts = || self.starts.get(patient).into_iter().flatten();
+        let procedures = starts().filter_map(|start| if let Start::Procedure(at) = start { Some(*at) } else { None });
+        let enrolments = starts().filter_map(|start| if let Start::Enrolment(at) = start { Some(*at) } else { None });
+        procedures.chain(doses.first().map(|dose| dose.at)).min().or_else(|| enrolments.min())
     }
 }
 

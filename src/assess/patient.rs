@@ -4,7 +4,7 @@ use jiff::ToSpan;
 
 use super::treatment::Line;
 use crate::ctcae::Nature;
-use crate::intake::{Demographics, Moment};
+use crate::intake::{Demographics, Dose, Moment};
 
 #[derive(Clone, Debug)]
 pub struct Patient {
@@ -12,6 +12,8 @@ pub struct Patient {
     pub demographics: Demographics,
     /// In order of time, and at least one.
     pub lines: Vec<Line>,
+    /// In order of time, whether or not they fall in a line.
+    pub doses: Vec<Dose>,
     /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
     pub filed_under: Option<String>,
 }

@@ -130,6 +130,7 @@ impl Roster {
                 death: chart.demographics.death,
             },
             lines,
+            doses: chart.doses.clone(),
             filed_under: None,
         }
     }

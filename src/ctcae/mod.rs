@@ -2,6 +2,7 @@
 
 mod analyte;
 mod criterion;
+mod drug;
 mod evaluate;
 mod finding;
 mod grade;
@@ -22,6 +23,7 @@ mod watch;
 
 pub use analyte::{Analyte, Gives};
 pub use criterion::{Criterion, Direction};
+pub use drug::{Classes, Drug, Drugs, Medicine, drug_code};
 pub use evaluate::{Case, Purpose, Reported, Verdict};
 pub use finding::{Answer, Finding, FindingKind, Findings, Noticed};
 pub use grade::{Grade, Grades};

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Criterion, Finding, Grade, Noticed, Remarks, Term, TestNames, Watch};
+use super::{Analyte, Criterion, Drugs, Finding, Grade, Noticed, Remarks, Term, TestNames, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -185,15 +185,6 @@ pub struct PolicySettings {
     pub quiet_up_to: Grade,
 }
 
-/// What marks a medication or a procedure as anticancer treatment.
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Treatment {
-    pub profiles: Vec<String>,
-    /// Each as `system|code`, where a final `*` stands for any ending.
-    pub codes: Vec<String>,
-}
-
 #[derive(Debug, Default)]
 pub struct Rules {
     pub version: Version,
@@ -207,7 +198,7 @@ pub struct Rules {
     pub remarks: Remarks,
     pub groups: BTreeMap<String, Label>,
     pub vocabulary: Vocabulary,
-    pub treatment: Treatment,
+    pub drugs: Drugs,
     pub has_catalog: bool,
     pub(super) codes: HashMap<System, HashMap<String, Target>>,
     pub test_names: TestNames,

@@ -22,8 +22,14 @@ const SCOPE: &str = "system/Observation.rs system/QuestionnaireResponse.rs syste
     system/ResearchSubject.rs system/MedicationAdministration.rs system/Medication.rs system/Procedure.rs \
     system/AdverseEvent.crus system/Flag.crus system/Provenance.crus system/Device.crus system/Subscription.crus \
     system/SubscriptionTopic.crs system/Basic.crs system/ResearchStudy.r";
-/// Asked for as well, unless the server refuses a whole request for a scope that the client was not registered with.
-const OPTIONAL_SCOPE: &str = "system/Specimen.rs";
+/// Asked for as well. Where the server refuses a whole request for a scope that the client was not registered with,
+/// they are given up from the last.
+const OPTIONAL_SCOPES: [&str; 4] = [
+    "system/Specimen.rs",
+    "system/MedicationRequest.rs",
+    "system/MedicationDispense.rs",
+    "system/MedicationStatement.rs",
+];
 
 pub(super) enum Credentials {
     Fixed(Option<HeaderValue>),
@@ -188,12 +194,14 @@ impl Client {
         if let Some(scope) = &self.settings.auth.scope {
             return self.request_scope(url, client_id, proof, scope).await;
         }
-        match self.request_scope(url.clone(), client_id, proof, &format!("{SCOPE} {OPTIONAL_SCOPE}")).await {
-            Err(Error::Token(answer)) if answer.contains("invalid_scope") => {
-                self.request_scope(url, client_id, proof, SCOPE).await
+        for count in (1..=OPTIONAL_SCOPES.len()).rev() {
+            let scope = format!("{SCOPE} {}", OPTIONAL_SCOPES[..count].join(" "));
+            match self.request_scope(url.clone(), client_id, proof, &scope).await {
+                Err(Error::Token(answer)) if answer.contains("invalid_scope") => {}
+                answer => return answer,
             }
-            answer => answer,
         }
+        self.request_scope(url, client_id, proof, SCOPE).await
     }
 
     async fn request_scope(&self, url: Url, client_id: &str, proof: &Proof, scope: &str) -> Result<Token, Error> {

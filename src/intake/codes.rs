@@ -7,35 +7,51 @@ use smallvec::SmallVec;
 
 use super::json::{Coding, Concept, each};
 use super::{About, Intake, Item};
-use crate::ctcae::{Reason, System, Target};
+use crate::ctcae::{Medicine, Reason, System, Target, drug_code};
 use crate::text::excerpt;
 
-/// A site's own codes, by code and then by system. An empty system stands for any.
+/// A site's own codes. An empty system stands for any.
 #[derive(Debug, Default)]
-pub struct SiteCodes(BTreeMap<String, BTreeMap<String, Target>>);
+pub struct SiteCodes {
+    /// By code and then by system.
+    tests: BTreeMap<String, BTreeMap<String, Target>>,
+    /// As `drug_code` gives them.
+    medicines: BTreeMap<String, Medicine>,
+}
 
 impl SiteCodes {
     /// Returns false if the code already means something else.
     pub fn insert(&mut self, system: &str, code: &str, target: Target) -> bool {
-        let systems = self.0.entry(code.to_owned()).or_default();
+        let systems = self.tests.entry(code.to_owned()).or_default();
         *systems.entry(canonical(system).to_owned()).or_insert_with(|| target.clone()) == target
     }
 
+    /// The same, for a medicine.
+    pub fn insert_medicine(&mut self, system: &str, code: &str, medicine: Medicine) -> bool {
+        let key_of =
+            |medicine: &Medicine| if let Medicine::Anticancer(drug) = medicine { Some(drug.key.clone()) } else { None };
+        key_of(&medicine) == key_of(self.medicines.entry(drug_code(system, code)).or_insert_with(|| medicine.clone()))
+    }
+
     pub fn len(&self) -> usize {
-        self.0.values().map(BTreeMap::len).sum()
+        self.tests.values().map(BTreeMap::len).sum::<usize>() + self.medicines.len()
+    }
+
+    pub(super) fn medicine(&self, code: &str) -> Option<&Medicine> {
+        self.medicines.get(code).or_else(|| self.medicines.get(&code[code.find('|')?..]))
     }
 
     /// For a table, which names no system.
     pub fn systems_of(&self, code: &str) -> impl Iterator<Item = &str> + use<'_> {
-        self.0.get(code).into_iter().flat_map(BTreeMap::keys).map(String::as_str)
+        self.tests.get(code).into_iter().flat_map(BTreeMap::keys).map(String::as_str)
     }
 
     pub fn targets_of(&self, code: &str) -> impl Iterator<Item = &Target> + use<'_> {
-        self.0.get(code).into_iter().flat_map(BTreeMap::values)
+        self.tests.get(code).into_iter().flat_map(BTreeMap::values)
     }
 
     fn get(&self, system: &str, code: &str) -> Option<&Target> {
-        let systems = self.0.get(code.trim())?;
+        let systems = self.tests.get(code.trim())?;
         systems.get(canonical(system)).or_else(|| systems.get(""))
     }
 }

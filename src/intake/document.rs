@@ -49,7 +49,7 @@ pub(super) struct Setting<'a> {
     pub aliases: &'a Aliases,
     pub full_url: Option<&'a str>,
     /// The resource that contains it.
-    container: Option<&'a str>,
+    pub container: Option<&'a str>,
     depth: u8,
 }
 

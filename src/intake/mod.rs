@@ -3,6 +3,7 @@
 
 mod codes;
 mod document;
+mod dose;
 mod enrolment;
 mod evidence;
 mod header;
@@ -10,6 +11,7 @@ mod identify;
 mod json;
 mod limits;
 mod measurement;
+mod medication;
 mod merge;
 mod number;
 mod observation;
@@ -31,13 +33,15 @@ mod xml;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
+pub use dose::{DOSE_TYPES, Dose, Recorded, Supply};
 pub use enrolment::subject_state;
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};
 pub use header::Header;
+pub use medication::Contents;
 pub use merge::{Links, Merge, Merges};
 pub use number::RecordNumber;
-pub use patient::{Demographics, Sex, Start, medication_of};
+pub use patient::{Demographics, Sex, Start};
 pub use range::{Population, Range};
 pub use reference::{is_id, relative};
 pub use response::link_id;
@@ -67,7 +71,8 @@ pub enum Record<'r> {
     Tabled(String),
     Merge(Merge),
     Start(String, Start),
-    AnticancerMedication(String),
+    Supply(String, Box<Supply>),
+    Medication(String, Contents),
     /// A specimen that bears on its results, by one of the names that they may know it by.
     Specimen(std::num::NonZeroU64, SpecimenNote),
 }

@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde_json::Value;
 
 use super::document::Setting;
-use super::{Header, Intake, Moment, Record};
+use super::{DOSE_TYPES, Header, Intake, Moment, Record};
 use crate::text::fold;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,12 +40,10 @@ pub struct Death {
     pub recorded: Option<jiff::Timestamp>,
 }
 
-/// Something that may mark the start of a patient's treatment.
+/// Something besides a dose that may mark the start of a patient's treatment.
 #[derive(Clone, Debug)]
 pub enum Start {
-    Treatment(Moment),
-    /// It counts if the Medication with this reference is an anticancer one.
-    Administration(Moment, String),
+    Procedure(Moment),
     /// It counts where no treatment is on record.
     Enrolment(Moment),
 }
@@ -53,7 +51,7 @@ pub enum Start {
 impl<'r> Intake<'r> {
     pub(super) fn background(&self, json: &str, header: &Header, setting: Setting) -> Option<Record<'r>> {
         let kind = header.kind.as_deref()?;
-        if !["Patient", "Medication", "MedicationAdministration", "Procedure", "ResearchSubject"].contains(&kind) {
+        if !["Patient", "Medication", "Procedure", "ResearchSubject"].contains(&kind) && !DOSE_TYPES.contains(&kind) {
             return None;
         }
         let resource: Value = serde_json::from_str(json).ok()?;
@@ -72,7 +70,14 @@ impl<'r> Intake<'r> {
                     Demographics { sex: resource["gender"].as_str().and_then(Sex::parse), born, death },
                 ))
             }
-            "Medication" => self.is_anticancer(&resource["code"]).then_some(Record::AnticancerMedication(own()?)),
+            // A contained one is read with the resource that has it.
+            "Medication" if setting.container.is_some() => None,
+            "Medication" => Some(Record::Medication(own()?, self.contents(&resource, setting.aliases))),
+            _ if DOSE_TYPES.contains(&kind) => {
+                let mut supply = self.supply(&resource, header, setting.aliases);
+                supply.reference.take_if(|_| setting.container.is_some());
+                Some(Record::Supply(header.patient.clone()?, Box::new(supply)))
+            }
             _ if ["not-done", "entered-in-error", "preparation"].contains(&status) => None,
             "ResearchSubject" => {
                 let state = super::subject_state(&resource, self.zone, jiff::Timestamp::MAX);
@@ -86,60 +91,15 @@ impl<'r> Intake<'r> {
                 Some(Record::Start(patient?, Start::Enrolment(time(&["/period/start"])?)))
             }
             _ => {
-                // R4's names, then R5's, which spells one of them with a single r.
                 let at = time(&[
-                    "/effectiveDateTime",
-                    "/effectivePeriod/start",
                     "/performedDateTime",
                     "/performedPeriod/start",
-                    "/occurenceDateTime",
-                    "/occurencePeriod/start",
                     "/occurrenceDateTime",
                     "/occurrencePeriod/start",
                 ])?;
-                Some(Record::Start(header.patient.clone()?, self.start(&resource, at, setting)?))
+                self.is_marked_anticancer(&resource)
+                    .then_some(Record::Start(header.patient.clone()?, Start::Procedure(at)))
             }
         }
     }
-
-    fn start(&self, resource: &Value, at: Moment, setting: Setting) -> Option<Start> {
-        let list = |value: &'_ Value| value.as_array().cloned().unwrap_or_default();
-        let by_profile = list(&resource["meta"]["profile"]).iter().filter_map(Value::as_str).any(|profile| {
-            self.rules.treatment.profiles.iter().any(|known| Some(known.as_str()) == profile.split('|').next())
-        });
-        let mut concepts = vec![resource["code"].clone(), resource["medicationCodeableConcept"].clone()];
-        concepts.extend([resource["medication"]["concept"].clone(), resource["category"].clone()]);
-        concepts.extend(
-            list(&resource["contained"])
-                .iter()
-                .filter(|r| r["resourceType"] == "Medication")
-                .map(|r| r["code"].clone()),
-        );
-        if by_profile || concepts.iter().any(|concept| self.is_anticancer(concept)) {
-            return Some(Start::Treatment(at));
-        }
-        Some(Start::Administration(at, setting.aliases.resolve(medication_of(resource)?).to_owned()))
-    }
-
-    fn is_anticancer(&self, concept: &Value) -> bool {
-        concept["coding"].as_array().into_iter().flatten().any(|coding| {
-            let code = format!(
-                "{}|{}",
-                coding["system"].as_str().unwrap_or_default(),
-                coding["code"].as_str().unwrap_or_default()
-            );
-            self.rules
-                .treatment
-                .codes
-                .iter()
-                .any(|known| known.strip_suffix('*').map_or(*known == code, |start| code.starts_with(start)))
-        })
-    }
-}
-
-/// The Medication that an administration refers to, in R4 or R5.
-pub fn medication_of(administration: &Value) -> Option<&str> {
-    ["/medicationReference/reference", "/medication/reference/reference"]
-        .iter()
-        .find_map(|path| administration.pointer(path)?.as_str())
 }

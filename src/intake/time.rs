@@ -71,6 +71,11 @@ impl Moment {
         Self::new(instant, self.offset, false).unwrap_or(self)
     }
 
+    pub fn days_later(self, days: i64) -> Self {
+        let later = self.instant().checked_add(jiff::SignedDuration::from_hours(days * 24));
+        later.ok().and_then(|later| Self::new(later, self.offset, self.whole_day)).unwrap_or(self)
+    }
+
     pub fn day(self) -> Date {
         self.offset.to_datetime(self.instant()).date()
     }

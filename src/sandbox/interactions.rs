@@ -6,13 +6,16 @@ use serde_json::{Value, json};
 use super::Server;
 use super::resources::Version;
 
-const READ: [&str; 9] = [
+const READ: [&str; 12] = [
     "Observation",
     "QuestionnaireResponse",
     "Patient",
     "Group",
     "ResearchSubject",
     "MedicationAdministration",
+    "MedicationRequest",
+    "MedicationDispense",
+    "MedicationStatement",
     "Medication",
     "Procedure",
     "Specimen",

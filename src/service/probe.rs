@@ -206,7 +206,8 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
         ("Patient", "merges and deaths are then not seen; give sex and birth_date in the roster"),
         ("QuestionnaireResponse", "record symptoms as Observations"),
         ("Specimen", "hemolysis and clots are then known only from a result's own notes"),
-        ("MedicationAdministration", "give the start of treatment in the roster"),
+        ("MedicationAdministration", "doses are then not seen; give the start and the regimen in the roster"),
+        ("MedicationRequest", "oral drugs are then known only where they are recorded as dispensed or given"),
         ("Procedure", "give the start of treatment in the roster"),
     ];
     for (kind, instead) in others {

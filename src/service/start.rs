@@ -223,12 +223,12 @@ fn started(config: &Config, site: &Site, options: &Options) -> Event {
 
 async fn queue_first_jobs(reader: &Reader, config: &Config, options: &Options, correlation: &str) -> Result<()> {
     let Reader { store, site, .. } = reader;
-    // Histories that were read without their Specimens are read again before the new rules grade them.
-    let lacks_specimens = store.setting("has specimens").await?.is_none();
-    let reread = options.reread || reader.polls_each_patient() || lacks_specimens;
+    // Histories that were read without their Specimens and doses are read again before the new rules grade them.
+    let lacks_types = store.setting("has specimens and doses").await?.is_none();
+    let reread = options.reread || reader.polls_each_patient() || lacks_types;
     if reread {
         store.mark_stale().await?;
-        store.set("has specimens", "1").await?;
+        store.set("has specimens and doses", "1").await?;
     }
     let grading = digest([
         &site.digest_with(&reader.roster.get()),

@@ -2,7 +2,7 @@ use serde_json::Value;
 
 use super::sheet::{self, Column};
 use super::{File, Remarks};
-use crate::ctcae::{Rules, System, Target};
+use crate::ctcae::{Rules, System, Target, drug_code};
 use crate::intake::SiteCodes;
 use crate::text::{Mistake, counted, excerpt, nfkc};
 
@@ -21,15 +21,18 @@ const COLUMNS: &[Column] = &[
 pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Remarks) {
     let mut add = |system: &str, code: &str, target_system: &str, name: &str| {
         let by_system = System::of(target_system).and_then(|system| rules.code(system, name)).cloned();
-        let target = by_system.or_else(|| rules.target(name)).or_else(|| score(rules, name)).ok_or_else(|| {
+        let target = by_system.or_else(|| rules.target(name)).or_else(|| score(rules, name));
+        let medicine = || rules.drugs.by_code(&drug_code(target_system, name)).or_else(|| rules.drugs.named(name));
+        let is_new = target.map(|target| codes.insert(system, code, target));
+        let is_new = is_new.or_else(|| Some(codes.insert_medicine(system, code, medicine()?))).ok_or_else(|| {
             let hint =
                 if name.len() == 8 && name.starts_with("100") { "; other MedDRA terms need --catalog" } else { "" };
             format!(
-                "the target `{}` is no analyte, term or finding that is graded, nor a code of one{hint}",
+                "the target `{}` is no analyte, term, finding or drug that is known, nor a code of one{hint}",
                 excerpt(name)
             )
         })?;
-        match codes.insert(system, code, target) {
+        match is_new {
             true => Ok(()),
             false => Err(format!("the code `{}` is already mapped to something else", excerpt(code))),
         }

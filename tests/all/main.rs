@@ -11,6 +11,7 @@ mod audit;
 mod clauses;
 mod commands;
 mod docs;
+mod doses;
 mod doubts;
 mod durability;
 mod episodes;

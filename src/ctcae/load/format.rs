@@ -8,7 +8,6 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::Source;
-use crate::ctcae::rules::Treatment;
 use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
 use crate::text::{Label, Mistake, place_in};
@@ -26,6 +25,8 @@ struct File {
     answers: Answers,
     policy: PolicyEntry,
     treatment: Treatment,
+    drug: IndexMap<String, DrugEntry>,
+    drug_class: IndexMap<Spanned<String>, DrugClassEntry>,
     group: IndexMap<String, GroupEntry>,
     class: BTreeMap<String, Label>,
     term: IndexMap<Spanned<String>, TermEntry>,
@@ -135,6 +136,30 @@ pub struct TermLists {
     pub single: Vec<String>,
     pub no_baseline: Vec<String>,
 }
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Treatment {
+    pub profiles: Vec<String>,
+    pub codes: Vec<String>,
+    pub excepted: Vec<String>,
+    pub oral: Vec<String>,
+    pub supportive: Vec<String>,
+    pub other_uses: Vec<String>,
+}
+
+layered!(DrugEntry { ja: String, by_name: bool } {
+    atc: Vec<String>,
+    yj: Vec<String>,
+    rxnorm: Vec<String>,
+    names: Vec<String>,
+});
+
+layered!(DrugClassEntry { name: String, ja: String, days: u16 } {
+    codes: Vec<String>,
+    #[serde(skip)]
+    place: String,
+});
 
 layered!(GroupEntry { name: String, ja: String, write_from: Threshold, flag_from: Threshold, review_from: Threshold });
 
@@ -285,6 +310,8 @@ pub struct Mappings {
     pub answers: Vec<Answers>,
     pub policy: PolicyEntry,
     pub treatment: Treatment,
+    pub drugs: IndexMap<String, DrugEntry>,
+    pub drug_classes: IndexMap<String, DrugClassEntry>,
     pub groups: IndexMap<String, GroupEntry>,
     pub classes: BTreeMap<String, Label>,
     pub terms: IndexMap<String, TermEntry>,
@@ -372,6 +399,20 @@ impl Mappings {
             doubt.codes.append(&mut later.codes);
             doubt.place = place(key.span().start);
         }
+        for (key, mut later) in file.drug {
+            let drug = self.drugs.entry(key).or_default();
+            drug.take_from(&mut later);
+            drug.atc.append(&mut later.atc);
+            drug.yj.append(&mut later.yj);
+            drug.rxnorm.append(&mut later.rxnorm);
+            drug.names.append(&mut later.names);
+        }
+        for (key, mut later) in file.drug_class {
+            let class = self.drug_classes.entry(key.get_ref().clone()).or_default();
+            class.take_from(&mut later);
+            class.codes.append(&mut later.codes);
+            class.place = place(key.span().start);
+        }
         self.spellings.push(file.spelling);
         self.name_words.push(file.name_words);
         self.remarks.push(file.remarks);
@@ -382,6 +423,10 @@ impl Mappings {
         self.policy.terms.no_baseline.append(&mut file.policy.terms.no_baseline);
         self.treatment.codes.append(&mut file.treatment.codes);
         self.treatment.profiles.append(&mut file.treatment.profiles);
+        self.treatment.excepted.append(&mut file.treatment.excepted);
+        self.treatment.oral.append(&mut file.treatment.oral);
+        self.treatment.supportive.append(&mut file.treatment.supportive);
+        self.treatment.other_uses.append(&mut file.treatment.other_uses);
         self.classes.append(&mut file.class);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! From the mapping files to a checked rule set.
 
 mod analytes;
+mod drugs;
 mod findings;
 mod format;
 mod names;
@@ -46,6 +47,7 @@ const CTCAE_5: &[Source] = built_in!(
     "names.toml",
     "findings.toml",
     "policy.toml",
+    "drugs.toml",
     "remarks.toml",
     "watches.toml",
     "ctcae-5.0/laboratory.toml",
@@ -90,7 +92,7 @@ impl Rules {
             policy: settings(policy, &mappings.policy),
             has_catalog: !catalog.is_empty(),
             vocabulary: findings::vocabulary(&mappings),
-            treatment: std::mem::take(&mut mappings.treatment),
+            drugs: drugs::drugs(&mappings)?,
             ..Self::default()
         };
         rules.add_findings(&mappings)?;

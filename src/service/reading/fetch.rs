@@ -1,13 +1,12 @@
 //! From the server into the store: one resource, or a page of them.
 
-use serde_json::{Value, json};
-
 use super::patient::kept_of_patient;
 use super::specimen::SPECIMEN;
-use super::{EVIDENCE, Reader, TREATMENT};
+use super::treatment::Medications;
+use super::{EVIDENCE, Reader, STARTS};
 use crate::audit::{Event, Version};
 use crate::fhir::{self, Found};
-use crate::intake::{Origin, Record, Start, medication_of, relative};
+use crate::intake::{DOSE_TYPES, relative};
 use crate::service::Result;
 use crate::store::{Arrival, Ingested, Job, Kind, Trouble, Update, Way};
 
@@ -44,7 +43,7 @@ impl Reader {
     pub(super) async fn take(&self, job: &Job, found: Vec<Found>, arrival: Arrival<'_>) -> Result<()> {
         self.follow_changed_links(job, &found, arrival).await?;
         let mut updates = self.specimens_of(&found, arrival).await?;
-        let mut medications = foldhash::HashMap::default();
+        let mut medications = Medications::default();
         for found in found {
             let specimen = if found.header.kind.as_deref() == Some(SPECIMEN) {
                 Some(self.specimen(&found, None).await?)
@@ -55,7 +54,9 @@ impl Reader {
             let (kind, reference) = (header.kind.as_deref().unwrap_or_default(), header.reference());
             let (patient, body) = match kind {
                 "Patient" => (reference.clone(), kept_of_patient(&json)),
-                _ if TREATMENT.contains(&kind) => self.treatment(json, &mut medications).await?,
+                _ if DOSE_TYPES.contains(&kind) || STARTS.contains(&kind) => {
+                    self.treatment(json, arrival, &mut medications).await?
+                }
                 _ => specimen.unwrap_or_else(|| (header.patient.clone(), json)),
             };
             let patient = patient.filter(|patient| relative(patient) == Some(patient));
@@ -103,44 +104,5 @@ impl Reader {
         // The results are stored, and their alerts must go out. A failing audit log stops the writes instead.
         self.journal.note(&job.correlation, Event::Read { read, deleted });
         Ok(())
-    }
-
-    /// A resource that starts treatment with its patient; any other with none, so that it is not kept.
-    async fn treatment(
-        &self,
-        json: String,
-        medications: &mut foldhash::HashMap<String, Value>,
-    ) -> Result<(Option<String>, String)> {
-        let start_in = |json: &str| {
-            let mut start = None;
-            self.site.intake().read(json, Origin { name: "", line: 1 }, |record| {
-                if let Record::Start(patient, found) = record {
-                    start = Some((patient, found));
-                }
-            });
-            start
-        };
-        let mut body = json;
-        if let Some((_, Start::Administration(..))) = start_in(&body) {
-            let mut administration: Value = serde_json::from_str(&body).unwrap_or_default();
-            let reference = medication_of(&administration)
-                .and_then(relative)
-                .filter(|reference| reference.starts_with("Medication/"));
-            if let Some(reference) = reference.map(str::to_owned) {
-                if !medications.contains_key(&reference) {
-                    let medication = self.optional("Medication", self.server.client.read(&reference).await)?.flatten();
-                    medications.insert(
-                        reference.clone(),
-                        medication.map(|found| found.value()["code"].take()).unwrap_or_default(),
-                    );
-                }
-                administration["contained"] = json!([{"resourceType": "Medication", "code": medications[&reference]}]);
-                body = administration.to_string();
-            }
-        }
-        let patient = start_in(&body)
-            .filter(|(_, start)| !matches!(start, Start::Administration(..)))
-            .map(|(patient, _)| patient);
-        Ok((patient, body))
     }
 }

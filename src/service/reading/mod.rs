@@ -10,6 +10,7 @@ mod poll;
 mod restore;
 mod roster;
 mod specimen;
+mod treatment;
 
 use std::sync::{Arc, Mutex};
 
@@ -23,12 +24,13 @@ use super::server::Server;
 use super::{Cohort, Result, Settings};
 use crate::assess::Listed;
 use crate::clock::Clock;
+use crate::intake::DOSE_TYPES;
 use crate::lock::lock;
 use crate::site::Site;
 use crate::store::{Arrival, Job, Kind, Loading, Store, Way};
 
 pub const EVIDENCE: [&str; 2] = ["Observation", "QuestionnaireResponse"];
-const TREATMENT: [&str; 3] = ["MedicationAdministration", "Procedure", "ResearchSubject"];
+const STARTS: [&str; 2] = ["Procedure", "ResearchSubject"];
 
 pub struct Reader {
     pub site: Arc<Site>,
@@ -59,7 +61,7 @@ impl Reader {
     }
 
     /// The types that we read of a patient, or of any. The Patient is first, since a death or a merge bears on the rest.
-    /// Treatment is looked for only where the roster has no start.
+    /// Procedures and enrolments are looked for only where the roster has no start.
     fn kinds(&self, patient: Option<&str>) -> Vec<&'static str> {
         let roster = &self.roster.get().patients;
         let has_start = match patient {
@@ -70,7 +72,8 @@ impl Reader {
             .into_iter()
             .chain(EVIDENCE)
             .chain([SPECIMEN])
-            .chain(TREATMENT.into_iter().filter(|_| !has_start));
+            .chain(DOSE_TYPES)
+            .chain(STARTS.into_iter().filter(|_| !has_start));
         kinds.filter(|kind| *kind == "Observation" || self.server.capabilities.offers(kind, "search-type")).collect()
     }
 

@@ -11,6 +11,7 @@ use super::{EVIDENCE, Reader};
 use crate::audit::new_correlation;
 use crate::clock::later;
 use crate::fhir::Query;
+use crate::intake::DOSE_TYPES;
 use crate::lock::lock;
 use crate::service::Result;
 use crate::store::{Arrival, Job, Kind, Request, Trouble};
@@ -110,7 +111,8 @@ impl Reader {
         }
         // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
         let reached = scan.latest.and_then(|latest| self.not_ahead(latest).checked_sub(started.elapsed()).ok());
-        if EVIDENCE.contains(&kind) && self.server.capabilities.offers(kind, "history-type") {
+        let can_be_taken_back = EVIDENCE.contains(&kind) || DOSE_TYPES.contains(&kind);
+        if can_be_taken_back && self.server.capabilities.offers(kind, "history-type") {
             let deleted = self.ask_after_deletions(job, kind, since).await?;
             landmark.look_among_deleted(&deleted);
         }

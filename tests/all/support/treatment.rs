@@ -1,10 +1,10 @@
 //! A treated patient, `Patient/p`, with the site's tables. Days count from 2026-01-01, which is day 1.
 
 use jiff::ToSpan;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::program::Output;
-use super::{Folder, Observation, lab};
+use super::{Folder, Observation, concept, lab};
 
 pub fn date(day: i32) -> String {
     (jiff::civil::date(2025, 12, 31) + day.days()).to_string()
@@ -17,6 +17,43 @@ pub fn taken(day: i32, result: Observation) -> Observation {
 
 pub fn alt(day: i32, value: &str) -> Observation {
     taken(day, lab("1742-6", value, "U/L").range("7", "40"))
+}
+
+pub const ATC: &str = "http://www.whocc.no/atc";
+pub const YJ: &str = "http://capstandard.jp/iyaku.info/CodeSystem/YJ-code";
+pub const CARBOPLATIN: &str = "L01XA02";
+pub const NIVOLUMAB: &str = "L01FF01";
+
+/// An administration at 10:00, which names no drug yet.
+pub fn administration(day: i32) -> Observation {
+    Observation(json!({
+        "resourceType": "MedicationAdministration", "id": "x", "status": "completed", "subject": {"reference": "Patient/p"},
+        "effectiveDateTime": format!("{}T10:00:00Z", date(day)),
+    }))
+}
+
+pub fn given(day: i32, atc: &str) -> Observation {
+    administration(day).with("medicationCodeableConcept", concept(ATC, atc))
+}
+
+/// As JP Core has it: the drug is an ingredient of a contained Medication.
+pub fn injected(day: i32, yj: &str) -> Observation {
+    let ingredient = |yj, value, unit| {
+        let strength = json!({"numerator": {"value": value, "unit": unit}, "denominator": {"value": 1, "unit": "回"}});
+        json!({"itemCodeableConcept": concept(YJ, yj), "strength": strength})
+    };
+    let ingredients = [ingredient("3311401A3111", 100, "mL"), ingredient(yj, 240, "mg")];
+    administration(day)
+        .with("contained", json!([{"resourceType": "Medication", "id": "m", "ingredient": ingredients}]))
+        .with("medicationReference", json!({"reference": "#m"}))
+}
+
+/// An order from that day, which names no route.
+pub fn prescribed(day: i32, system: &str, code: &str) -> Observation {
+    Observation(json!({
+        "resourceType": "MedicationRequest", "id": "x", "status": "active", "intent": "order", "authoredOn": date(day),
+        "subject": {"reference": "Patient/p"}, "medicationCodeableConcept": concept(system, code),
+    }))
 }
 
 pub struct Ward(pub Folder);

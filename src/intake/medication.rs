@@ -1,0 +1,128 @@
+//! What a medicine holds: by its code, its ingredients or its name.
+
+use serde_json::Value;
+
+use super::Intake;
+use super::reference::Aliases;
+use super::remarks::list;
+use crate::ctcae::{Drug, Medicine, drug_code};
+use crate::text::excerpt;
+
+/// What is known to be in a Medication, or in what a dose names and contains.
+#[derive(Clone, Debug, Default)]
+pub struct Contents {
+    /// Each anticancer drug, with its amount where it is one ingredient of a mixture.
+    pub(super) drugs: Vec<(Drug, Option<String>)>,
+    pub(super) has_supportive: bool,
+    /// The product's name.
+    pub(super) text: Option<String>,
+    /// The references of Medications that hold more.
+    pub refers_to: Vec<String>,
+}
+
+impl Contents {
+    pub(super) fn add(&mut self, other: &Self) {
+        for (drug, amount) in &other.drugs {
+            self.add_drug(drug.clone(), amount.clone());
+        }
+        self.has_supportive |= other.has_supportive;
+        self.text = self.text.take().or_else(|| other.text.clone());
+    }
+
+    fn add_drug(&mut self, drug: Drug, amount: Option<String>) {
+        if self.drugs.iter().all(|(known, _)| known.key != drug.key) {
+            self.drugs.push((drug, amount));
+        }
+    }
+}
+
+/// As it was recorded, such as `240 mg`.
+pub(super) fn amount(quantity: &Value) -> Option<String> {
+    let number =
+        quantity["value"].as_str().map(str::to_owned).or(quantity["value"].as_number().map(ToString::to_string))?;
+    let unit = quantity["unit"].as_str().or(quantity["code"].as_str()).unwrap_or_default();
+    Some(excerpt(format!("{number} {unit}").trim_end()))
+}
+
+fn names(concept: &Value) -> impl Iterator<Item = &str> {
+    let displays = list(&concept["coding"]).map(|coding| &coding["display"]);
+    [&concept["text"]].into_iter().chain(displays).filter_map(Value::as_str)
+}
+
+pub(super) fn codes(concept: &Value) -> impl Iterator<Item = String> {
+    list(&concept["coding"])
+        .filter_map(|one| Some(drug_code(one["system"].as_str().unwrap_or_default(), one["code"].as_str()?)))
+}
+
+impl Intake<'_> {
+    /// Of a Medication, or of a resource that names or contains some, in R4 or R5.
+    pub(super) fn contents(&self, resource: &Value, aliases: &Aliases) -> Contents {
+        let mut contents = Contents::default();
+        let contained = list(&resource["contained"]).filter(|one| one["resourceType"] == "Medication");
+        for part in [resource].into_iter().chain(contained) {
+            let is_mixture = list(&part["ingredient"]).nth(1).is_some();
+            for concept in [&part["code"], &part["medicationCodeableConcept"], &part["medication"]["concept"]] {
+                self.add_medicines(&mut contents, concept, None);
+            }
+            let mut references = vec![&part["medicationReference"], &part["medication"]["reference"]];
+            for ingredient in list(&part["ingredient"]) {
+                let strengths = [&ingredient["strength"]["numerator"], &ingredient["strengthRatio"]["numerator"]];
+                // JP Core gives an injection's amounts so: for one time, and not for a volume.
+                let per = ["strength", "strengthRatio"]
+                    .iter()
+                    .find_map(|key| ingredient[*key]["denominator"]["unit"].as_str());
+                let own = strengths.into_iter().find_map(amount).filter(|_| per == Some("回"));
+                // The dose of a mixture is not that of a drug in it.
+                let own = own.or_else(|| is_mixture.then(String::new));
+                for concept in [&ingredient["itemCodeableConcept"], &ingredient["item"]["concept"]] {
+                    self.add_medicines(&mut contents, concept, own.clone());
+                }
+                references.extend([&ingredient["itemReference"], &ingredient["item"]["reference"]]);
+            }
+            let references = references.into_iter().filter_map(|reference| reference["reference"].as_str());
+            let others = references.filter(|reference| !reference.starts_with('#'));
+            contents.refers_to.extend(others.map(|reference| aliases.resolve(reference).to_owned()));
+        }
+        contents
+    }
+
+    fn add_medicines(&self, contents: &mut Contents, concept: &Value, amount: Option<String>) {
+        let text = names(concept).next().map(excerpt);
+        for medicine in self.medicines(concept) {
+            let Medicine::Anticancer(mut drug) = medicine else {
+                contents.has_supportive = true;
+                continue;
+            };
+            if let Some(text) = text.as_ref().filter(|_| !self.rules.drugs.is_listed(&drug)) {
+                drug.label = crate::text::Label { name: text.clone(), ja: None };
+            }
+            contents.text.clone_from(&text);
+            contents.add_drug(drug, amount.clone());
+        }
+        contents.text = contents.text.take().or(text);
+    }
+
+    /// By the site's codes, else by standard ones, else by its name.
+    fn medicines(&self, concept: &Value) -> Vec<Medicine> {
+        let (drugs, by_text) = (&self.rules.drugs, concept["text"].as_str().map(|text| drug_code("text", text)));
+        if let Some(medicine) = codes(concept).chain(by_text).find_map(|code| self.codes.medicine(&code)) {
+            return vec![medicine.clone()];
+        }
+        let tells = |medicine: &Medicine| match medicine {
+            Medicine::Anticancer(drug) => {
+                Some((drug.classes != Default::default(), drugs.is_listed(drug), drug.is_oral))
+            }
+            Medicine::Supportive => None,
+        };
+        // RxNorm sets the ingredients of a product apart so.
+        let by_name = || names(concept).flat_map(|name| name.split(" / ")).filter_map(|part| drugs.by_product(part));
+        match codes(concept).filter_map(|code| drugs.by_code(&code)).max_by_key(tells) {
+            // A code such as L01 says that it is anticancer, and the name may say which.
+            Some(Medicine::Anticancer(drug)) if !drugs.is_listed(&drug) && drug.classes == Default::default() => {
+                vec![by_name().find(|named| tells(named).is_some()).unwrap_or(Medicine::Anticancer(drug))]
+            }
+            Some(medicine) => vec![medicine],
+            None => by_name().collect(),
+        }
+    }
+}
