@@ -9,7 +9,7 @@ use super::grading::Row;
 use super::patient::Patient;
 use super::timeline::{Happening, Instant, Point, Timeline};
 use super::treatment::Line;
-use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term};
+use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term, Thresholds};
 use crate::intake::Moment;
 
 /// How an episode stands.
@@ -35,6 +35,8 @@ pub struct Step<'s, 'a> {
     pub point: Point<'s, 'a>,
     /// What all the results prove and allow between them.
     pub grades: Grades,
+    /// It is at the grade from which an episode is written.
+    is_written: bool,
 }
 
 #[derive(Debug)]
@@ -47,6 +49,8 @@ pub struct Episode<'s, 'a> {
     pub changes: Vec<Step<'s, 'a>>,
     pub resolution: Option<Step<'s, 'a>>,
     pub worst: Grade,
+    /// It has reached the grade from which it is an AdverseEvent.
+    pub is_written: bool,
     pub(super) latest_ceiling: Grade,
     /// The places among `changes` where it came back after a short recovery.
     returns: Vec<usize>,
@@ -93,6 +97,8 @@ impl<'s, 'a> Episode<'s, 'a> {
         };
         for part in [self, &mut later] {
             part.worst = part.steps().map(|step| step.grades.grade).max().unwrap_or_default();
+            let is_written = part.steps().any(|step| step.is_written);
+            part.is_written = is_written;
         }
         Some(later)
     }
@@ -108,6 +114,7 @@ impl<'s, 'a> Episode<'s, 'a> {
         if step.grades.grade != self.current() {
             self.changes.push(step);
         }
+        self.is_written |= step.is_written;
         (self.worst, self.latest_ceiling) = (self.worst.max(step.grades.grade), step.grades.ceiling);
     }
 
@@ -128,8 +135,7 @@ pub fn episodes<'s, 'a>(rules: &'a Rules, patient: &Patient, rows: &'s [Row<'a>]
     let all = by_term
         .into_iter()
         .flat_map(|(term, rows)| Walk::through(rules, &rules.terms[term], patient, rows.into_iter()).episodes);
-    let mut written: Vec<_> =
-        all.filter(|episode| episode.term.write_from.is_some_and(|from| episode.worst >= from)).collect();
+    let mut written: Vec<_> = all.filter(|episode| episode.is_written).collect();
     written.sort_by_key(|episode| (episode.onset.point.at.microsecond(), episode.term.index));
     written
 }
@@ -183,12 +189,13 @@ impl<'s, 'a> Walk<'s, 'a> {
     }
 
     fn take(&mut self, rules: &Rules, term: &'a Term, patient: &Patient, line: usize, instant: Instant<'_, 's, 'a>) {
-        let (step, baseline) = (self.standing.take(instant), self.baselines[line]);
+        let thresholds = term.thresholds_on(patient.in_force.at(Some(instant[0].at)));
+        let (step, baseline) = (self.standing.take(instant, thresholds), self.baselines[line]);
         let Grades { grade, ceiling } = step.grades;
         let is_above = grade > baseline.grade;
         // Want of a range excuses a ceiling, unless that is high enough to need a person's review.
-        let is_excused =
-            self.standing.firm_ceiling() <= baseline.ceiling && term.review_from.is_none_or(|review| ceiling < review);
+        let is_excused = self.standing.firm_ceiling() <= baseline.ceiling
+            && thresholds.review_from.is_none_or(|review| ceiling < review);
         let is_back = !is_above && (ceiling <= baseline.ceiling || is_excused) && step.point.row.is_sound();
         match self.episodes.last_mut() {
             Some(episode) if episode.resolution.is_none() && is_above => episode.go_on(step),
@@ -208,6 +215,7 @@ impl<'s, 'a> Walk<'s, 'a> {
                     changes,
                     resolution,
                     worst: grade,
+                    is_written: step.is_written,
                     latest_ceiling: ceiling,
                     returns: Vec::new(),
                 });
@@ -264,7 +272,7 @@ struct Standing<'s, 'a>(Vec<Point<'s, 'a>>);
 
 impl<'s, 'a> Standing<'s, 'a> {
     /// Adds an instant's results, and says where the term then stands.
-    fn take(&mut self, instant: Instant<'_, 's, 'a>) -> Step<'s, 'a> {
+    fn take(&mut self, instant: Instant<'_, 's, 'a>, thresholds: Thresholds) -> Step<'s, 'a> {
         let adds_nothing =
             |old: &Point, new: &Point| new.follows(old) && new.grades().worst(old.grades()) == new.grades();
         self.0.retain(|old| {
@@ -283,7 +291,7 @@ impl<'s, 'a> Standing<'s, 'a> {
             Some((_, newest)) => *newest,
             None => instant[0],
         };
-        Step { point, grades }
+        Step { point, grades, is_written: thresholds.write_from.is_some_and(|from| grades.grade >= from) }
     }
 
     /// The ceiling, leaving out what is open only for want of a range.

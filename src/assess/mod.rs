@@ -49,7 +49,7 @@ pub struct Assessment<'a> {
 
 impl<'r> Assessor<'r> {
     pub fn assess<'a>(self, chart: &'a Chart<'r>, now: Timestamp) -> Assessment<'a> {
-        let patient = self.roster.patient(chart);
+        let patient = self.roster.patient(chart, self.rules);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         let evidence: Vec<_> = chart.evidence.iter().collect();
         let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
@@ -59,7 +59,7 @@ impl<'r> Assessor<'r> {
 
     /// Goes through a chart an instant at a time.
     pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrival<'_, 'a>)) {
-        let patient = self.roster.patient(chart);
+        let patient = self.roster.patient(chart, self.rules);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         if patient.reference.is_some() {
             replay::replay((self.rules, self.ranges, &patient, dating), &chart.evidence, each);

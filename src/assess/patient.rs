@@ -2,7 +2,7 @@
 
 use jiff::ToSpan;
 
-use super::treatment::Line;
+use super::treatment::{InForce, Line};
 use crate::ctcae::Nature;
 use crate::intake::{Demographics, Dose, Moment};
 
@@ -14,6 +14,7 @@ pub struct Patient {
     pub lines: Vec<Line>,
     /// In order of time, whether or not they fall in a line.
     pub doses: Vec<Dose>,
+    pub in_force: InForce,
     /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
     pub filed_under: Option<String>,
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::chart::Chart;
 use super::patient::Patient;
-use super::treatment::Line;
+use super::treatment::{InForce, Line};
+use crate::ctcae::Rules;
 use crate::intake::{Demographics, RecordNumber};
 
 /// What a roster's rows say of one patient.
@@ -117,7 +118,7 @@ impl Roster {
     }
 
     /// What the roster says, and the chart where it is silent.
-    pub(super) fn patient(&self, chart: &Chart) -> Patient {
+    pub(super) fn patient(&self, chart: &Chart, rules: &Rules) -> Patient {
         let rows = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
         let listed = rows.cloned().reduce(Listed::with_replaced).unwrap_or_default();
         let mut lines = if listed.lines.is_empty() { vec![Line::default()] } else { listed.lines };
@@ -131,6 +132,7 @@ impl Roster {
             },
             lines,
             doses: chart.doses.clone(),
+            in_force: InForce::new(&rules.drugs, &chart.doses),
             filed_under: None,
         }
     }

@@ -37,7 +37,7 @@ pub use reading::{Baseline, History, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
 pub use remarks::{Doubt, Doubts, Remarks, Standing};
 pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};
-pub use term::{Nature, Term};
+pub use term::{Nature, Term, Thresholds};
 pub use unit::Unit;
 pub use usual::{Bounds, widened};
 pub use watch::Watch;

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Analyte, Criterion, Direction, Finding, Grade};
+use super::{Analyte, Classes, Criterion, Direction, Finding, Grade};
 use crate::text::Label;
 
 /// A CTCAE term, or a site's own.
@@ -29,10 +29,28 @@ pub struct Term {
     /// Its analytes are halves of one reading, even where they come seconds apart.
     pub paired: bool,
     pub nature: Nature,
-    /// Each is none where it never happens.
+    pub thresholds: Thresholds,
+    /// What holds instead while a class of drugs is in force, by that class's place.
+    pub by_class: Vec<(usize, Thresholds)>,
+}
+
+/// Each is none where it never happens.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Thresholds {
     pub write_from: Option<Grade>,
     pub flag_from: Option<Grade>,
     pub review_from: Option<Grade>,
+}
+
+impl Thresholds {
+    pub(super) fn most_cautious(self, other: Self) -> Self {
+        let lower = |a: Option<Grade>, b: Option<Grade>| a.into_iter().chain(b).min();
+        Self {
+            write_from: lower(self.write_from, other.write_from),
+            flag_from: lower(self.flag_from, other.flag_from),
+            review_from: lower(self.review_from, other.review_from),
+        }
+    }
 }
 
 /// How a term runs its course.
@@ -48,6 +66,11 @@ pub enum Nature {
 }
 
 impl Term {
+    pub fn thresholds_on(&self, classes: Classes) -> Thresholds {
+        let in_force = self.by_class.iter().filter(|(class, _)| classes.has(*class)).map(|(_, thresholds)| *thresholds);
+        in_force.reduce(Thresholds::most_cautious).unwrap_or(self.thresholds)
+    }
+
     /// The analytes whose results it grades, each once.
     pub fn analytes(&self) -> Vec<&Arc<Analyte>> {
         distinct(self.criteria.iter().filter_map(|criterion| criterion.analyte.as_ref()), |analyte| analyte.index)

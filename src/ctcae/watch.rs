@@ -1,4 +1,4 @@
-use super::{Analyte, Criterion};
+use super::{Analyte, Classes, Criterion};
 use crate::text::Label;
 
 /// A rule that calls for attention, and changes no grade.
@@ -14,6 +14,8 @@ pub struct Watch {
     pub criteria: Vec<Criterion>,
     /// It asks for a review, even where a criterion is surely met.
     pub review: bool,
+    /// If set, it holds only while one of these classes of drugs is in force.
+    pub on: Option<Classes>,
 }
 
 impl PartialEq for Watch {
@@ -23,6 +25,10 @@ impl PartialEq for Watch {
 }
 
 impl Watch {
+    pub fn holds_on(&self, classes: Classes) -> bool {
+        self.on.is_none_or(|on| on.shares_one_with(classes))
+    }
+
     /// Whether a result of this analyte can set it off by its value.
     pub fn looks_at(&self, analyte: &Analyte) -> bool {
         self.criteria.iter().any(|criterion| criterion.analyte.as_deref() == Some(analyte))

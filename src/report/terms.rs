@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::table::{Cell, Format, Table};
-use crate::ctcae::{Criterion, Grade, Rules, Term, Watch};
+use crate::ctcae::{Criterion, Grade, Rules, Term, Thresholds, Watch};
 use crate::text::{Lang, printable};
 use crate::wording::Wording;
 
@@ -74,12 +74,16 @@ pub fn terms_in_full(terms: &[&Term], wording: Wording, out: &mut impl Write) ->
         )];
         let from =
             |grade: Option<Grade>| grade.map_or_else(|| "never".to_owned(), |grade| format!("from grade {grade}"));
+        let policy = |of: &Thresholds| format!("written {}, flagged {}", from(of.write_from), from(of.flag_from));
+        let by_class = term.by_class.iter().map(|(class, thresholds)| {
+            format!("; on {}: {}", wording.rules.drugs.classes[*class].key, policy(thresholds))
+        });
         let facts = [
             ("class", term.class.as_ref().map(|class| class.get(lang).to_owned()).unwrap_or_default()),
             ("also", term.synonyms.join(", ")),
             ("groups", term.groups.join(", ")),
             ("measures", measures(term)),
-            ("policy", format!("written {}, flagged {}", from(term.write_from), from(term.flag_from))),
+            ("policy", policy(&term.thresholds) + &by_class.collect::<String>()),
         ];
         lines.extend(
             facts.into_iter().filter(|(_, text)| !text.is_empty()).map(|(label, text)| format!("  {label:<9} {text}")),

@@ -118,9 +118,7 @@ pub(super) fn apart_from_rejected<'s, 'a>(episodes: Vec<Episode<'s, 'a>>, events
             let links = judged.find(|links| links.iter().any(|link| episode.onset.point.row.evidence.is(link)));
             rest = links
                 .and_then(|links| episode.split_off(|step| !links.iter().any(|link| step.point.row.evidence.is(link))));
-            all.extend(
-                Some(episode).filter(|episode| episode.term.write_from.is_some_and(|from| episode.worst >= from)),
-            );
+            all.extend(Some(episode).filter(|episode| episode.is_written));
         }
     }
     all

@@ -94,7 +94,7 @@ impl Wording<'_> {
         }
     }
 
-    fn step(&self, Step { point, grades }: &Step) -> String {
+    fn step(&self, Step { point, grades, .. }: &Step) -> String {
         let (when, row) = (point.at.brief(), point.row);
         if point.happening == Happening::PeriodEnds {
             return format!("{when} {}", self.lang.pick(PERIOD_ENDED[0], PERIOD_ENDED[1]));

@@ -94,3 +94,58 @@ fn an_order_a_dispensing_or_a_statement_is_a_dose_only_of_an_oral_drug() {
         assert_eq!(starts(std::slice::from_ref(&resource)), is_a_dose, "{resource:?}");
     }
 }
+
+/// An ALT of 130 is over 3 times the limit, and so grade 2.
+fn alerts_on(day: i32, dose: Observation) -> Vec<String> {
+    ward(&[dose], &[alt(9, "20"), alt(day, "130")]).list("--emit alerts --codes codes.csv", "grade")
+}
+
+#[test]
+fn a_checkpoint_inhibitor_has_a_liver_test_flagged_from_grade_2_for_180_days() {
+    for dose in [
+        given(10, NIVOLUMAB),
+        given(10, "L01FF12"),
+        given(10, "L01FY02"),
+        given(10, "L01XC18"),
+        injected(10, "4291427A3024"),
+        of(concept(RXNORM, "1547545")),
+        of(named(RXNORM, "1657751", "4 ML pembrolizumab 25 MG/ML Injection [Keytruda]")),
+        of(named("http://medis.or.jp/CodeSystem/master-HOT9", "126643101", "オプジーボ点滴静注240mg")),
+        of(concept("urn:hot", "1")),
+        of(concept("urn:hot", "3")),
+    ] {
+        assert_eq!(alerts_on(30, dose.clone()), ["2"], "{dose:?}");
+    }
+    assert_eq!([10, 190, 191].map(|day| alerts_on(day, given(10, NIVOLUMAB)).len()), [0, 1, 0]);
+    assert_eq!(alerts_on(30, given(10, CARBOPLATIN)), [""; 0]);
+    assert_eq!(alerts_on(30, given(10, NIVOLUMAB).with("status", "not-done")), [""; 0]);
+}
+
+#[test]
+fn a_raised_troponin_is_flagged_for_review_after_a_checkpoint_inhibitor_alone() {
+    let troponin = [taken(30, lab("10839-9", "0.06", "ng/mL").range("0", "0.04"))];
+    let alerts = |drug| ward(&[given(10, drug)], &troponin).list("--emit alerts", "watch review");
+    assert_eq!((alerts(NIVOLUMAB), alerts(CARBOPLATIN)), (vec!["checkpoint-troponin true".to_owned()], vec![]));
+}
+
+#[test]
+fn a_site_can_make_a_class_and_have_thresholds_and_watches_depend_on_it() {
+    let mappings = r#"
+        drug_class.platinum = { days = 30, codes = ["atc|L01XA*"], thresholds.platelet-count-decreased = { flag_from = 2, write_from = 1 } }
+        watch.low-magnesium = { name = "Low", when = ["magnesium < 1.5 mg/dL"], on = ["platinum"] }
+        term.alanine-aminotransferase-increased.flag_from = 1"#;
+    let list = |dose, results: &[Observation], options: &str, columns| {
+        let ward = ward(&[dose], results);
+        ward.0.write("site.toml", mappings);
+        ward.list(&format!("--mappings site.toml --policy care {options}"), columns)
+    };
+    let results = [taken(20, platelets("60")), taken(21, lab("19123-9", "1.3", "mg/dL"))];
+    assert_eq!(
+        list(injected(10, "4291403A1088"), &results, "--emit alerts", "grade watch"),
+        ["2 -", "1 low-magnesium"]
+    );
+    assert_eq!(list(given(10, NIVOLUMAB), &results, "--emit alerts", "grade"), [""; 0]);
+    let events = |drug| list(given(10, drug), &[taken(20, platelets("100"))], "--emit episodes", "worst_grade").len();
+    assert_eq!([CARBOPLATIN, NIVOLUMAB].map(events), [1, 0]);
+    assert_eq!(list(given(10, NIVOLUMAB), &[alt(20, "50")], "--emit alerts", "grade"), ["1"]);
+}

@@ -17,11 +17,11 @@ pub enum Level {
 
 impl Level {
     pub(super) fn of_row(row: &Row) -> Option<Self> {
-        let (term, Grades { grade, ceiling }) = (row.term?, row.danger());
-        let threshold = term.flag_from?;
+        let (thresholds, Grades { grade, ceiling }) = (row.thresholds(), row.danger());
+        let threshold = thresholds.flag_from?;
         let is_disputed =
             [Reason::ConflictingEvidence, Reason::DoubtfulSpecimen].iter().any(|reason| row.reasons.contains(*reason));
-        let is_high = row.measured().is_some() && term.review_from.is_some_and(|review| ceiling >= review);
+        let is_high = row.measured().is_some() && thresholds.review_from.is_some_and(|review| ceiling >= review);
         match grade >= threshold {
             _ if row.reasons.contains(Reason::DoubtfulDeath) => Some(Self::Review(ceiling)),
             true => Some(Self::Grade(grade)),

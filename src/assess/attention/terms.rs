@@ -9,7 +9,7 @@ use super::flag::{Flag, Sign, Tracker};
 use super::level::Level;
 use crate::assess::grading::Row;
 use crate::assess::timeline::{Happening, Point, Timeline};
-use crate::ctcae::{Grade, Nature, Reason, Rules, Term};
+use crate::ctcae::{Nature, Reason, Rules, Term};
 
 pub fn flag<'s, 'a>(
     rules: &'a Rules,
@@ -17,7 +17,6 @@ pub fn flag<'s, 'a>(
     rows: impl Iterator<Item = &'s Row<'a>>,
     now: Timestamp,
 ) -> Option<Flag<'s, 'a>> {
-    let threshold = term.flag_from?;
     let timeline = Timeline::new(rules, term, rows.filter(|row| row.term == Some(term)));
     let mut tracker = Tracker::new(Concern::Term(term), now);
     for instant in timeline.instants() {
@@ -32,7 +31,7 @@ pub fn flag<'s, 'a>(
             });
             is_outdone
                 || (newer.clone().any(|point| point.replaces(&old.point))
-                    && !newer.any(|point| leaves_open(point, old, threshold)))
+                    && !newer.any(|point| leaves_open(point, old)))
         };
         tracker.take(&instant[0], signs.into_iter(), eases, |tracker, sign| repeats(rules, term, tracker, sign));
     }
@@ -45,7 +44,7 @@ fn level(point: &Point) -> Option<Level> {
 
 /// Whether a result is milder than a sign only because it says less: a symptom that is "still there", or a fever
 /// without a new neutrophil count.
-fn leaves_open(point: &Point, old: &Sign, threshold: Grade) -> bool {
+fn leaves_open(point: &Point, old: &Sign) -> bool {
     let wants_a_reading = [Reason::NoPartner, Reason::UnprovenDuration, Reason::CensoredValue]
         .iter()
         .any(|why| point.row.reasons.contains(*why));
@@ -53,7 +52,8 @@ fn leaves_open(point: &Point, old: &Sign, threshold: Grade) -> bool {
         point.row.is_bare_presence() && point.is_result() && !point.row.reasons.contains(Reason::NoSeverity);
     match level(point) {
         None => {
-            may_be_as_bad || (point.danger().ceiling >= threshold && (wants_a_reading || point.measured().is_none()))
+            let may_be_flagged = point.row.thresholds().flag_from.is_some_and(|from| point.danger().ceiling >= from);
+            may_be_as_bad || (may_be_flagged && (wants_a_reading || point.measured().is_none()))
         }
         Some(level) => level < old.level && point.row.is_bare_presence(),
     }

@@ -73,7 +73,7 @@ impl<'s, 'a> Position<'s, 'a> {
         if let Some(episode) = last {
             self.description.push(format!(
                 "{:?}",
-                (episode.line, episode.worst, episode.latest_ceiling, episode.resolution.is_some())
+                (episode.line, episode.is_written, episode.worst, episode.latest_ceiling, episode.resolution.is_some())
             ));
             episode.steps().for_each(|step| self.add(step.grades, step.point));
         }

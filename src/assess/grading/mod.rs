@@ -43,6 +43,8 @@ impl<'a> Course<'_, 'a> {
                 continue;
             }
             self.add_rows(part, sample, &mut of_item);
+            let classes = self.patient.in_force.at(part.0.at);
+            of_item.iter_mut().for_each(|row| row.classes = classes);
             if let Some(worst) = of_item.iter_mut().min_by_key(|row| Reverse(row.danger())) {
                 worst.hits = self.hits(worst, sample.map(|sample| sample.as_deref()));
             }

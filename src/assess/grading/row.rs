@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::sample::Sample;
 use crate::ctcae::{
-    Answer, Baseline, Case, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Trust, Truth, Verdict,
-    Watch,
+    Answer, Baseline, Case, Classes, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Thresholds,
+    Trust, Truth, Verdict, Watch,
 };
 use crate::intake::{Evidence, Item, Report};
 use crate::text::Lang;
@@ -27,6 +27,8 @@ pub struct Row<'a> {
     /// The criterion that gives a higher ceiling.
     pub open: Option<&'a Criterion>,
     pub graded_from: GradedFrom<'a>,
+    /// The classes of drugs in force at its time.
+    pub classes: Classes,
     /// The watches that its item sets off. Of an item's rows, the worst has them.
     pub hits: Vec<Hit<'a>>,
     /// The rows of the evidence's other items for this term, such as the other half of a blood pressure.
@@ -102,6 +104,7 @@ impl<'a> Row<'a> {
             rule: None,
             open: None,
             graded_from: GradedFrom::Ungraded(detail, None),
+            classes: Classes::NONE,
             hits: Vec::new(),
             milder: Vec::new(),
             in_earlier_lines: Box::default(),
@@ -125,6 +128,7 @@ impl<'a> Row<'a> {
             rule,
             open,
             graded_from,
+            classes: Classes::NONE,
             hits: Vec::new(),
             milder: Vec::new(),
             in_earlier_lines: Box::default(),
@@ -134,6 +138,10 @@ impl<'a> Row<'a> {
     /// As an episode that began in this line of treatment goes by it.
     pub fn in_line(&self, line: usize) -> &Self {
         self.in_earlier_lines.get(line).filter(|row| row.grades.is_some()).unwrap_or(self)
+    }
+
+    pub fn thresholds(&self) -> Thresholds {
+        self.term.map(|term| term.thresholds_on(self.classes)).unwrap_or_default()
     }
 
     pub fn measured(&self) -> Option<&Measured<'a>> {

@@ -3,7 +3,9 @@
 use super::course::Course;
 use super::row::{Hit, Row};
 use super::sample::{Sample, Unusable};
-use crate::ctcae::{Analyte, Answer, Case, Findings, Interval, Noticed, Purpose, Reason, Reported, Truth, Unit};
+use crate::ctcae::{
+    Analyte, Answer, Case, Classes, Findings, Interval, Noticed, Purpose, Reason, Reported, Truth, Unit,
+};
 use crate::intake::{Item, Moment};
 
 impl<'a> Course<'_, 'a> {
@@ -11,7 +13,7 @@ impl<'a> Course<'_, 'a> {
     pub fn hits(&self, row: &Row<'a>, sample: Option<Result<&Sample<'a>, &Unusable<'a>>>) -> Vec<Hit<'a>> {
         let (evidence, item) = (row.evidence, row.item);
         let values = match (item, sample) {
-            (_, Some(Ok(sample))) => return self.hits_of(self.case(sample)),
+            (_, Some(Ok(sample))) => return self.hits_of(self.case(sample), row.classes),
             (Item::Measurement(one), Some(Err((Reason::ImplausibleValue, _)))) => {
                 one.analyte.in_each_unit(one.value).collect()
             }
@@ -28,16 +30,20 @@ impl<'a> Course<'_, 'a> {
         let at = evidence.at.filter(|_| !self.dating.is_wrong(evidence)).map(Moment::instant);
         let report =
             row.term.zip(row.grades).map(|(term, grades)| Reported { term: term.index, grade: grades.grade, at });
-        self.hits_of(Case { report, history: &self.history, ..Case::reported(&findings, self.is_child(evidence.at)) })
+        self.hits_of(
+            Case { report, history: &self.history, ..Case::reported(&findings, self.is_child(evidence.at)) },
+            row.classes,
+        )
     }
 
-    fn hits_of(&self, case: Case<'_, 'a>) -> Vec<Hit<'a>> {
+    fn hits_of(&self, case: Case<'_, 'a>, classes: Classes) -> Vec<Hit<'a>> {
         let (case, mut hits) = (Case { purpose: Purpose::Watch, ..case }, Vec::new());
         let watches: &'a [_] = &self.rules.watches;
         let looks_at_it =
             |watch| case.reading.is_some_and(|reading| self.rules.watches_of(reading.analyte).contains(&watch));
         for watch in watches
             .iter()
+            .filter(|watch| watch.holds_on(classes))
             .filter(|watch| case.report.is_some() || !case.findings.is_empty() || looks_at_it(watch.index))
         {
             for (criterion, truth) in case.sets_off(watch) {
@@ -55,11 +61,13 @@ impl<'a> Course<'_, 'a> {
             history: &self.history,
             ..Case::reported(Findings::NONE, self.is_child(at))
         };
+        let classes = self.patient.in_force.at(at);
         let by_grade = self.rules.terms_of(reading.analyte).any(|term| {
-            let grades = case.verdict(term).grades;
-            term.flag_from
-                .is_some_and(|from| grades.grade >= from || term.review_from.is_some_and(|from| grades.ceiling >= from))
+            let (grades, thresholds) = (case.verdict(term).grades, term.thresholds_on(classes));
+            thresholds.flag_from.is_some_and(|from| {
+                grades.grade >= from || thresholds.review_from.is_some_and(|from| grades.ceiling >= from)
+            })
         });
-        by_grade || self.hits_of(case).iter().any(|hit| hit.truth == Truth::True)
+        by_grade || self.hits_of(case, classes).iter().any(|hit| hit.truth == Truth::True)
     }
 }

@@ -2,9 +2,9 @@
 
 use jiff::SignedDuration;
 
-use super::format::Mappings;
+use super::format::{Mappings, Threshold};
 use crate::ctcae::drug::{DrugClass, ListedDrug, drug_code, is_among};
-use crate::ctcae::{Classes, Drug, Drugs};
+use crate::ctcae::{Classes, Drug, Drugs, Rules, Term, Thresholds};
 use crate::text::{Label, Mistake, is_key, nfkc};
 
 fn codes(list: &[String]) -> Vec<String> {
@@ -56,4 +56,38 @@ pub(super) fn drugs(mappings: &Mappings) -> Result<Drugs, Mistake> {
         drugs.listed.push(ListedDrug { drug, codes, names });
     }
     Ok(drugs)
+}
+
+impl Rules {
+    pub(super) fn add_thresholds_by_class(&mut self, mappings: &Mappings) -> Result<(), Mistake> {
+        for (class, (key, entry)) in mappings.drug_classes.iter().enumerate() {
+            for (name, set) in &entry.thresholds {
+                if !mappings.terms.contains_key(name)
+                    && !mappings.groups.contains_key(name)
+                    && self.term(name).is_none()
+                {
+                    return Err(Mistake::new(
+                        &entry.place,
+                        format!("drug class {key}: `{name}` is neither a term nor a group"),
+                    ));
+                }
+                let is_meant = |term: &&mut Term| term.key == *name || term.groups.contains(name);
+                for term in self.terms.iter_mut().filter(is_meant) {
+                    // A term's own entry comes before its group's.
+                    if term.key != *name && entry.thresholds.contains_key(&term.key) {
+                        continue;
+                    }
+                    let (own, or) = (term.thresholds, |set: Option<Threshold>, own| set.map_or(own, |set| set.0));
+                    let instead = Thresholds {
+                        write_from: or(set.write_from, own.write_from),
+                        flag_from: or(set.flag_from, own.flag_from),
+                        review_from: or(set.review_from, own.review_from),
+                    };
+                    // Ours must not raise one that a site has lowered.
+                    term.by_class.push((class, if set.local { instead } else { instead.most_cautious(own) }));
+                }
+            }
+        }
+        Ok(())
+    }
 }

@@ -157,8 +157,15 @@ layered!(DrugEntry { ja: String, by_name: bool } {
 
 layered!(DrugClassEntry { name: String, ja: String, days: u16 } {
     codes: Vec<String>,
+    /// By the key of a term or a group.
+    thresholds: IndexMap<String, ThresholdsEntry>,
     #[serde(skip)]
     place: String,
+});
+
+layered!(ThresholdsEntry { write_from: Threshold, flag_from: Threshold, review_from: Threshold } {
+    #[serde(skip)]
+    local: bool,
 });
 
 layered!(GroupEntry { name: String, ja: String, write_from: Threshold, flag_from: Threshold, review_from: Threshold });
@@ -194,7 +201,7 @@ layered!(TermEntry {
     place: String,
 });
 
-layered!(WatchEntry { name: String, ja: String, when: Vec<String>, review: bool, removed: bool } {
+layered!(WatchEntry { name: String, ja: String, when: Vec<String>, on: Vec<String>, review: bool, removed: bool } {
     #[serde(skip)]
     place: String,
 });
@@ -411,6 +418,11 @@ impl Mappings {
             let class = self.drug_classes.entry(key.get_ref().clone()).or_default();
             class.take_from(&mut later);
             class.codes.append(&mut later.codes);
+            for (name, mut later) in later.thresholds {
+                let thresholds = class.thresholds.entry(name).or_default();
+                thresholds.take_from(&mut later);
+                thresholds.local |= from_site;
+            }
             class.place = place(key.span().start);
         }
         self.spellings.push(file.spelling);

@@ -100,6 +100,7 @@ impl Rules {
         rules.add_pairs(&mappings)?;
         rules.add_names(&mappings)?;
         rules.add_terms(&mappings, catalog)?;
+        rules.add_thresholds_by_class(&mappings)?;
         rules.add_watches(&mappings)?;
         rules.add_remarks(&mappings)?;
         Ok(rules)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
 use crate::ctcae::parse::Names;
-use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Nature, Rules, System, Target, Term};
+use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Nature, Rules, System, Target, Term, Thresholds};
 use crate::text::{Label, Mistake, fold, is_key, slug};
 
 impl Rules {
@@ -126,9 +126,12 @@ impl Rules {
             paired: entry.paired.unwrap_or_default(),
             nature: Nature::Lasting,
             adults_only: entry.adults_only.unwrap_or_default(),
-            write_from: threshold(entry.write_from, |group| group.write_from, mappings.policy.write_from),
-            flag_from: threshold(entry.flag_from, |group| group.flag_from, mappings.policy.flag_from),
-            review_from: threshold(entry.review_from, |group| group.review_from, mappings.policy.review_from),
+            by_class: Vec::new(),
+            thresholds: Thresholds {
+                write_from: threshold(entry.write_from, |group| group.write_from, mappings.policy.write_from),
+                flag_from: threshold(entry.flag_from, |group| group.flag_from, mappings.policy.flag_from),
+                review_from: threshold(entry.review_from, |group| group.review_from, mappings.policy.review_from),
+            },
             groups,
         })
     }
@@ -184,8 +187,11 @@ impl Rules {
                 label: entry.label.clone(),
                 meddra: Some(entry.meddra.clone()),
                 grades: entry.wording.keys().copied().collect(),
-                write_from: policy.write_from.and_then(|threshold| threshold.0),
-                flag_from: policy.flag_from.and_then(|threshold| threshold.0),
+                thresholds: Thresholds {
+                    write_from: policy.write_from.and_then(|threshold| threshold.0),
+                    flag_from: policy.flag_from.and_then(|threshold| threshold.0),
+                    review_from: None,
+                },
                 ..Term::default()
             });
         }

@@ -29,6 +29,13 @@ impl Rules {
             if criteria.is_empty() {
                 return Err(mistake("`when` needs a criterion; `removed = true` turns a watch off"));
             }
+            let class = |key: &String| {
+                mappings
+                    .drug_classes
+                    .get_index_of(key)
+                    .ok_or_else(|| mistake(&format!("`{key}` is not a class of drugs")))
+            };
+            let on = entry.on.as_ref().filter(|keys| !keys.is_empty()).map(|keys| keys.iter().map(class).collect());
             let (index, label) = (self.watches.len(), Label { name, ja: entry.ja.clone() });
             self.watches.push(Watch {
                 index,
@@ -36,6 +43,7 @@ impl Rules {
                 label,
                 texts,
                 criteria,
+                on: on.transpose()?,
                 review: entry.review == Some(true),
             });
         }

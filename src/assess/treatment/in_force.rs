@@ -1,0 +1,45 @@
+//! When each class of drugs is in force.
+
+use jiff::Timestamp;
+
+use crate::clock::later;
+use crate::ctcae::{Classes, Drug, Drugs};
+use crate::intake::{Dose, Moment};
+
+#[derive(Clone, Debug, Default)]
+pub struct InForce(Vec<Span>);
+
+#[derive(Clone, Debug)]
+struct Span {
+    class: usize,
+    from: Moment,
+    until: Timestamp,
+}
+
+impl InForce {
+    pub(in crate::assess) fn new(drugs: &Drugs, doses: &[Dose]) -> Self {
+        let mut in_force = Self::default();
+        for dose in doses {
+            in_force.add(drugs, &dose.drug, dose.at, dose.until.unwrap_or(dose.at).latest_instant());
+        }
+        in_force
+    }
+
+    /// A drug that is given from one time to another.
+    fn add(&mut self, drugs: &Drugs, drug: &Drug, from: Moment, last: Timestamp) {
+        for (place, class) in drugs.classes.iter().enumerate().filter(|(place, _)| drug.classes.has(*place)) {
+            let until = later(last, class.lasts);
+            let runs_into_it =
+                |span: &&mut Span| span.class == place && span.from <= from && from.instant() <= span.until;
+            match self.0.iter_mut().rfind(runs_into_it) {
+                Some(span) => span.until = span.until.max(until),
+                None => self.0.push(Span { class: place, from, until }),
+            }
+        }
+    }
+
+    pub fn at(&self, at: Option<Moment>) -> Classes {
+        let covers = |span: &&Span| at.is_some_and(|at| !at.is_before(span.from) && at.instant() <= span.until);
+        self.0.iter().filter(covers).map(|span| span.class).collect()
+    }
+}
