@@ -9,8 +9,9 @@ use super::matching::{apart_from_rejected, match_events, span};
 use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark};
 use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
-use crate::ctcae::{Grade, Reason, Term};
+use crate::ctcae::{Criterion, Grade, Reason, Term};
 use crate::text::digest;
+use crate::wording::Wording;
 
 /// One resource to write.
 #[derive(Debug)]
@@ -64,11 +65,17 @@ impl Plan {
 
 /// Whether the result that began an event has been deleted, withdrawn, or corrected so that it shows nothing. If not,
 /// the event is gone only by a change of rules or of its course, which does not overrule a person's work on it.
-fn has_lost_its_onset(held: &Held, assessment: &Assessment) -> bool {
+fn has_lost_its_onset(held: &Held, assessment: &Assessment, wording: Wording) -> bool {
     let Some(onset) = held.links().first().copied() else { return false };
     let shows_nothing = |row: &Row| {
         let is_its_term = row.term.is_some_and(|term| Some(&*term.key) == held.tag(Tag::Term));
+        // Another start of treatment can give the same value another grade.
+        let is_as_noted = row.measurement().is_some_and(|measured| {
+            is_its_term && held.note().is_some_and(|note| note.contains(&wording.value(&measured.sample)))
+        });
+        let goes_by_baseline = row.term.is_some_and(|term| term.criteria.iter().any(Criterion::goes_by_baseline));
         let is_corrected = row.evidence.is_revised()
+            && !(is_as_noted && goes_by_baseline)
             && (!is_its_term
                 || row.grades.is_none_or(|grades| {
                     grades.ceiling == Grade::NONE || (row.is_sound() && grades.grade == Grade::NONE)
@@ -169,7 +176,7 @@ impl Author<'_> {
         // After an unmerge, the results of an event that names the other record may be with that record.
         let is_theirs =
             self.is_about(held, assessment.patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
-        let is_unfounded = is_theirs && has_lost_its_onset(held, assessment);
+        let is_unfounded = is_theirs && has_lost_its_onset(held, assessment, self.wording);
         if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !is_unfounded) {
             return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
         }

@@ -82,7 +82,7 @@ impl Wording<'_> {
         }
     }
 
-    fn value(&self, sample: &Sample) -> String {
+    pub fn value(&self, sample: &Sample) -> String {
         format!("{} {}", sample.reading.analyte.label.get(self.lang), quantity(sample.value(), sample.reading.unit))
     }
 
