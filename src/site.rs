@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::assess::{Assessor, Chart, Charts, Roster, SiteRanges};
+use crate::assess::{Assessor, Chart, Charts, Regimens, Roster, SiteRanges};
 use crate::ctcae::{Policy, Rules, Source, Version};
 use crate::intake::{Intake, Merge, Origin, Record, SiteCodes, Zone};
 use crate::resources::{Author, Destination};
 use crate::tables::{self, File, LARGEST_FILE, Remarks};
-use crate::text::{Lang, Mistake, digest};
+use crate::text::{Lang, Mistake, digest, excerpt};
 use crate::wording::Wording;
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
@@ -29,6 +29,7 @@ pub struct Settings {
     #[serde(deserialize_with = "one_or_more")]
     pub codes: Vec<PathBuf>,
     pub catalog: Option<PathBuf>,
+    pub regimens: Option<PathBuf>,
     #[serde(deserialize_with = "one_or_more")]
     pub mappings: Vec<PathBuf>,
 }
@@ -50,7 +51,8 @@ impl Settings {
     /// Each file that it names.
     pub fn files(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let ranges = self.ranges.iter_mut().filter(|path| !is_jccls(path));
-        self.roster.iter_mut().chain(ranges).chain(&mut self.codes).chain(&mut self.catalog).chain(&mut self.mappings)
+        let tables = [&mut self.roster, &mut self.catalog, &mut self.regimens].into_iter().flatten();
+        tables.chain(ranges).chain(&mut self.codes).chain(&mut self.mappings)
     }
 }
 
@@ -74,6 +76,7 @@ pub struct Site {
     pub rules: Rules,
     pub codes: SiteCodes,
     pub ranges: SiteRanges,
+    pub regimens: Regimens,
     /// As it was when the site was loaded.
     pub roster: Arc<Roster>,
     /// That of the roster's bare record numbers.
@@ -122,17 +125,29 @@ impl Site {
         files(&open(&settings.ranges)?).for_each(|file| tables::ranges(file, &rules, &mut ranges, &mut remarks));
         files(&open(settings.roster.as_slice())?)
             .for_each(|file| roster = tables::roster(file, &zone, &identifier_system, &mut remarks));
+        let regimens =
+            files(&open(settings.regimens.as_slice())?).map(|file| tables::regimens(file, &rules, &mut remarks)).next();
         if !remarks.mistakes.is_empty() {
             return Err(Mistakes(remarks.mistakes));
         }
+        for name in regimens.iter().flat_map(|regimens| roster.regimens_not_in(regimens)) {
+            remarks.notes.push(format!(
+                "the roster's regimen `{}` is not in the table, and has no cycles or rules",
+                excerpt(name)
+            ));
+        }
+        let regimens = regimens.unwrap_or_default();
         let empty_roster = settings.roster.as_ref().filter(|_| roster.is_empty());
         remarks.notes.extend(empty_roster.map(|path| format!("{}: the roster has no rows", path.display())));
-        let digest =
-            digest([&rules.digest, &format!("{codes:?} {ranges:?} {:?} {:?}", settings.time_zone, settings.lang)]);
+        let digest = digest([
+            &rules.digest,
+            &format!("{codes:?} {ranges:?} {regimens:?} {:?} {:?}", settings.time_zone, settings.lang),
+        ]);
         Ok(Self {
             rules,
             codes,
             ranges,
+            regimens,
             roster: roster.into(),
             identifier_system,
             zone,
@@ -190,7 +205,7 @@ impl Site {
     }
 
     pub fn assessor(&self) -> Assessor<'_> {
-        Assessor { rules: &self.rules, ranges: &self.ranges, roster: &self.roster }
+        Assessor { rules: &self.rules, ranges: &self.ranges, roster: &self.roster, regimens: &self.regimens }
     }
 }
 

@@ -23,17 +23,18 @@ pub use patient::Patient;
 use replay::Arrival;
 pub use roster::{Listed, Roster, Unmatched};
 pub use timeline::{Happening, Point};
-pub use treatment::Line;
+pub use treatment::{Demand, Line, Place, Regimen, Regimens, Rule, Subject};
 
 use crate::ctcae::Rules;
 use crate::intake::Moment;
 
-/// Grades by one site's rules, ranges and roster.
+/// Grades by one site's rules and tables.
 #[derive(Clone, Copy)]
 pub struct Assessor<'r> {
     pub rules: &'r Rules,
     pub ranges: &'r SiteRanges,
     pub roster: &'r Roster,
+    pub regimens: &'r Regimens,
 }
 
 /// One patient's results: a row for each piece of evidence and term, in order of time.
@@ -49,7 +50,7 @@ pub struct Assessment<'a> {
 
 impl<'r> Assessor<'r> {
     pub fn assess<'a>(self, chart: &'a Chart<'r>, now: Timestamp) -> Assessment<'a> {
-        let patient = self.roster.patient(chart, self.rules);
+        let patient = self.patient(chart);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         let evidence: Vec<_> = chart.evidence.iter().collect();
         let rows = Course::new(self.rules, self.ranges, &patient, dating, &evidence).rows(0);
@@ -59,7 +60,7 @@ impl<'r> Assessor<'r> {
 
     /// Goes through a chart an instant at a time.
     pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrival<'_, 'a>)) {
-        let patient = self.roster.patient(chart, self.rules);
+        let patient = self.patient(chart);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         if patient.reference.is_some() {
             replay::replay((self.rules, self.ranges, &patient, dating), &chart.evidence, each);

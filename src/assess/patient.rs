@@ -2,7 +2,8 @@
 
 use jiff::ToSpan;
 
-use super::treatment::{InForce, Line};
+use super::treatment::{InForce, Line, Place, Schedule, doses_of};
+use super::{Assessor, Chart, Listed};
 use crate::ctcae::Nature;
 use crate::intake::{Demographics, Dose, Moment};
 
@@ -19,6 +20,30 @@ pub struct Patient {
     pub filed_under: Option<String>,
 }
 
+impl Assessor<'_> {
+    /// What the roster says, and the chart where it is silent.
+    pub(super) fn patient(self, chart: &Chart) -> Patient {
+        let Listed { demographics, mut lines } = self.roster.listed(chart);
+        lines.resize_with(lines.len().max(1), Line::default);
+        lines[0].start = lines[0].start.or(chart.start);
+        for place in 0..lines.len() {
+            lines[place].schedule = Schedule::new(&lines[place], doses_of(&lines, place, &chart.doses), self.regimens);
+        }
+        Patient {
+            reference: chart.patient.clone(),
+            demographics: Demographics {
+                sex: demographics.sex.or(chart.demographics.sex),
+                born: demographics.born.or(chart.demographics.born),
+                death: chart.demographics.death,
+            },
+            in_force: InForce::new(&self.rules.drugs, &lines, &chart.doses),
+            lines,
+            doses: chart.doses.clone(),
+            filed_under: None,
+        }
+    }
+}
+
 impl Patient {
     pub fn filed_under(&self) -> &str {
         self.filed_under.as_deref().or(self.reference.as_deref()).unwrap_or_default()
@@ -32,6 +57,14 @@ impl Patient {
     /// The place of the last line that had begun, whether or not it had ended.
     pub fn line_at(&self, at: Moment, nature: Nature) -> Option<usize> {
         self.lines.partition_point(|line| !line.is_preceded_by(at, nature)).checked_sub(1)
+    }
+
+    /// None before treatment, and between lines.
+    pub fn place(&self, at: Moment, nature: Nature) -> Option<Place> {
+        let place = self.line_at(at, nature)?;
+        let line = Some(&self.lines[place]).filter(|line| !line.is_over_at(at))?;
+        let cycle = line.cycle_at(at);
+        Some(Place { line: place, cycle, day: at.days_since(cycle.map(|cycle| cycle.start).or(line.start)?) + 1 })
     }
 
     /// Whether the patient is known to have been under this age.

@@ -1,11 +1,9 @@
 //! The patients that a site lists, with their lines of treatment.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::chart::Chart;
-use super::patient::Patient;
-use super::treatment::{InForce, Line};
-use crate::ctcae::Rules;
+use super::treatment::{Line, Regimens};
 use crate::intake::{Demographics, RecordNumber};
 
 /// What a roster's rows say of one patient.
@@ -102,6 +100,15 @@ impl Roster {
         self.len() == 0
     }
 
+    /// The names of regimens that it gives and a table lacks.
+    pub fn regimens_not_in(&self, regimens: &Regimens) -> BTreeSet<&str> {
+        let all = self.patients.values().chain(self.numbered.values().map(|(_, listed)| listed));
+        let mut names: BTreeSet<_> =
+            all.flat_map(|listed| &listed.lines).filter_map(|line| line.regimen_name.as_deref()).collect();
+        names.retain(|name| regimens.named(name).is_none());
+        names
+    }
+
     /// The same by reference alone. `references` is given each record number with its line, and says whose it is.
     pub fn with_numbers_matched<'n>(
         &'n self,
@@ -117,23 +124,9 @@ impl Roster {
         Self { patients, numbered: BTreeMap::new() }
     }
 
-    /// What the roster says, and the chart where it is silent.
-    pub(super) fn patient(&self, chart: &Chart, rules: &Rules) -> Patient {
+    /// What it says of all the records of a chart's patient.
+    pub(super) fn listed(&self, chart: &Chart) -> Listed {
         let rows = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
-        let listed = rows.cloned().reduce(Listed::with_replaced).unwrap_or_default();
-        let mut lines = if listed.lines.is_empty() { vec![Line::default()] } else { listed.lines };
-        lines[0].start = lines[0].start.or(chart.start);
-        Patient {
-            reference: chart.patient.clone(),
-            demographics: Demographics {
-                sex: listed.demographics.sex.or(chart.demographics.sex),
-                born: listed.demographics.born.or(chart.demographics.born),
-                death: chart.demographics.death,
-            },
-            lines,
-            doses: chart.doses.clone(),
-            in_force: InForce::new(&rules.drugs, &chart.doses),
-            filed_under: None,
-        }
+        rows.cloned().reduce(Listed::with_replaced).unwrap_or_default()
     }
 }

@@ -33,6 +33,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     ))];
     let tables = [
         (grading.roster.is_some(), site.roster.len(), "patient", "in the roster"),
+        (grading.regimens.is_some(), site.regimens.0.len(), "regimen", "of the site's own"),
         (!grading.ranges.is_empty(), site.ranges.table.len(), "analyte", "with the site's ranges"),
         (!grading.codes.is_empty(), site.codes.len(), "code", "of the site's own"),
     ];

@@ -29,7 +29,7 @@ pub struct Grading {
     /// How much is recorded, and how often people are paged [default: trial]
     #[arg(long, global = true, env = "TOXGRADE_POLICY")]
     pub policy: Option<Policy>,
-    /// The patients and their start of treatment: patient,start[,end,sex,birth_date,study]
+    /// The patients and their lines of treatment: patient,start[,end,regimen,sex,birth_date,study]
     #[arg(long, global = true, env = "TOXGRADE_ROSTER", value_name = "FILE")]
     roster: Option<PathBuf>,
     /// The system of the record numbers in a roster that has `identifier` in place of `patient`
@@ -44,6 +44,9 @@ pub struct Grading {
     /// The site's codes: system,code,target, or a FHIR ConceptMap
     #[arg(long, global = true, env = "TOXGRADE_CODES", value_name = "FILE")]
     codes: Vec<PathBuf>,
+    /// The site's regimens: regimen,kind,value,days
+    #[arg(long, global = true, env = "TOXGRADE_REGIMENS", value_name = "FILE")]
+    regimens: Option<PathBuf>,
     /// NCI's or JCOG's CTCAE table, for every term and its official wording
     #[arg(long, global = true, env = "TOXGRADE_CATALOG", value_name = "FILE")]
     catalog: Option<PathBuf>,
@@ -80,6 +83,7 @@ impl Grading {
         set(&mut grading.identifier_system, self.identifier_system);
         set(&mut grading.ranges, given(self.ranges));
         set(&mut grading.codes, given(self.codes));
+        set(&mut grading.regimens, self.regimens);
         set(&mut grading.catalog, self.catalog);
         set(&mut grading.mappings, given(self.mappings));
         set(&mut grading.lang, self.lang);

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard, Op, Partner, Window};
-use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Term, Unit, number};
+use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Rules, Term, Unit, number};
 
 /// What a criterion's words can name.
 pub struct Names<'a> {
@@ -52,6 +52,16 @@ impl Criterion {
             return Err("a baseline or a second measurement needs a comparison of the term's own value".into());
         }
         Ok(Self { grade, text: text.to_owned(), ceiling_only, analyte, unrivalled_on: Vec::new(), clauses, guard })
+    }
+}
+
+impl Rules {
+    /// A comparison of one analyte's value, such as `<= 3 x ULN`.
+    pub fn comparison(&self, analyte: usize, text: &str) -> Result<Criterion, String> {
+        let names = Names { analytes: &self.analytes, findings: &[], terms: &[], measure: self.analytes.get(analyte) };
+        let criterion = Criterion::parse(text, Grade::NONE, false, &names)?;
+        let is_plain = criterion.is_decided_by_value() && criterion.guard.is_none();
+        if is_plain { Ok(criterion) } else { Err("it can only compare the value".to_owned()) }
     }
 }
 

@@ -76,6 +76,11 @@ impl Moment {
         later.ok().and_then(|later| Self::new(later, self.offset, self.whole_day)).unwrap_or(self)
     }
 
+    /// By their dates.
+    pub fn days_since(self, earlier: Self) -> i32 {
+        (self.day() - earlier.day()).get_days()
+    }
+
     pub fn day(self) -> Date {
         self.offset.to_datetime(self.instant()).date()
     }

@@ -16,7 +16,8 @@ pub fn explain(
     reference: &str,
 ) -> Option<String> {
     let (lang, patient) = (wording.lang, &assessment.patient);
-    let start = patient.start().map_or_else(|| lang.pick("not known", "不明").to_owned(), |start| start.brief());
+    let starts = patient.lines.iter().filter_map(|line| line.start).map(|start| start.brief());
+    let start = starts.reduce(|a, b| a + ", " + &b).unwrap_or_else(|| lang.pick("not known", "不明").to_owned());
     let mut lines = vec![format!(
         "{reference}, {}; {}: {start}",
         patient.reference.as_deref().unwrap_or("-"),
@@ -70,7 +71,7 @@ pub fn explain(
         lines.extend(
             [source]
                 .into_iter()
-                .chain(wording.explain(row))
+                .chain(wording.explain(row, patient))
                 .map(|(label, text)| format!("  {label}{}{text}", " ".repeat(15_usize.saturating_sub(label.width())))),
         );
     }

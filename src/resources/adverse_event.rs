@@ -48,7 +48,7 @@ impl Author<'_> {
         let url = |name| Release::R4.extension_url(name);
         let note = Annotation::builder()
             .author(AnnotationAuthor::String(SIGNATURE.to_owned()))
-            .text(format!("{} {mark}", self.wording.course(episode)))
+            .text(format!("{} {mark}", self.wording.course(episode, patient)))
             .build()?;
         let mut extensions = vec![
             extension(&url("ae-grade"), ExtensionValue::CodeableConcept(self.grade(term, episode.worst)?))?,

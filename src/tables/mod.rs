@@ -1,4 +1,4 @@
-//! Tables as Excel and people save them: results, the roster, ranges, codes and CTCAE's own catalog.
+//! Tables as Excel and people save them: results, the roster, regimens, ranges, codes and CTCAE's own catalog.
 
 mod catalog;
 mod codes;
@@ -6,6 +6,7 @@ mod date;
 mod encoding;
 mod grid;
 mod ranges;
+mod regimens;
 mod results;
 mod roster;
 mod sheet;
@@ -17,6 +18,7 @@ pub use date::moment;
 pub use encoding::{decode, utf16_without_mark};
 pub use grid::is_workbook;
 pub use ranges::{JCCLS, ranges};
+pub use regimens::regimens;
 pub use results::results;
 pub use roster::roster;
 

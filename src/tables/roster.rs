@@ -66,7 +66,7 @@ fn details(row: &Row, zone: &Zone) -> Result<(Demographics, Line), String> {
         Demographics { sex: row.parse("sex", sex)?.flatten(), born: born.map(|born| born.day()), death: None };
     let study = row.parse("study", |cell| reference("ResearchStudy", cell))?;
     let regimen_name = row.parse("regimen", |cell| Ok(cell.to_owned()))?;
-    Ok((demographics, Line { start, end, regimen_name, study }))
+    Ok((demographics, Line { start, end, regimen_name, study, ..Line::default() }))
 }
 
 /// None for a word that says it is neither, or not known.

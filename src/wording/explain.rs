@@ -1,7 +1,7 @@
 //! The working behind one result's grade, and the question that would settle it.
 
 use super::{Wording, quantity};
-use crate::assess::{GradedFrom, Row};
+use crate::assess::{GradedFrom, Patient, Row};
 use crate::ctcae::{Criterion, Limit, Reason};
 
 impl Wording<'_> {
@@ -50,10 +50,11 @@ impl Wording<'_> {
     }
 
     /// Why a row has its grade, or has none: labelled lines that can be checked by hand.
-    pub fn explain(&self, row: &Row) -> Vec<(&'static str, String)> {
+    pub fn explain(&self, row: &Row, patient: &Patient) -> Vec<(&'static str, String)> {
         let mut lines = Vec::new();
         let mut line = |en, ja, text: String| lines.extend((!text.is_empty()).then(|| (self.lang.pick(en, ja), text)));
         line(if row.grades.is_some() { "Evidence" } else { "Found" }, "内容", self.evidence(row));
+        line("Treatment", "治療", row.evidence.at.and_then(|at| self.place(patient, at, row.term)).unwrap_or_default());
         if let GradedFrom::Measured(measured) = &row.graded_from {
             let (sample, reading) = (&measured.sample, &measured.sample.reading);
             if row.reasons.contains(Reason::DerivedValue) {

@@ -3,10 +3,11 @@
 mod attention;
 mod explain;
 mod note;
+mod treatment;
 
 pub use note::{Typed, is_course_of};
 
-use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Row, Sample, Step};
+use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Patient, Row, Sample, Step};
 use crate::ctcae::{Criterion, Grade, Rules, Term, Unit};
 use crate::text::Lang;
 
@@ -94,7 +95,7 @@ impl Wording<'_> {
         }
     }
 
-    fn step(&self, Step { point, grades, .. }: &Step) -> String {
+    fn step(&self, Step { point, grades, .. }: &Step, patient: &Patient) -> String {
         let (when, row) = (point.at.brief(), point.row);
         if point.happening == Happening::PeriodEnds {
             return format!("{when} {}", self.lang.pick(PERIOD_ENDED[0], PERIOD_ENDED[1]));
@@ -108,19 +109,22 @@ impl Wording<'_> {
             );
         }
         let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
+        let place =
+            self.place(patient, point.at, row.term).map(|place| format!("{}{place}", self.lang.pick("; ", "、")));
         format!(
-            "{when} {} ({}{})",
+            "{when} {} ({}{}{})",
             self.grades(grades.grade, grades.ceiling),
             self.evidence(row),
-            rule.unwrap_or_default()
+            rule.unwrap_or_default(),
+            place.unwrap_or_default()
         )
     }
 
-    /// An episode's course, which changes only when its grade or outcome does.
-    pub fn course(&self, episode: &Episode) -> String {
+    /// An episode's course, which changes only when its grade, its outcome or the treatment does.
+    pub fn course(&self, episode: &Episode, patient: &Patient) -> String {
         let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
         let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
-        let steps: Vec<_> = episode.steps().map(|step| self.step(step)).collect();
+        let steps: Vec<_> = episode.steps().map(|step| self.step(step, patient)).collect();
         match self.lang {
             Lang::En => format!("{term}, worst {worst} by {scale}, {outcome}. {}. {}", steps.join(". "), CAUTION[0]),
             Lang::Ja => format!("{term}: {scale}で最悪値 {worst}、{outcome}。{}。{}", steps.join("。"), CAUTION[1]),

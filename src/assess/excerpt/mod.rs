@@ -79,7 +79,7 @@ impl<'r> Assessor<'r> {
         open: &BTreeSet<&str>,
         now: Timestamp,
     ) -> Option<Assessment<'a>> {
-        let patient = self.roster.patient(chart, self.rules);
+        let patient = self.patient(chart);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         let harmless = chart.evidence.iter().filter(|one| excerpt.is_open(one, dating)).map(Evidence::reference);
         let holds = harmless.collect::<BTreeSet<_>>().iter().map(String::as_str).eq(open.iter().copied())

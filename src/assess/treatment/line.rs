@@ -1,5 +1,6 @@
 //! One line of treatment, which has its own baseline.
 
+use super::Schedule;
 use crate::ctcae::{Nature, PolicySettings};
 use crate::intake::Moment;
 
@@ -13,6 +14,8 @@ pub struct Line {
     pub regimen_name: Option<String>,
     /// A reference to a ResearchStudy.
     pub study: Option<String>,
+    /// Empty until the patient's doses are known.
+    pub schedule: Schedule,
 }
 
 impl Line {
@@ -50,6 +53,7 @@ impl Line {
             end: self.end.zip(other.end).map(|(own, theirs)| own.max(theirs)),
             regimen_name: self.regimen_name.or(other.regimen_name),
             study: self.study.or(other.study),
+            schedule: Schedule::default(),
         }
     }
 }

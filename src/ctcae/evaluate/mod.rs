@@ -227,6 +227,14 @@ impl<'a, 'r> Case<'a, 'r> {
         all.informed.then_some(all)
     }
 
+    /// Whether the reading meets a criterion that is no term's. Without a baseline that it needs, that is unknown.
+    pub fn meets(&self, criterion: &Criterion) -> Truth {
+        if criterion.uses_baseline() && self.baseline.is_none() {
+            return Truth::Unknown;
+        }
+        self.judge_clauses(criterion, None).map_or(Truth::False, |judgement| judgement.truth)
+    }
+
     /// Whether what was reported makes a purely clinical criterion false.
     pub fn refutes(&self, criterion: &Criterion) -> bool {
         criterion.analyte.is_none() && criterion.clauses.iter().any(|clause| self.clause(clause).truth == Truth::False)

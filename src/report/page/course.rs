@@ -25,7 +25,8 @@ pub fn course(
     terms: &[(&Term, String)],
 ) -> Value {
     let mut mark = |at: Moment, row: &Row, grades: crate::ctcae::Grades, value: Option<Decimal>| {
-        let lines: Vec<_> = wording.explain(row).into_iter().map(|line| phrases.insert_full(line).0).collect();
+        let lines: Vec<_> =
+            wording.explain(row, &assessment.patient).into_iter().map(|line| phrases.insert_full(line).0).collect();
         json!([
             minute(at),
             grades.grade,

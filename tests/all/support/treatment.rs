@@ -56,6 +56,21 @@ pub fn prescribed(day: i32, system: &str, code: &str) -> Observation {
     }))
 }
 
+const REGIMENS: &str = "regimen,kind,value,days
+CARBO,cycle,,21
+CARBO,drug,L01XA02,
+CARBO,start-if,neutrophils >= 1.5 10*9/L,7
+CARBO,start-if,diarrhea <= grade 1,7
+CARBO,monitor,magnesium,21
+GC,cycle,,21
+GC,drug,gemcitabine,
+GC,drug,4291403,
+CAPE,cycle,,21
+CAPE,drug,カペシタビン,
+NIVO,cycle,,14
+NIVO,drug,L01FF01,
+";
+
 pub struct Ward(pub Folder);
 
 impl Ward {
@@ -64,6 +79,7 @@ impl Ward {
         let folder = Folder::new();
         let rows: String = lines.iter().map(|line| format!("p,{line}\n")).collect();
         folder.write("roster.csv", format!("patient,start,end,regimen\n{rows}"));
+        folder.write("regimens.csv", REGIMENS);
         let numbered = course.iter().enumerate().map(|(at, one)| match one.0["id"] == "x" {
             true => format!("{}\n", one.clone().id(&format!("o{at}")).0),
             false => format!("{}\n", one.0),
@@ -73,7 +89,7 @@ impl Ward {
     }
 
     pub fn run(&self, command: &str) -> Output {
-        self.0.run(&format!("{command} in.ndjson --roster roster.csv --time-zone UTC"))
+        self.0.run(&format!("{command} in.ndjson --roster roster.csv --regimens regimens.csv --time-zone UTC"))
     }
 
     /// Some columns of each row, with times cut to their month and day.
