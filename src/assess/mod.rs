@@ -9,6 +9,7 @@ mod grading;
 mod patient;
 mod replay;
 mod roster;
+mod stages;
 mod timeline;
 mod treatment;
 
@@ -22,6 +23,7 @@ use jiff::Timestamp;
 pub use patient::Patient;
 use replay::Arrival;
 pub use roster::{Listed, Roster, Unmatched};
+pub use stages::Stage;
 pub use timeline::{Happening, Point};
 pub use treatment::{Demand, Line, Place, Regimen, Regimens, Rule, Subject};
 

@@ -119,7 +119,7 @@ impl<'s, 'a> Point<'s, 'a> {
         self.runs_on() || self.end().is_some_and(|end| end.from >= then)
     }
 
-    fn runs_on(&self) -> bool {
+    pub(super) fn runs_on(&self) -> bool {
         self.row.evidence.open_period && self.row.measured().is_none()
     }
 

@@ -12,7 +12,7 @@ use crate::assess::{Assessment, Assessor, Chart};
 use crate::audit::{self, Audit, Decision, Event};
 use crate::intake::Intake;
 use crate::report::rows::{self, Listing};
-use crate::report::{Format, Summary, Table, unmapped};
+use crate::report::{Format, Summary, Table, treatment, unmapped};
 use crate::resources::{Alerter, Destination, Plan, Release};
 use crate::service::Config;
 use crate::site::Site;
@@ -53,6 +53,10 @@ enum Emit {
     Episodes,
     /// A row for each alert that the service would have sent, had each result arrived at its own time
     Alerts,
+    /// A row for each cycle and term, with its worst grade
+    Cycles,
+    /// A row for each stretch of an episode at one grade
+    Grades,
     /// Episodes under CDISC SDTM's AE column names
     Sdtm,
     /// A transaction Bundle of AdverseEvents and Flags
@@ -66,6 +70,8 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         Emit::Results => Some(Listing::Results),
         Emit::Episodes => Some(Listing::Episodes),
         Emit::Alerts => Some(Listing::Alerts),
+        Emit::Cycles => Some(Listing::Cycles),
+        Emit::Grades => Some(Listing::Grades),
         Emit::Sdtm => Some(Listing::Sdtm),
         Emit::Fhir if arguments.format.is_some_and(|format| format != Format::Ndjson) => {
             bail!("--emit fhir writes one line of JSON, and not a table or CSV")
@@ -74,6 +80,9 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         Emit::Unmapped => return list_unmapped(&arguments, config),
     };
     let site = load_site(config)?;
+    if site.regimens.0.is_empty() && arguments.emit == Emit::Cycles {
+        terminal::say(format_args!("note: there are no rows without the site's regimens; --regimens gives them"));
+    }
     let input = input::read(&site, &arguments.files)?;
     let audit = arguments.audit_log.as_deref().map(|path| Audit::new(path, Default::default()).for_dry_run());
     let run = Run {
@@ -120,6 +129,12 @@ fn list_unmapped(arguments: &Arguments, config: &Config) -> Result<()> {
 
 pub fn summarise(summary: &Summary) {
     terminal::say(format_args!("{}", summary.to_string().trim_end()));
+    if summary.by_calendar > 0 {
+        terminal::say(format_args!(
+            "note: no doses are known in a line of {}, so its cycles go by the calendar",
+            crate::text::counted(summary.by_calendar, "patient")
+        ));
+    }
     if summary.without_start > 0 {
         terminal::say(format_args!(
             "note: no start of treatment is known for {}, so there is no baseline; --roster gives it",
@@ -142,6 +157,8 @@ impl Run<'_> {
         match listing {
             Listing::Results => rows::results(table, assessment, self.site.lang),
             Listing::Episodes => rows::episodes(table, assessment, self.site.lang),
+            Listing::Cycles => treatment::cycles(table, assessment, self.site.lang),
+            Listing::Grades => treatment::grades(table, assessment, self.site.lang),
             Listing::Sdtm => rows::sdtm(table, assessment),
             Listing::Alerts => {
                 let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());

@@ -6,6 +6,7 @@ pub mod rows;
 mod summary;
 mod table;
 mod terms;
+pub mod treatment;
 mod unmapped;
 
 pub use explain::explain;

@@ -15,6 +15,8 @@ pub enum Listing {
     Episodes,
     Sdtm,
     Alerts,
+    Cycles,
+    Grades,
 }
 
 fn grade<'a>(grade: Option<Grade>) -> Cell<'a> {
@@ -29,6 +31,8 @@ impl Listing {
             Self::Episodes => &["patient", "meddra", "term", "onset", "end", "worst_grade", "current_grade", "outcome"],
             Self::Sdtm => &["STUDYID", "DOMAIN", "USUBJID", "AESEQ", "AETERM", "AELLT", "AELLTCD", "AECAT", "AESOC", "AEOUT", "AETOXGR", "AESTDTC", "AEENDTC", "AESTDY", "AEENDY"],
             Self::Alerts => &["patient", "time", "kind", "term", "meddra", "watch", "grade", "ceiling", "review", "observation"],
+            Self::Cycles => &["patient", "line", "regimen", "cycle", "start", "term", "meddra", "worst_grade"],
+            Self::Grades => &["patient", "term", "meddra", "episode", "grade", "start", "end", "line", "cycle"],
         };
         Table::new(columns, format)
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use crate::assess::Assessment;
+use crate::assess::{Assessment, Line};
 use crate::ctcae::Reason;
 use crate::text::{counted, printable};
 
@@ -19,6 +19,8 @@ pub struct Summary {
     ungraded: HashMap<Reason, HashMap<CompactString, u64>>,
     pub patients: u64,
     pub without_start: u64,
+    /// Patients with a line whose cycles no dose bears out.
+    pub by_calendar: u64,
 }
 
 fn commonest<K: Ord>(counts: impl Iterator<Item = (K, u64)>) -> Vec<(K, u64)> {
@@ -32,6 +34,7 @@ impl Summary {
         if assessment.patient.reference.is_some() {
             self.patients += 1;
             self.without_start += u64::from(assessment.patient.start().is_none());
+            self.by_calendar += u64::from(assessment.patient.lines.iter().any(Line::goes_by_calendar));
         }
         for rows in assessment.rows.chunk_by(|a, b| std::ptr::eq(a.evidence, b.evidence)) {
             let (row, graded) = (&rows[0], rows.iter().any(|row| row.grades.is_some()));
@@ -54,6 +57,7 @@ impl Summary {
         self.graded += other.graded;
         self.patients += other.patients;
         self.without_start += other.without_start;
+        self.by_calendar += other.by_calendar;
         for (reason, found) in other.ungraded {
             let own = self.ungraded.entry(reason).or_default();
             found.into_iter().for_each(|(what, count)| *own.entry(what).or_default() += count);

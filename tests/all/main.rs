@@ -10,6 +10,7 @@ mod alerts;
 mod audit;
 mod clauses;
 mod commands;
+mod cycles;
 mod docs;
 mod doses;
 mod doubts;
