@@ -190,6 +190,7 @@ impl Site {
         resources: impl IntoIterator<Item = (&'n String, &'n String)>,
     ) -> Chart<'_> {
         let mut charts = Charts::default();
+        charts.expect(patient);
         for record in records.into_iter().filter(|record| *record != patient) {
             charts.add(Record::Merge(Merge {
                 replaced: record.clone(),

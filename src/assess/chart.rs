@@ -96,6 +96,22 @@ impl<'r> Charts<'r> {
         (matched, unmatched)
     }
 
+    /// Has `finish` give the patient a chart, even if there is no result.
+    pub fn expect(&mut self, patient: &str) {
+        self.evidence.entry(patient.into()).or_default();
+    }
+
+    /// The same for all who may be on a regimen, since a missing result matters most for them.
+    pub fn expect_treated(&mut self, roster: &Roster) {
+        let listed =
+            roster.patients.iter().filter(|(_, listed)| listed.lines.iter().any(|line| line.regimen_name.is_some()));
+        let dosed =
+            self.supplies.iter().filter(|(_, supplies)| !treatment::doses(supplies, &self.medications).is_empty());
+        for patient in listed.map(|(patient, _)| patient).chain(dosed.map(|(patient, _)| patient)) {
+            self.evidence.entry(patient.into()).or_default();
+        }
+    }
+
     /// The charts in order of patient, then each result that has none.
     pub fn finish(mut self) -> Vec<Chart<'r>> {
         self.set_aside_old_revisions();

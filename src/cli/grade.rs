@@ -6,9 +6,9 @@ use clap::{Args, ValueEnum};
 use jiff::{SignedDuration, Timestamp};
 use rayon::prelude::*;
 
-use super::options::load_site;
+use super::options::{Day, load_site};
 use super::{input, terminal};
-use crate::assess::{Assessment, Assessor, Chart};
+use crate::assess::{AsOf, Assessment, Assessor, Chart};
 use crate::audit::{self, Audit, Decision, Event};
 use crate::intake::Intake;
 use crate::report::rows::{self, Listing};
@@ -26,6 +26,7 @@ const BATCH: usize = 30_000;
   toxgrade grade results.xlsx --emit unmapped > codes.csv
   toxgrade grade export/ --roster roster.xlsx --ctcae 5.0-jcog --ranges jccls --emit episodes --format csv
   toxgrade grade last-year/ --roster roster.csv --policy care --emit alerts
+  toxgrade grade export/ --roster roster.csv --regimens regimens.csv --emit readiness
   toxgrade grade bundle.json --emit fhir > transaction.json")]
 pub struct Arguments {
     /// FHIR as JSON, NDJSON or XML, gzipped or not; a folder of these; a table as CSV or xlsx; or - for standard input
@@ -43,6 +44,8 @@ pub struct Arguments {
     /// Also write each decision to an audit log
     #[arg(long, value_name = "FILE")]
     audit_log: Option<PathBuf>,
+    #[command(flatten)]
+    day: Day,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -57,6 +60,8 @@ enum Emit {
     Cycles,
     /// A row for each stretch of an episode at one grade
     Grades,
+    /// A row for each start criterion and monitored test of a patient's present regimen
+    Readiness,
     /// Episodes under CDISC SDTM's AE column names
     Sdtm,
     /// A transaction Bundle of AdverseEvents and Flags
@@ -72,6 +77,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         Emit::Alerts => Some(Listing::Alerts),
         Emit::Cycles => Some(Listing::Cycles),
         Emit::Grades => Some(Listing::Grades),
+        Emit::Readiness => Some(Listing::Readiness),
         Emit::Sdtm => Some(Listing::Sdtm),
         Emit::Fhir if arguments.format.is_some_and(|format| format != Format::Ndjson) => {
             bail!("--emit fhir writes one line of JSON, and not a table or CSV")
@@ -80,7 +86,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         Emit::Unmapped => return list_unmapped(&arguments, config),
     };
     let site = load_site(config)?;
-    if site.regimens.0.is_empty() && arguments.emit == Emit::Cycles {
+    if site.regimens.0.is_empty() && matches!(arguments.emit, Emit::Cycles | Emit::Readiness) {
         terminal::say(format_args!("note: there are no rows without the site's regimens; --regimens gives them"));
     }
     let input = input::read(&site, &arguments.files)?;
@@ -91,6 +97,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         charts: &input.charts,
         audit,
         now: Timestamp::now(),
+        as_of: arguments.day.as_of(&site)?,
         max_age: config.alerts.max_age,
     };
     let mut out = BufWriter::new(io::stdout().lock());
@@ -149,6 +156,7 @@ struct Run<'a> {
     charts: &'a [Chart<'a>],
     audit: Option<Audit>,
     now: Timestamp,
+    as_of: AsOf,
     max_age: SignedDuration,
 }
 
@@ -159,6 +167,7 @@ impl Run<'_> {
             Listing::Episodes => rows::episodes(table, assessment, self.site.lang),
             Listing::Cycles => treatment::cycles(table, assessment, self.site.lang),
             Listing::Grades => treatment::grades(table, assessment, self.site.lang),
+            Listing::Readiness => treatment::readiness(table, assessment, self.site.wording(), self.as_of),
             Listing::Sdtm => rows::sdtm(table, assessment),
             Listing::Alerts => {
                 let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());

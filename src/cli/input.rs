@@ -49,9 +49,12 @@ impl Input<'_> {
 }
 
 pub fn read<'r>(site: &'r Site, paths: &[PathBuf]) -> Result<Input<'r>> {
-    let charts = read_by(site.intake(), paths)?;
+    let mut charts = read_by(site.intake(), paths)?;
     let (roster, unmatched) = charts.match_numbers(&site.roster);
     unmatched.iter().for_each(|one| terminal::say(format_args!("note: {}", printable(&one.to_string()))));
+    if !site.regimens.0.is_empty() {
+        charts.expect_treated(&roster);
+    }
     Ok(Input { charts: charts.finish(), roster, site })
 }
 

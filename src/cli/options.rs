@@ -8,12 +8,14 @@ use secrecy::SecretString;
 use url::Url;
 
 use super::terminal;
+use crate::assess::AsOf;
 use crate::ctcae::{Policy, Version};
+use crate::intake::Moment;
 use crate::service::{Cohort, Config};
 use crate::site::Site;
 use crate::store::Location;
-use crate::tables::File;
-use crate::text::{Lang, Mistake, printable};
+use crate::tables::{self, File};
+use crate::text::{Lang, Mistake, excerpt, nfkc, printable};
 
 pub const CONFIG_AT_HAND: &str = "toxgrade.toml";
 
@@ -110,6 +112,23 @@ pub fn load_site(config: &Config) -> Result<Site> {
     let site = Site::load(&config.grading)?;
     site.notes.iter().for_each(|note| terminal::say(format_args!("note: {}", printable(note))));
     Ok(site)
+}
+
+#[derive(Args)]
+pub struct Day {
+    /// The day on which start criteria and overdue tests are judged [default: today]
+    #[arg(long, value_name = "DATE")]
+    as_of: Option<String>,
+}
+
+impl Day {
+    pub fn as_of(&self, site: &Site) -> Result<AsOf> {
+        let read = |text: &String| {
+            let day = tables::moment(&nfkc(text), Default::default(), &site.zone);
+            day.map(Moment::midnight).map_err(|cause| anyhow!("--as-of `{}` {cause}", excerpt(text)))
+        };
+        Ok(AsOf::new(self.as_of.as_ref().map(read).transpose()?, &site.zone, jiff::Timestamp::now()))
+    }
 }
 
 #[derive(Args)]

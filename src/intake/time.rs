@@ -36,6 +36,10 @@ impl Zone {
         Moment::new(instant, if self.named { self.zone.to_offset(instant) } else { offset }, false)
     }
 
+    pub fn day_at(&self, instant: Timestamp) -> Date {
+        self.zone.to_datetime(instant).date()
+    }
+
     pub fn local(&self, date: Date, time: Option<Time>) -> Option<Moment> {
         let instant = self.zone.to_timestamp(date.to_datetime(time.unwrap_or_default())).ok()?;
         Moment::new(instant, self.zone.to_offset(instant), time.is_none())
@@ -74,6 +78,12 @@ impl Moment {
     pub fn days_later(self, days: i64) -> Self {
         let later = self.instant().checked_add(jiff::SignedDuration::from_hours(days * 24));
         later.ok().and_then(|later| Self::new(later, self.offset, self.whole_day)).unwrap_or(self)
+    }
+
+    /// The start of its day.
+    pub fn midnight(self) -> Self {
+        let start = self.offset.to_timestamp(self.day().to_datetime(Time::midnight()));
+        start.ok().and_then(|start| Self::new(start, self.offset, true)).unwrap_or(self)
     }
 
     /// By their dates.

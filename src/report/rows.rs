@@ -17,6 +17,7 @@ pub enum Listing {
     Alerts,
     Cycles,
     Grades,
+    Readiness,
 }
 
 fn grade<'a>(grade: Option<Grade>) -> Cell<'a> {
@@ -33,6 +34,7 @@ impl Listing {
             Self::Alerts => &["patient", "time", "kind", "term", "meddra", "watch", "grade", "ceiling", "review", "observation"],
             Self::Cycles => &["patient", "line", "regimen", "cycle", "start", "term", "meddra", "worst_grade"],
             Self::Grades => &["patient", "term", "meddra", "episode", "grade", "start", "end", "line", "cycle"],
+            Self::Readiness => &["patient", "regimen", "kind", "rule", "status", "value", "time", "observation"],
         };
         Table::new(columns, format)
     }

@@ -1,13 +1,14 @@
-//! The listings that go by lines and cycles.
+//! The listings that go by lines, cycles and regimens.
 
 use std::io;
 
 use jiff::civil::Date;
 
 use super::table::{Cell, Table};
-use crate::assess::{Assessment, Stage};
+use crate::assess::{AsOf, Assessment, Stage};
 use crate::ctcae::Grade;
 use crate::text::Lang;
+use crate::wording::Wording;
 
 fn line_number<'c>(place: Option<usize>) -> Cell<'c> {
     Cell::number(place.and_then(|place| i32::try_from(place + 1).ok()))
@@ -54,4 +55,19 @@ pub fn grades(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Res
         }
     }
     Ok(())
+}
+
+pub fn readiness(table: &mut Table, assessment: &Assessment, wording: Wording, as_of: AsOf) -> io::Result<()> {
+    assessment.readiness(as_of).iter().try_for_each(|check| {
+        table.push(&[
+            Cell::text(assessment.patient.reference.as_deref()),
+            Cell::text(check.line.regimen()),
+            Cell::Text(check.rule.kind()),
+            Cell::Text(&check.rule.text),
+            Cell::Text(check.status.into()),
+            Cell::shown(wording.checked_value(check)),
+            Cell::shown(check.row.and_then(|row| row.evidence.at)),
+            Cell::shown(check.row.map(|row| row.evidence.reference())),
+        ])
+    })
 }

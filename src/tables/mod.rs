@@ -13,7 +13,6 @@ mod sheet;
 
 pub use catalog::{catalog, check_catalog_version};
 pub use codes::codes;
-#[cfg(fuzzing)]
 pub use date::moment;
 pub use encoding::{decode, utf16_without_mark};
 pub use grid::is_workbook;

@@ -1,12 +1,27 @@
-//! Where in a treatment something fell.
+//! Where in a treatment something fell, and how a patient stands by a regimen's rules.
 
-use super::Wording;
-use crate::assess::{Patient, Place};
+use super::{Wording, quantity};
+use crate::assess::{Check, Patient, Place, Status, Subject};
 use crate::ctcae::Term;
-use crate::intake::Moment;
+use crate::intake::{Item, Moment};
 use crate::text::excerpt;
 
 impl Wording<'_> {
+    /// What the result that a check goes by says.
+    pub fn checked_value(&self, check: &Check) -> Option<String> {
+        let row = check.row?;
+        let value = match (check.rule.subject, row.measurement(), row.grades, row.item) {
+            (Subject::Term(_), _, Some(grades), _) => self.grades(grades.grade, grades.ceiling),
+            (Subject::Analyte(analyte), Some(measured), ..) if measured.sample.reading.analyte.index == analyte => {
+                quantity(measured.sample.value(), measured.sample.reading.unit)
+            }
+            (_, Some(measured), ..) => self.value(&measured.sample),
+            (.., Item::Measurement(one)) if check.status == Status::Done => quantity(one.value, one.unit),
+            _ => row.reasons.iter().next()?.code().to_owned(),
+        };
+        Some(value + &self.cautions(row))
+    }
+
     /// `line 2, CARBO`. None for a patient's only line, if it has no regimen.
     pub fn line(&self, patient: &Patient, line: usize) -> Option<String> {
         let number = (patient.lines.len() > 1)

@@ -29,6 +29,7 @@ mod mishaps;
 mod names;
 mod page;
 mod properties;
+mod readiness;
 mod readings;
 mod reference;
 mod sekmet;
