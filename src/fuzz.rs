@@ -85,14 +85,15 @@ pub fn notifications(text: &str) {
     }
 }
 
-/// As a table of results, a roster, ranges and codes. The first line may be left to one of the layouts' headers.
+/// As a table of results, a roster, regimens, ranges and codes. The first line may be left to one of the layouts' headers.
 pub fn tables(bytes: &[u8]) {
-    const HEADERS: [&str; 5] = [
+    const HEADERS: [&str; 6] = [
         "",
         "patient,date,time,test,value,unit,range,flag,specimen,birth date\n",
         "patient;date;PLT (10^9/L);Na;BP\n",
         "USUBJID\tLBDTC\tLBTESTCD\tLBORRES\tLBORRESU\tLBORNRLO\tLBORNRHI\tLBCAT\n",
         "identifier,start,end,sex\n",
+        "regimen,kind,value,days\n",
     ];
     let Some((first, rest)) = bytes.split_first() else { return };
     let bytes = [HEADERS[usize::from(*first) % HEADERS.len()].as_bytes(), rest].concat();
@@ -104,6 +105,7 @@ pub fn tables(bytes: &[u8]) {
     let mut remarks = tables::Remarks::default();
     charts.match_numbers(&tables::roster(file, &SITE.zone, "", &mut remarks));
     tables::ranges(file, &SITE.rules, &mut Default::default(), &mut remarks);
+    tables::regimens(file, &SITE.rules, &mut remarks);
     tables::codes(file, &SITE.rules, &mut Default::default(), &mut remarks);
     for chart in charts.finish() {
         for row in SITE.assessor().assess(&chart, jiff::Timestamp::UNIX_EPOCH).rows {

@@ -102,7 +102,7 @@ impl Author<'_> {
         for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
             self.plan_retraction(&mut plan, assessment, orphan);
         }
-        self.plan_flags(&mut plan, patient, flags, &held_flags)?;
+        self.plan_flags(&mut plan, assessment, flags, &held_flags)?;
         Ok(plan)
     }
 

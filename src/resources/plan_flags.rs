@@ -1,14 +1,25 @@
-//! The changes to a patient's Flags. There is one for each concern, which shows its latest period.
+//! The changes to a patient's Flags. There is one for each concern, which shows its latest period, and for each
+//! overdue test.
 
 use super::elements::{Built, Tag};
 use super::merge::{differs, merge};
 use super::plan::derived_id;
 use super::{Author, Change, Held, Plan};
-use crate::assess::{Flag, Patient};
+use crate::assess::{Assessment, Check, Flag, Patient};
 
 impl Author<'_> {
-    pub(super) fn plan_flags(&self, plan: &mut Plan, patient: &Patient, flags: &[Flag], held: &[&Held]) -> Built<()> {
+    pub(super) fn plan_flags(
+        &self,
+        plan: &mut Plan,
+        assessment: &Assessment,
+        flags: &[Flag],
+        held: &[&Held],
+    ) -> Built<()> {
+        let patient = &assessment.patient;
         let (record, mut unclaimed) = (patient.filed_under(), held.to_vec());
+        for check in assessment.overdue() {
+            plan.changes.extend(self.plan_overdue(&check, patient, &mut unclaimed)?);
+        }
         for flag in flags {
             let key = flag.concern.key();
             let id = derived_id(&[record, &key, "flag"]);
@@ -36,6 +47,24 @@ impl Author<'_> {
             plan.changes.push(Change { resource: prior.ended(), prior: Some(prior.clone()), grounds: None });
         }
         Ok(())
+    }
+
+    fn plan_overdue(&self, check: &Check, patient: &Patient, unclaimed: &mut Vec<&Held>) -> Built<Option<Change>> {
+        let Some(since) = check.deadline else { return Ok(None) };
+        let key = self.overdue_key(check);
+        let id = derived_id(&[patient.filed_under(), &key, "flag"]);
+        let wanted = Held::new(self.overdue_flag(&id, check, since, patient)?);
+        let Some(prior) = claim(unclaimed, &id, &key) else {
+            return Ok(Some(Change { resource: wanted, prior: None, grounds: None }));
+        };
+        // One that a person has ended stays so until the test is overdue anew.
+        let is_dismissed = prior.state() != "active" && !prior.was_ended_by_us() && prior.text() == wanted.text();
+        let resource = merge(prior, &wanted, false);
+        Ok((!is_dismissed && differs(prior, &resource)).then(|| Change {
+            resource,
+            prior: Some(prior.clone()),
+            grounds: None,
+        }))
     }
 
     /// Whether anything would have alerted since the result that a Flag showed, or that result now reads otherwise.

@@ -7,6 +7,25 @@ use crate::intake::{Item, Moment};
 use crate::text::excerpt;
 
 impl Wording<'_> {
+    /// The text of an overdue test's Flag.
+    pub fn overdue(&self, check: &Check) -> String {
+        let (lang, days, regimen) = (self.lang, check.rule.days, excerpt(check.line.regimen().unwrap_or_default()));
+        let test = match check.rule.subject {
+            Subject::Analyte(analyte) => self.rules.analytes[analyte].label.get(lang),
+            Subject::Term(term) => self.rules.terms[term].label.get(lang),
+        };
+        let day = |at: Option<Moment>| at.map(|at| at.day().to_string()).unwrap_or_default();
+        let (start, last) = (day(check.line.start), day(check.row.and_then(|row| row.evidence.at)));
+        let since = match check.row {
+            Some(_) => lang.pick(format!("last {last}"), format!("前回 {last}")),
+            None => lang.pick(format!("none since the start, {start}"), format!("開始日 {start} 以降なし")),
+        };
+        lang.pick(
+            format!("Overdue: {test}, which {regimen} asks for every {days} days ({since})"),
+            format!("検査期限超過: {test}({regimen} では{days}日ごと、{since})"),
+        )
+    }
+
     /// What the result that a check goes by says.
     pub fn checked_value(&self, check: &Check) -> Option<String> {
         let row = check.row?;

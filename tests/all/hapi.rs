@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::support::program::{Process, becomes, free_port, until};
 use crate::support::scenario::*;
 use crate::support::server::*;
+use crate::support::treatment::{alt, injected};
 use crate::support::*;
 
 /// HAPI calls a Subscription active a moment before it fires, and no poll would make up for that here.
@@ -164,4 +165,43 @@ fn a_burst_with_a_kill_ends_as_grade_has_it_and_the_search_cache_hides_nothing()
     sync(&server, &folder, "");
     assert!(polls().take(5).any(|poll| url.ends_with(&poll["GET ".len()..])));
     becomes(|| server.episodes().len(), expected.len() + 1);
+}
+
+#[test]
+#[ignore = "needs Java and Maven"]
+fn doses_decide_which_liver_test_alerts_and_which_cycle_an_event_is_in() {
+    let (server, folder) = site_on(Server::hapi("R4"));
+    let receiver = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let days_ago = |days: i64| format!("{:.0}", jiff::Timestamp::now() - jiff::SignedDuration::from_hours(24 * days));
+    folder.write("roster.csv", format!("patient,start\np,{0}\noutsider,{0}\n", days_ago(51)));
+    folder.write("regimens.csv", "regimen,kind,value,days\nCARBO,cycle,,21\nCARBO,drug,L01XA02,\n");
+    let arguments = format!(
+        "serve --fhir {} --roster roster.csv --regimens regimens.csv --listen 127.0.0.1:0 --poll-interval 500ms",
+        server.url
+    );
+    let mut command = folder.command(&arguments);
+    command.env("TOXGRADE_ALERT_URL", format!("http://{}/", receiver.local_addr().unwrap()));
+    let _service = start(&server, &folder, command.env("TOXGRADE_ALERT_SECRET", "whsec_c2l4dGVlbiBieXRlcyBvciBtb3Jl"));
+
+    let carboplatin = |id, days| injected(0, "4291403A1088").id(id).at(&days_ago(days));
+    let has_cycle = |text: &str| server.all("AdverseEvent").iter().any(|event| event.to_string().contains(text));
+    server.put(&carboplatin("first", 50));
+    server.put(&alt(0, "130").id("after-carboplatin").at(&days_ago(1)));
+    until("the event is in the first cycle", || has_cycle("CARBO, cycle 1, day 50").then_some(()));
+    server.put(&carboplatin("late", 22));
+    until("a late dose begins the second", || has_cycle("CARBO, cycle 2, day 22").then_some(()));
+    server.put(&carboplatin("late", 22).with("status", "entered-in-error"));
+    until("its retraction undoes that", || has_cycle("CARBO, cycle 1, day 50").then_some(()));
+
+    server.put(&injected(0, "4291427A3024").id("nivolumab").of("outsider").at(&days_ago(20)));
+    server.put(&alt(0, "130").id("after-nivolumab").of("outsider").at(&days_ago(1)));
+    let first_alert: Value = receive(&receiver).1.parse().unwrap();
+    assert_eq!(
+        (&first_alert["data"]["observation"], &first_alert["data"]["grade"]),
+        (&json!("Observation/after-nivolumab"), &json!(2))
+    );
+    becomes(
+        || Vec::from_iter(server.all("Flag").iter().map(|flag| flag["subject"]["reference"].clone())),
+        [json!("Patient/outsider")],
+    );
 }

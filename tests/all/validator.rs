@@ -26,11 +26,12 @@ const WARNINGS: [(&str, &str); 6] = [
     ("backport-subscription", "No package has the Backport's profile."),
 ];
 
-/// What the service sends to HAPI over a course that has a watch, a retraction, a local scale and a death.
+/// What the service sends to HAPI over a course that has a watch, an overdue test, a retraction, a local scale and a death.
 fn sent_to_hapi(version: &str) -> Vec<Value> {
     let (server, folder) = site_on(Server::hapi(version));
     server.put_resource(&json!({"resourceType": "ResearchStudy", "id": "trial", "status": "active"}));
-    folder.write("roster.csv", "patient,start,study\np,2026-01-10,trial\n");
+    folder.write("roster.csv", "patient,start,study,regimen\np,2026-01-10,trial,A\n");
+    folder.write("regimens.csv", "regimen,kind,value,days\nA,cycle,,21\nA,monitor,sodium,7\nA,monitor,platelets,7\n");
     let sodium = lab("2951-2", "118", "mmol/L").id("sodium");
     let results = [
         platelets("5").id("a").on(12),
@@ -42,7 +43,7 @@ fn sent_to_hapi(version: &str) -> Vec<Value> {
     ];
     results.iter().for_each(|result| server.put(result));
     let mappings = repository("config/japan/mappings.toml");
-    let grading = format!("--roster roster.csv --lang ja --mappings {}", mappings.display());
+    let grading = format!("--roster roster.csv --regimens regimens.csv --lang ja --mappings {}", mappings.display());
     let arguments = format!("serve --fhir {} --listen 127.0.0.1:0 --poll-interval 500ms {grading}", server.url);
     let _service = start(&server, &folder, &mut folder.command(&arguments));
     server.put(&sodium.with("status", "entered-in-error"));

@@ -71,6 +71,7 @@ impl<'c, 'a> Choice<'c, 'a> {
         let mut choice = Self { whole, all, told, whole_from, checkpoints: Vec::new(), pinned, context };
         choice.take_what_is_in_reach(lately, open_from);
         choice.take_baselines();
+        choice.take_monitored_tests();
         let terms: BTreeMap<_, _> =
             whole.rows.iter().filter_map(|row| row.term).map(|term| (term.index, Concern::Term(term))).collect();
         let watches = attention::concerns(&whole.rows).into_values().filter(|concern| concern.watch().is_some());
@@ -121,6 +122,15 @@ impl<'c, 'a> Choice<'c, 'a> {
             }
         }
         self.pinned.add(last.into_values());
+    }
+
+    /// The last result of each test that any of the patient's regimens asks for.
+    fn take_monitored_tests(&mut self) {
+        let regimens = self.whole.patient.lines.iter().filter_map(|line| line.schedule.regimen.as_ref());
+        for rule in regimens.flat_map(|regimen| &regimen.rules) {
+            let is_last = |row: &&Row| time(row.evidence) < self.whole_from && rule.subject.is_done_by(row);
+            self.pinned.add(self.whole.rows.iter().rfind(is_last).map(|row| row.evidence));
+        }
     }
 
     fn take_concern(&mut self, concern: Concern<'a>, open_from: Timestamp) {

@@ -45,7 +45,8 @@ impl Planner {
             None => VitalStatus::Plausible,
         };
         memory.is_death_doubted = matches!(vital_status, VitalStatus::Contradicted { .. });
-        let waits_until = planned.flags.iter().filter_map(|flag| flag.waits_until).min();
+        let waits_until =
+            planned.flags.iter().filter_map(|flag| flag.waits_until).chain(planned.assessment.next_deadline()).min();
         Conclusion {
             at,
             alerts,

@@ -14,6 +14,7 @@ mod reconciling;
 mod replay;
 mod rules;
 mod simulation;
+mod treatment;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock, Mutex};
