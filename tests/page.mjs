@@ -1,12 +1,9 @@
 // Works the report that tests/all/page.rs wrote, in headless Chromium.
 import assert from "node:assert/strict";
-import { execSync } from "node:child_process";
-import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
+import { launch, textsOf } from "./browser.mjs";
 
-// Unlike `import`, `require` looks in NODE_PATH.
-const { chromium } = createRequire(import.meta.url)("playwright-core");
-const browser = await chromium.launch({ executablePath: execSync("command -v chromium").toString().trim() });
+const browser = await launch();
 try {
   const page = await browser.newPage();
   const [requests, errors] = [[], []];
@@ -15,7 +12,7 @@ try {
   page.on("console", (message) => errors.push(message.text()));
   const url = pathToFileURL(process.argv[2]).href;
   await page.goto(url);
-  const shown = async (selector) => (await page.locator(`${selector}:visible`).allInnerTexts()).map((text) => text.replace(/\s+/g, " ").trim());
+  const shown = textsOf(page);
   const flagged = () => shown("#flags tbody td:nth-child(2)");
 
   assert.deepEqual(await flagged(), ["Patient/woman", "Patient/p"]);

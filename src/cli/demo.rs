@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::run::stop_on_signal;
 use super::{report, terminal};
+use crate::assess::AsOf;
 use crate::ctcae::Policy;
 use crate::fhir::Client;
 use crate::resources::{Held, Tag, Write as Request};
@@ -36,6 +37,8 @@ const COURSES: [(&str, &str, &str); 3] = [
         "国内の病院(JLAC10、共用基準範囲)",
     ),
 ];
+/// The day of the last result.
+const LAST_DAY: &str = "2026-03-16";
 const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(Args)]
@@ -72,7 +75,8 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
         let _stop_the_service = stop.clone().drop_guard();
         let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory };
         tokio::time::timeout(PATIENCE, demo.feed()).await.context("the demo did not finish")??;
-        report::from_store(&service.store, &site, &arguments.out).await
+        let as_of = AsOf::new(site.zone.read(LAST_DAY), &site.zone, jiff::Timestamp::now());
+        report::from_store(&service.store, &site, as_of, &arguments.out).await
     };
     let (served, shown) = tokio::join!(service.serve(stop.clone()), show);
     served?;

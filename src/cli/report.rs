@@ -5,8 +5,9 @@ use anyhow::{Context, Result};
 use clap::Args;
 use jiff::Timestamp;
 
-use super::options::{State, load_site};
+use super::options::{Day, State, load_site};
 use super::{block_on, grade, input, stored, terminal};
+use crate::assess::AsOf;
 use crate::private::owner_only;
 use crate::report::{Page, Summary};
 use crate::service::Config;
@@ -27,6 +28,8 @@ pub struct Arguments {
     out: PathBuf,
     #[command(flatten)]
     state: State,
+    #[command(flatten)]
+    day: Day,
 }
 
 pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
@@ -34,11 +37,12 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     let summary = if arguments.files.is_empty() {
         block_on(async {
             let (store, site) = stored::open(config).await?;
-            from_store(&store, &site, &arguments.out).await
+            from_store(&store, &site, arguments.day.as_of(&site)?, &arguments.out).await
         })?
     } else {
         let site = load_site(&config)?;
-        let (input, mut page) = (input::read(&site, &arguments.files)?, Page::new(site.wording(), Timestamp::now()));
+        let mut page = Page::new(site.wording(), Timestamp::now(), arguments.day.as_of(&site)?);
+        let input = input::read(&site, &arguments.files)?;
         let progress = terminal::progress(input.charts.len() as u64, "grading", "{pos}/{len} patients");
         progress
             .wrap_iter(input.charts.iter())
@@ -49,8 +53,8 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     Ok(())
 }
 
-pub async fn from_store(store: &Store, site: &Site, out: &Path) -> Result<Summary> {
-    let mut page = Page::new(site.wording(), Timestamp::now());
+pub async fn from_store(store: &Store, site: &Site, as_of: AsOf, out: &Path) -> Result<Summary> {
+    let mut page = Page::new(site.wording(), Timestamp::now(), as_of);
     for record in store.monitored().await? {
         let Some(person) = store.person(&record).await?.filter(|person| person.filed_under == record) else { continue };
         let chart = stored::chart(store, site, &person).await?;
@@ -61,11 +65,16 @@ pub async fn from_store(store: &Store, site: &Site, out: &Path) -> Result<Summar
 
 fn write(page: Page, out: &Path) -> Result<Summary> {
     let (html, summary) = page.render()?;
+    save(&html, out).map(|()| summary)
+}
+
+/// A page holds patient data, so only its owner can read it.
+pub fn save(html: &str, out: &Path) -> Result<()> {
     if out == "-" {
         std::io::stdout().write_all(html.as_bytes())?;
     } else {
         let file = owner_only().write(true).truncate(true).open(out);
         file.and_then(|mut file| file.write_all(html.as_bytes())).with_context(|| out.display().to_string())?;
     }
-    Ok(summary)
+    Ok(())
 }

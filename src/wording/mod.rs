@@ -59,6 +59,12 @@ impl Wording<'_> {
         }
     }
 
+    /// A term's name, with its scale where that is not CTCAE.
+    pub fn name(&self, term: &Term) -> String {
+        let name = term.label.get(self.lang);
+        term.scale.as_ref().map_or_else(|| name.to_owned(), |_| format!("{name} [{}]", self.scale(term)))
+    }
+
     pub fn grade(&self, grade: Grade) -> String {
         format!("{} {grade}", self.lang.pick("grade", "Grade"))
     }

@@ -3,10 +3,37 @@
 use super::{Wording, quantity};
 use crate::assess::{Check, Patient, Place, Status, Subject};
 use crate::ctcae::Term;
-use crate::intake::{Item, Moment};
+use crate::intake::{Dose, Item, Moment, Recorded};
 use crate::text::excerpt;
 
 impl Wording<'_> {
+    pub fn status(&self, status: Status) -> &'static str {
+        let (en, ja) = match status {
+            Status::Met => ("met", "適合"),
+            Status::NotMet => ("not met", "不適合"),
+            Status::Unknown => ("unknown", "不明"),
+            Status::Done => ("done", "実施済"),
+            Status::Due => ("due", "未実施"),
+            Status::Overdue => ("overdue", "期限超過"),
+        };
+        self.lang.pick(en, ja)
+    }
+
+    pub fn by_calendar(&self) -> &'static str {
+        self.lang.pick(" by the calendar", " 暦による推定")
+    }
+
+    /// Its amount, and how it is known unless it was recorded as given.
+    pub fn dose(&self, dose: &Dose) -> String {
+        let how = match dose.recorded {
+            Recorded::Given => None,
+            Recorded::Dispensed => Some(self.lang.pick("(dispensed)", "(調剤)")),
+            Recorded::Stated => Some(self.lang.pick("(reported)", "(服用の申告)")),
+            Recorded::Prescribed => Some(self.lang.pick("(prescribed)", "(処方)")),
+        };
+        dose.amount.as_deref().into_iter().chain(how).collect::<Vec<_>>().join(" ")
+    }
+
     /// The text of an overdue test's Flag.
     pub fn overdue(&self, check: &Check) -> String {
         let (lang, days, regimen) = (self.lang, check.rule.days, excerpt(check.line.regimen().unwrap_or_default()));

@@ -1,10 +1,9 @@
-//! The HTML report. `tests/page.mjs` works it in a browser.
-
-use std::process::Command;
+//! The HTML report. Scripts in `tests/` work it in a browser.
 
 use serde_json::json;
 
-use crate::support::program::{finish, tool};
+use crate::support::program::in_browser;
+use crate::support::treatment::*;
 use crate::support::*;
 
 const MARKUP: &str = "</script><img src=x onerror=\"document.title='hacked'\">";
@@ -39,13 +38,16 @@ fn it_is_self_contained_and_markup_in_the_data_stays_text() {
 fn in_a_browser_it_filters_draws_and_explains() {
     let folder = Folder::new();
     report_of(&folder);
-    let modules = tool(&["system", "node"], "node/node_modules");
-    finish(
-        Command::new("node")
-            .arg(repository("tests/page.mjs"))
-            .arg(folder.path("report.html"))
-            .env("NODE_PATH", modules),
-        b"",
-    )
-    .succeeded();
+    in_browser("tests/page.mjs", &[folder.path("report.html")]);
+}
+
+#[test]
+#[ignore = "needs Chromium and node"]
+fn in_a_browser_it_shows_readiness_regimens_cycles_and_doses() {
+    // The count is grade 2 when the second line begins, so only its fall to grade 3 is that line's.
+    let counts = [(4, "200"), (12, "20"), (30, "60"), (70, "40")].map(|(day, value)| taken(day, platelets(value)));
+    let doses = [given(5, NIVOLUMAB), given(19, NIVOLUMAB), given(60, CARBOPLATIN)];
+    let ward = Ward::new(&["2026-01-05,2026-02-15,", "2026-03-01,,"], &[&counts[..], &doses].concat());
+    ward.run("report --as-of 2026-03-25 --out report.html").succeeded();
+    in_browser("tests/treatment.mjs", &[ward.0.path("report.html")]);
 }

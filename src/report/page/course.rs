@@ -1,5 +1,7 @@
 //! The data from which the page draws one patient's swimlanes and plots. Its shape is declared in `page.js`.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexSet;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
@@ -13,7 +15,7 @@ use crate::wording::{Wording, quantity};
 pub type Phrases = IndexSet<(&'static str, String)>;
 
 /// Minutes on the wall clock, so that the page shows a time as it was recorded wherever it is opened.
-fn minute(at: Moment) -> i64 {
+pub fn minute(at: Moment) -> i64 {
     at.wall_clock_second().div_euclid(60)
 }
 
@@ -62,21 +64,23 @@ pub fn course(
                 let (value, from) = (measured.sample.value(), measured.sample.reading.unit);
                 Some(mark(*at, row, *grades, Some(from.convert(value.high().or(value.low())?, unit)?)))
             });
-            let baseline = results.iter().find_map(|(.., measured)| measured.baseline.as_ref());
-            let baseline = baseline
-                .and_then(|(baseline, _)| baseline.reading.unit.convert(baseline.reading.value.as_point()?, unit));
+            let baselines = results.iter().filter_map(|(.., measured)| {
+                let (baseline, _) = measured.baseline.as_ref()?;
+                let value = baseline.reading.unit.convert(baseline.reading.value.as_point()?, unit)?;
+                Some((minute(baseline.evidence.at?), value.round_dp(4).to_string()))
+            });
             plots.push(json!({
                 "name": name,
                 "measure": format!("{}{}", analyte.label.get(wording.lang), quantity(",", unit).trim_end_matches(',')),
                 "falls": term.criteria_on(analyte).find_map(|criterion| criterion.direction()) == Some(Direction::Low),
                 "bands": bands(term, analyte, latest),
-                "baseline": baseline.map(|value| value.round_dp(4).to_string()),
+                "baselines": baselines.collect::<BTreeSet<_>>(),
                 "marks": marks.collect::<Value>(),
             }));
         }
     }
     let last = assessment.rows.last().and_then(|row| row.evidence.at);
-    json!({"start": assessment.patient.start().map(minute), "last": last.map(minute), "lanes": lanes, "plots": plots})
+    json!({"treatment": super::treatment::treatment(wording, assessment), "last": last.map(minute), "lanes": lanes, "plots": plots})
 }
 
 /// Each grade that the value alone can give, with the value at which it begins.

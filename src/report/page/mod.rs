@@ -2,18 +2,23 @@
 //! when they are opened, which keeps a page of a thousand patients quick.
 
 mod course;
+mod incidence;
+mod readiness;
+mod treatment;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use base64::Engine;
+use incidence::{ByRegimen, Tally, Worst};
 use jiff::Timestamp;
 use minijinja::{Environment, context};
+use readiness::Readiness;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::Summary;
-use crate::assess::{Assessment, Concern, Flag, Outcome, Row};
+use crate::assess::{AsOf, Assessment, Concern, Flag, Outcome, Row};
 use crate::ctcae::{Grade, Reason, Term};
 use crate::wording::Wording;
 
@@ -52,16 +57,6 @@ struct PatientSection {
     data: String,
 }
 
-#[derive(Serialize)]
-struct Incidence {
-    term: String,
-    /// Patients by their worst grade, from 1 to 5.
-    counts: [u64; 5],
-    worst: usize,
-    any: u64,
-    severe: u64,
-}
-
 pub struct Page<'r> {
     wording: Wording<'r>,
     now: Timestamp,
@@ -69,14 +64,16 @@ pub struct Page<'r> {
     flags: Vec<Line>,
     reviews: Vec<Line>,
     patients: Vec<PatientSection>,
-    /// By the term's index.
-    incidence: BTreeMap<usize, [u64; 5]>,
+    incidence: Tally,
+    by_regimen: ByRegimen,
+    as_of: AsOf,
+    readiness: Vec<Readiness>,
     phrases: course::Phrases,
 }
 
 impl<'r> Page<'r> {
-    pub fn new(wording: Wording<'r>, now: Timestamp) -> Self {
-        let (flags, reviews, patients, incidence) = Default::default();
+    pub fn new(wording: Wording<'r>, now: Timestamp, as_of: AsOf) -> Self {
+        let (flags, reviews, patients, incidence, by_regimen, readiness) = Default::default();
         Self {
             wording,
             now,
@@ -85,13 +82,11 @@ impl<'r> Page<'r> {
             reviews,
             patients,
             incidence,
+            by_regimen,
+            as_of,
+            readiness,
             phrases: Default::default(),
         }
-    }
-
-    fn name(&self, term: &Term) -> String {
-        let name = term.label.get(self.wording.lang);
-        term.scale.as_ref().map_or_else(|| name.to_owned(), |_| format!("{name} [{}]", self.wording.scale(term)))
     }
 
     fn line(&self, assessment: &Assessment, row: &Row, name: String) -> Line {
@@ -117,7 +112,7 @@ impl<'r> Page<'r> {
         let sign = flag.latest();
         let (row, danger) = (sign.point.row, sign.point.danger());
         let name = match flag.concern {
-            Concern::Term(term) => self.name(term),
+            Concern::Term(term) => self.wording.name(term),
             Concern::Watch(watch, _) => watch.label.get(self.wording.lang).to_owned(),
         };
         let values = sign.hit.map_or_else(|| self.wording.evidence(row), |hit| self.wording.values(row, hit));
@@ -142,20 +137,17 @@ impl<'r> Page<'r> {
         for flag in flags.iter().filter(|flag| flag.cleared.is_none()) {
             self.flags.push(self.flag_line(assessment, flag));
         }
-        let mut worst = BTreeMap::<usize, Grade>::new();
-        for episode in &episodes {
-            let grade = worst.entry(episode.term.index).or_default();
-            *grade = episode.worst.max(*grade);
-        }
-        for (term, grade) in &worst {
-            self.incidence.entry(*term).or_default()[usize::from(grade.number().saturating_sub(1))] += 1;
-        }
+        let mut worst = Worst::new();
+        episodes.iter().for_each(|episode| incidence::raise(&mut worst, episode.term.index, episode.worst));
+        self.incidence.add(&worst);
+        self.by_regimen.add(assessment, &episodes);
+        self.readiness.extend(readiness::readiness(self.wording, assessment, self.as_of, self.patients.len()));
         for (term, sign) in flags.iter().filter_map(|flag| Some((flag.shown().term()?, flag.shown()))) {
             worst.entry(term.index).or_insert_with(|| sign.point.danger().grade);
         }
         let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
         terms.sort_by_key(|(_, grade)| Reverse(*grade));
-        let named: Vec<_> = terms.iter().map(|(term, _)| (*term, self.name(term))).collect();
+        let named: Vec<_> = terms.iter().map(|(term, _)| (*term, self.wording.name(term))).collect();
         self.patients.push(PatientSection {
             reference,
             worst: terms.first().map(|(_, grade)| *grade).unwrap_or_default(),
@@ -184,7 +176,7 @@ impl<'r> Page<'r> {
         }
         let lines: Vec<_> = open
             .into_values()
-            .map(|(term, row, count)| Line { count, ..self.line(assessment, row, self.name(term)) })
+            .map(|(term, row, count)| Line { count, ..self.line(assessment, row, self.wording.name(term)) })
             .collect();
         self.reviews.extend(lines);
         let misdated =
@@ -200,32 +192,11 @@ impl<'r> Page<'r> {
         }
     }
 
-    /// The terms of each organ class, commonest first.
-    fn classes(&self) -> BTreeMap<&str, Vec<Incidence>> {
-        let (mut classes, lang) = (BTreeMap::<_, Vec<_>>::new(), self.wording.lang);
-        for (term, counts) in self.incidence.iter().map(|(index, counts)| (&self.wording.rules.terms[*index], *counts))
-        {
-            let worst = counts.iter().rposition(|count| *count > 0).map_or(0, |at| at + 1);
-            let row = Incidence {
-                term: self.name(term),
-                counts,
-                worst,
-                any: counts.iter().sum(),
-                severe: counts[2..].iter().sum(),
-            };
-            classes
-                .entry(term.class.as_ref().map_or(lang.pick("Other", "その他"), |class| class.get(lang)))
-                .or_default()
-                .push(row);
-        }
-        classes.values_mut().for_each(|rows| rows.sort_by_key(|row| Reverse((row.any, row.severe))));
-        classes
-    }
-
     /// The page, and the summary of what went into it.
     pub fn render(mut self) -> Result<(String, Summary), minijinja::Error> {
         self.flags.sort_by(|a, b| (b.urgency, !b.review, &b.when).cmp(&(a.urgency, !a.review, &a.when)));
         self.reviews.sort_by(|a, b| (b.ceiling, &b.when).cmp(&(a.ceiling, &a.when)));
+        self.readiness.sort_by_key(|one| Reverse(one.urgency));
         let mut patients: Vec<_> = self.patients.iter().enumerate().collect();
         patients.sort_by_key(|(_, patient)| Reverse((patient.flags > 0, patient.worst)));
         let (lang, summary) = (self.wording.lang, &self.summary);
@@ -245,7 +216,10 @@ impl<'r> Page<'r> {
             made => self.now.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M %Z").to_string(),
             flags => minijinja::value::Serde(&self.flags),
             flagged => self.patients.iter().filter(|patient| patient.flags > 0).count(),
-            classes => minijinja::value::Serde(self.classes()),
+            classes => minijinja::value::Serde(self.incidence.classes(self.wording)),
+            regimens => minijinja::value::Serde(self.by_regimen.sections(self.wording)),
+            readiness => minijinja::value::Serde(&self.readiness),
+            as_of => self.as_of.day.to_string(),
             patients => minijinja::value::Serde(patients),
             reviews => minijinja::value::Serde(&self.reviews),
             ungraded => minijinja::value::Serde(ungraded),

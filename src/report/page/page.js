@@ -6,8 +6,11 @@
  * @typedef {[number, number, number, string, number[], string | null]} Mark
  * @typedef {{steps: Mark[], end: number | null, outcome: string}} Episode
  * @typedef {{name: string, episodes: Episode[]}} Lane
- * @typedef {{name: string, measure: string, falls: boolean, bands: [number, string][], baseline: string | null, marks: Mark[]}} Plot
- * @typedef {{start: number | null, last: number | null, lanes: Lane[], plots: Plot[]}} Course
+ * @typedef {{name: string, measure: string, falls: boolean, bands: [number, string][], baselines: [number, string][], marks: Mark[]}} Plot
+ * @typedef {{name: string, given: [number, number | null, string][]}} Drug
+ * @typedef {{headings: [string, string][], rows: [string, (number | null)[]][]}} ByCycle
+ * @typedef {{starts: [number, string][], cycles: [number, number][], doses: Drug[], byCycle: ByCycle}} Treatment
+ * @typedef {{treatment: Treatment, last: number | null, lanes: Lane[], plots: Plot[]}} Course
  * @typedef {{share: (minute: number) => number, runs: [number, number][]}} Axis
  * @typedef {{node: Element, mark: Mark, title: string}} Target
  */
@@ -41,7 +44,9 @@ let phrases;
 function timeAxis(course) {
   const episodes = course.lanes.flatMap((lane) => lane.episodes);
   const marks = [...course.plots.flatMap((plot) => plot.marks), ...episodes.flatMap((episode) => episode.steps)];
-  const others = [course.start, course.last, ...episodes.map((episode) => episode.end)];
+  const { starts, doses } = course.treatment;
+  const treated = [...starts, ...doses.flatMap((drug) => drug.given)].map(([minute]) => minute);
+  const others = [...treated, course.last, ...episodes.map((episode) => episode.end)];
   const minutes = [...marks.map((mark) => mark[0]), ...others.filter((minute) => minute !== null)].sort((a, b) => a - b);
   /** @type {[number, number][]} */
   const runs = [];
@@ -61,7 +66,7 @@ function timeAxis(course) {
 }
 
 /**
- * Draws the dates, the gaps and the start of treatment, and returns where a minute lies.
+ * Draws the dates, the gaps, the cycles and the start of each line, and returns where a minute lies.
  * @type {(svg: Element, course: Course, axis: Axis, box: {left: number, right: number, top: number, bottom: number}) => (minute: number) => number}
  */
 function frame(svg, course, axis, { left, right, top, bottom }) {
@@ -79,10 +84,15 @@ function frame(svg, course, axis, { left, right, top, bottom }) {
     }
   });
   add(svg, "line", { x1: left, x2: right, y1: bottom, y2: bottom, class: "rule" });
-  if (course.start !== null) {
-    const at = x(course.start);
+  for (const [minute] of course.treatment.cycles) upright(x(minute), "cycle");
+  free = -Infinity;
+  for (const [minute, name] of course.treatment.starts) {
+    const [at, width] = [x(minute), 7 * name.length];
+    const from = at > right - width ? at - width : at;
     upright(at, "start");
-    add(svg, "text", { x: at, y: top - 4, class: "marker", "text-anchor": at > right - 110 ? "end" : "start" }, word("start"));
+    if (from < free) continue;
+    add(svg, "text", { x: at, y: top - 4, class: "marker", "text-anchor": from < at ? "end" : "start" }, name);
+    free = from + width;
   }
   return x;
 }
@@ -124,14 +134,28 @@ function explainable(svg, targets, why) {
 
 /** @type {(parent: Element, course: Course, axis: Axis, why: Element) => void} */
 function swimlanes(parent, course, axis, why) {
-  const [row, box] = [22, { left: 330, right: 1085, top: 20, bottom: 20 + 22 * course.lanes.length }];
+  const { cycles, doses } = course.treatment;
+  const [row, above] = [22, doses.length + Math.min(1, cycles.length)];
+  const box = { left: 330, right: 1085, top: 20, bottom: 20 + row * (above + course.lanes.length) };
   const svg = add(add(parent, "figure"), "svg", { viewBox: `0 0 1100 ${box.bottom + 22}`, role: "group" });
-  svg.setAttribute("aria-label", course.lanes.map((lane) => lane.name).join(", "));
+  svg.setAttribute("aria-label", [...doses, ...course.lanes].map((lane) => lane.name).join(", "));
   const x = frame(svg, course, axis, box);
+  cycles.forEach(([minute, number], index) => {
+    const hasRoom = index + 1 === cycles.length || x(cycles[index + 1][0]) - x(minute) > 26;
+    if (hasRoom) add(svg, "text", { x: x(minute) + 4, y: box.top + 15, class: "marker" }, `C${number}`);
+  });
+  doses.forEach(({ name, given }, index) => {
+    const y = box.top + (above - doses.length + index) * row;
+    add(svg, "text", { x: box.left - 8, y: y + 15, "text-anchor": "end", class: "marker" }, name);
+    for (const [minute, until, text] of given) {
+      const width = Math.max(5, Math.min(box.right, x(until ?? minute)) - x(minute));
+      add(add(svg, "rect", { x: x(minute) - 2, y: y + 5, width, height: 12, rx: 2, class: "dose" }), "title", {}, text);
+    }
+  });
   /** @type {Target[]} */
   const targets = [];
   course.lanes.forEach(({ name, episodes }, index) => {
-    const y = box.top + index * row;
+    const y = box.top + (above + index) * row;
     add(svg, "text", { x: box.left - 8, y: y + 15, "text-anchor": "end" }, name);
     for (const { steps, end, outcome } of episodes) {
       steps.forEach((mark, step) => {
@@ -151,7 +175,7 @@ function swimlanes(parent, course, axis, why) {
 }
 
 /** @type {(parent: Element, course: Course, plot: Plot, axis: Axis, why: Element) => void} */
-function chart(parent, course, { name, measure, falls, bands, baseline, marks }, axis, why) {
+function chart(parent, course, { name, measure, falls, bands, baselines, marks }, axis, why) {
   const figure = add(parent, "figure");
   add(add(figure, "h3", {}, `${name} `), "span", { class: "count" }, measure);
   const box = { left: 48, right: 508, top: 18, bottom: 168 };
@@ -160,7 +184,7 @@ function chart(parent, course, { name, measure, falls, bands, baseline, marks },
   const worst = Math.max(...new Set(marks.map((mark) => mark[1])));
   // The scale holds every value, and reaches into the band after the worst.
   const cuts = bands.filter(([grade], index) => grade <= worst || (bands[index - 1]?.[0] ?? 0) <= worst).map(([, cut]) => Number(cut));
-  const all = [values[0], values[values.length - 1], ...cuts, Number(baseline ?? values[0])];
+  const all = [values[0], values[values.length - 1], ...cuts, ...baselines.map(([, value]) => Number(value))];
   const [least, most] = [Math.min(...all), Math.max(...all)];
   // Counts and enzymes span orders of magnitude, and their bands would vanish on a linear scale.
   const scale = most > 8 * least ? (/** @type {number} */ value) => Math.sqrt(Math.max(0, value)) : Number;
@@ -185,11 +209,12 @@ function chart(parent, course, { name, measure, falls, bands, baseline, marks },
   });
   [most, least].forEach(label);
   const x = frame(svg, course, axis, box);
-  if (baseline !== null) {
-    const at = y(Number(baseline));
-    add(svg, "line", { x1: box.left, x2: box.right, y1: at, y2: at, class: "baseline" });
-    add(svg, "text", { x: box.right - 3, y: at - 4, "text-anchor": "end", class: "marker" }, word("baseline"));
-  }
+  baselines.forEach(([minute, value], index) => {
+    const [at, next] = [y(Number(value)), baselines[index + 1]];
+    const until = next ? x(next[0]) : box.right;
+    add(svg, "line", { x1: x(minute), x2: until, y1: at, y2: at, class: "baseline" });
+    add(svg, "text", { x: until - 3, y: at - 4, "text-anchor": "end", class: "marker" }, word("baseline"));
+  });
   const moves = marks.map((mark, index) => `${index > 0 && mark[0] - marks[index - 1][0] <= LONGEST_GAP ? "L" : "M"}${x(mark[0])} ${y(Number(mark[5]))}`);
   add(svg, "path", { d: moves.join(""), class: "trace" });
   const targets = marks.map((mark) => {
@@ -199,6 +224,20 @@ function chart(parent, course, { name, measure, falls, bands, baseline, marks },
   explainable(svg, targets, why);
 }
 
+/** @type {(parent: Element, byCycle: ByCycle) => void} */
+function cycleTable(parent, { headings, rows }) {
+  const table = add(add(parent, "div", { class: "wide" }), "table", { class: "numbers by-cycle" });
+  const head = add(add(table, "thead"), "tr");
+  add(head, "th", {}, word("byCycle"));
+  for (const [cycle, detail] of headings) add(add(head, "th", {}, cycle), "span", { class: "count" }, detail);
+  const body = add(table, "tbody");
+  for (const [term, grades] of rows) {
+    const row = add(body, "tr");
+    add(row, "th", { scope: "row" }, term);
+    for (const grade of grades) add(add(row, "td"), "span", { class: grade ? `grade g${grade}` : "zero" }, String(grade ?? "–"));
+  }
+}
+
 /** @type {(details: HTMLDetailsElement) => void} */
 function draw(details) {
   const data = details.querySelector("script");
@@ -206,10 +245,12 @@ function draw(details) {
   /** @type {Course} */
   const course = JSON.parse(data.textContent ?? "");
   data.remove();
-  if (course.lanes.length + course.plots.length === 0) return;
+  const laneCount = course.lanes.length + course.treatment.doses.length;
+  if (laneCount + course.plots.length === 0) return;
   const [axis, top, plots] = [timeAxis(course), add(details, "div"), add(details, "div", { class: "plots" })];
   const why = add(details, "div", { class: "why", "aria-live": "polite" }, word("hint"));
-  if (course.lanes.length > 0) swimlanes(top, course, axis, why);
+  if (laneCount > 0) swimlanes(top, course, axis, why);
+  if (course.treatment.byCycle.rows.length > 0) cycleTable(top, course.treatment.byCycle);
   for (const plot of course.plots.filter(({ marks }) => marks.length > 0)) chart(plots, course, plot, axis, why);
 }
 
@@ -231,7 +272,7 @@ document.addEventListener("DOMContentLoaded", () => {
       const limit = "whole" in section.dataset ? Infinity : FIRST_ROWS;
       let shown = 0;
       for (const { row, text } of rows) {
-        row.hidden = Number(row.dataset.grade) < Number(least.value) || !words.every((one) => text.includes(one));
+        row.hidden = Number(row.dataset.grade || Infinity) < Number(least.value) || !words.every((one) => text.includes(one));
         row.classList.toggle("beyond", !row.hidden && ++shown > limit && !row.hasAttribute("open"));
       }
       section.querySelector(".none")?.toggleAttribute("hidden", shown > 0 || rows.length === 0);

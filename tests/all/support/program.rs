@@ -138,3 +138,9 @@ pub fn tool(steps: &[&str], path: &str) -> std::path::PathBuf {
     install(steps);
     std::path::Path::new(install(&["where"]).out.trim()).join(path)
 }
+
+/// Runs a script that works these files in Chromium.
+pub fn in_browser(script: &str, files: &[std::path::PathBuf]) {
+    let modules = tool(&["system", "node"], "node/node_modules");
+    finish(Command::new("node").arg(super::repository(script)).args(files).env("NODE_PATH", modules), b"").succeeded();
+}
