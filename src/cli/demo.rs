@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,8 +24,13 @@ use crate::store::Location;
 use crate::text::Lang;
 
 const ROSTER: &str = include_str!("../../fixtures/demo/roster.csv");
+const REGIMENS: &str = include_str!("../../config/regimens.csv");
 const COURSES: [(&str, &str, &str); 3] = [
-    (include_str!("../../fixtures/demo/chemotherapy.ndjson"), "Chemotherapy, in LOINC and US units", "化学療法(LOINC)"),
+    (
+        include_str!("../../fixtures/demo/chemotherapy.ndjson"),
+        "Two lines of treatment, in LOINC and US units",
+        "2次治療まで(LOINC)",
+    ),
     (
         include_str!("../../fixtures/demo/checkpoint-inhibitor.ndjson"),
         "A checkpoint inhibitor, with symptoms",
@@ -59,7 +64,11 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     (config.service.state, config.service.audit_log) =
         (Location::Memory, Some(arguments.out.with_extension("audit.jsonl")));
     config.service.listen.set_port(0);
-    let site = Arc::new(Site::load_with(&config.grading, |_| Ok(ROSTER.into()))?);
+    config.grading.regimens = Some("config/regimens.csv".into());
+    // Doses come by poll.
+    config.service.poll_interval = jiff::SignedDuration::from_millis(100);
+    let read = |path: &Path| Ok(if path.ends_with("roster.csv") { ROSTER } else { REGIMENS }.into());
+    let site = Arc::new(Site::load_with(&config.grading, read)?);
     let laboratory = Client::new(&config.fhir)?;
     for id in site.roster.patients.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
         laboratory.write(&Request::put(serde_json::json!({"resourceType": "Patient", "id": id}))).await?;
@@ -107,10 +116,13 @@ impl Demo<'_> {
             let patient =
                 results.first().and_then(|result| result["subject"]["reference"].as_str()).unwrap_or_default();
             writeln!(out, "\n{patient}: {}", self.site.lang.pick(en, ja))?;
-            for batch in results.chunk_by(|a, b| a["issued"] == b["issued"]) {
+            for batch in results.chunk_by(|a, b| a["issued"].is_string() && a["issued"] == b["issued"]) {
                 self.laboratory
                     .transact(&batch.iter().map(|result| Request::put(result.clone())).collect::<Vec<_>>())
                     .await?;
+                if batch[0]["resourceType"] == "MedicationAdministration" {
+                    writeln!(out, "{}", self.dose(&batch[0]).await?)?;
+                }
                 while self.sandbox.is_notifying() || self.service.backlog(1).await?.0 > 0 {
                     tokio::time::sleep(Duration::from_millis(5)).await;
                 }
@@ -125,6 +137,18 @@ impl Demo<'_> {
             }
         }
         Ok(())
+    }
+
+    /// A line that tells of a dose, once the service has it.
+    async fn dose(&self, dose: &Value) -> Result<String> {
+        let reference = format!("MedicationAdministration/{}", dose["id"].as_str().unwrap_or_default());
+        while self.service.store.owner(&reference).await?.is_none() {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        let names = ["/medicationCodeableConcept/text", "/contained/0/ingredient/0/itemCodeableConcept/text"];
+        let name = names.iter().find_map(|path| dose.pointer(path)?.as_str()).unwrap_or_default();
+        let day = dose["effectiveDateTime"].as_str().and_then(|time| time.get(..10)).unwrap_or_default();
+        Ok(format!("  {day}  Dose          {}  {name}", word(self.site.lang, "given")))
     }
 
     /// How a resource on the server differs from when it was last shown.
@@ -155,6 +179,7 @@ impl Demo<'_> {
 fn word(lang: Lang, change: &str) -> String {
     let (en, ja) = match change {
         "raised" => ("raised", "設定"),
+        "given" => ("given", "投与"),
         "ended" => ("ended", "解除"),
         "appears" => ("appears", "発現"),
         "worsens" => ("worsens", "悪化"),

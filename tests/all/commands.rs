@@ -35,10 +35,12 @@ fn the_demo_shows_events_appear_worsen_and_resolve_and_writes_its_report() {
         "resolved    Diarrhea, grade 3",
         "appears     Neutrophil count decreased, grade 3",
         "retracted   Hyperkalemia",
+        "2026-03-02  Dose          given       Pembrolizumab",
+        "2026-03-16  Flag          raised      Alanine aminotransferase increased: grade 2",
     ] {
         assert!(output.out.contains(line), "{line}");
     }
-    assert!(folder.read("toxgrade-demo.html").contains("demo-jlac10"));
+    assert!(folder.read("toxgrade-demo.html").contains("line 2, EXAMPLE-PEMBRO"));
     for file in ["toxgrade-demo.html", "toxgrade-demo.audit.jsonl"] {
         assert_eq!(folder.path(file).metadata().unwrap().permissions().mode() & 0o777, 0o600);
     }
