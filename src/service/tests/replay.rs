@@ -58,10 +58,20 @@ pub(super) fn course(site: &Site, patient: &str, random: &mut Rng, length: usize
     (0..length).map(one).collect()
 }
 
+/// Every other patient has a second line, of a checkpoint inhibitor, with tests to monitor.
 pub(super) fn site(policy: Policy) -> Arc<Site> {
-    let settings = crate::site::Settings { roster: Some("roster".into()), policy, ..Default::default() };
-    let roster: String = (0..30).map(|patient| format!("p{patient}-,{}\n", hours_ago(1050))).collect();
-    Arc::new(Site::load_with(&settings, |_| Ok(format!("patient,start\n{roster}").into())).unwrap())
+    const REGIMENS: &str =
+        "regimen,kind,value,days\nB,cycle,,7\nB,drug,nivolumab,\nB,monitor,platelets,5\nB,monitor,alt,9";
+    let (roster, regimens) = (Some("roster".into()), Some("regimens".into()));
+    let settings = crate::site::Settings { roster, regimens, policy, ..Default::default() };
+    let lines = |patient: i64| match patient % 4 {
+        0 => format!("p{patient}-,{},,A\np{patient}-,{},,B\n", hours_ago(1050), hours_ago(700)),
+        2 => format!("p{patient}-,{},{},\np{patient}-,{},,B\n", hours_ago(1050), hours_ago(500), hours_ago(150)),
+        _ => format!("p{patient}-,{},,\n", hours_ago(1050)),
+    };
+    let roster = format!("patient,start,end,regimen\n{}", (0..30).map(lines).collect::<String>());
+    let read = |path: &std::path::Path| Ok(if path == "regimens" { REGIMENS.into() } else { roster.clone().into() });
+    Arc::new(Site::load_with(&settings, read).unwrap())
 }
 
 fn chart<'s>(site: &'s Site, patient: &str, course: &[Value]) -> crate::assess::Chart<'s> {

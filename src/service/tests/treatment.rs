@@ -23,7 +23,7 @@ impl Rig {
     }
 }
 
-pub(super) fn dose(id: &str, patient: &str, atc: &str, hours: i64) -> Value {
+fn dose(id: &str, patient: &str, atc: &str, hours: i64) -> Value {
     let drug = json!({"coding": [{"system": "http://www.whocc.no/atc", "code": atc}]});
     of(
         patient,
