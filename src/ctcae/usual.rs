@@ -10,8 +10,8 @@ const ABSURD: Decimal = Decimal::from_parts(5, 0, 0, false, 0);
 const ABSURD_ABOVE: Decimal = Decimal::from_parts(20, 0, 0, false, 0);
 /// From this factor on, a range that is usual in another unit is taken to be in that one.
 const SUSPECT: Decimal = Decimal::from_parts(16, 0, 0, false, 1);
-/// The same for an upper limit alone. A newborn's for bilirubin is twelve times an adult's.
-const SUSPECT_ABOVE: Decimal = Decimal::from_parts(15, 0, 0, false, 0);
+/// The same for an upper limit alone. A newborn's for bilirubin can be ten times an adult's.
+const SUSPECT_ABOVE: Decimal = Decimal::from_parts(11, 0, 0, false, 0);
 const QUARTER: Decimal = Decimal::from_parts(25, 0, 0, false, 2);
 
 /// A lower and an upper limit, either of which may be missing.
