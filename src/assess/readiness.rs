@@ -158,7 +158,7 @@ fn start_if<'s, 'a>(
     let recent = rows.iter().rev().take_while(is_recent).flat_map(Row::parts);
     let judged: Vec<_> = recent.filter_map(|row| Some((row.evidence.at?, judge(row)?, row))).collect();
     let latest = judged.iter().filter(|(at, ..)| judged.first().is_some_and(|(last, ..)| !at.is_before(*last)));
-    let worst = latest.min_by_key(|(_, truth, _)| *truth);
+    let worst = latest.min_by_key(|(_, truth, row)| (*truth, !rule.subject.has(row)));
     let status = match worst {
         Some((_, Truth::True, _)) => Status::Met,
         Some((_, Truth::False, _)) => Status::NotMet,

@@ -139,10 +139,10 @@ fn a_site_can_make_a_class_and_have_thresholds_and_watches_depend_on_it() {
         ward.0.write("site.toml", mappings);
         ward.list(&format!("--mappings site.toml --policy care {options}"), columns)
     };
-    let results = [taken(20, platelets("60")), taken(21, lab("19123-9", "1.3", "mg/dL"))];
+    let results = [taken(20, platelets("60")), taken(21, lab("19123-9", "1.1", "mg/dL"))];
     assert_eq!(
         list(injected(10, "4291403A1088"), &results, "--emit alerts", "grade watch"),
-        ["2 -", "1 low-magnesium"]
+        ["2 -", "2 low-magnesium"]
     );
     assert_eq!(list(given(10, NIVOLUMAB), &results, "--emit alerts", "grade"), [""; 0]);
     let events = |drug| list(given(10, drug), &[taken(20, platelets("100"))], "--emit episodes", "worst_grade").len();
