@@ -459,3 +459,35 @@ fn jcogs_layout_is_read_past_its_sections_repeated_header_and_footnotes() {
     assert_eq!(with_wording.len(), 28);
     assert!(shown.contains("catalog <LLN -1,500/mm^3") && !shown.contains("<sup>"));
 }
+
+#[test]
+#[ignore = "needs the reference data"]
+fn each_yj_stem_of_the_price_list_has_its_class_its_route_and_its_name() {
+    use crate::support::treatment::{Ward, YJ, alt, injected, prescribed};
+    let table = std::fs::read_to_string(reference("terminology/yj_anticancer.tsv")).unwrap();
+    let stems: Vec<Vec<_>> = table.lines().skip(1).map(|line| line.split('\t').collect()).collect();
+    // An ALT of grade 2 alerts after a checkpoint inhibitor, and is no event if it came before an oral drug.
+    let of_stem = |stem: &Vec<&str>| {
+        let code = format!("{}A1020", stem[0]);
+        let given = [injected(10, &code), alt(30, "130")].map(|one| one.of(&format!("given-{}", stem[0])));
+        given
+            .into_iter()
+            .chain([prescribed(10, YJ, &code), alt(9, "130")].map(|one| one.of(&format!("ordered-{}", stem[0]))))
+    };
+    let ward = Ward::new(&[], &stems.iter().flat_map(of_stem).collect::<Vec<_>>());
+    let (alerted, with_event) = (ward.list("--emit alerts", "patient"), ward.list("--emit episodes", "patient"));
+    let drugs: toml::Table = std::fs::read_to_string(repository("mappings/drugs.toml")).unwrap().parse().unwrap();
+    for stem in &stems {
+        assert_eq!(alerted.contains(&format!("Patient/given-{}", stem[0])), stem.get(4) == Some(&"yes"), "{stem:?}");
+        assert_eq!(with_event.contains(&format!("Patient/ordered-{}", stem[0])), stem[1] != "内用薬", "{stem:?}");
+    }
+    for (key, drug) in drugs["drug"].as_table().unwrap() {
+        for code in drug.get("yj").into_iter().flat_map(|codes| codes.as_array().unwrap()) {
+            let listed = stems.iter().find(|stem| Some(stem[0]) == code.as_str()).unwrap();
+            assert!(
+                listed[2].starts_with(drug["ja"].as_str().unwrap().trim_end_matches("配合剤")),
+                "{key}: {listed:?}"
+            );
+        }
+    }
+}
