@@ -25,9 +25,9 @@ pub use patient::Patient;
 pub use readiness::{AsOf, Check, Status};
 use replay::Arrival;
 pub use roster::{Listed, Roster, Unmatched};
-pub use stages::Stage;
+pub use stages::{ByStage, Stage};
 pub use timeline::{Happening, Point};
-pub use treatment::{Demand, Line, Place, Regimen, Regimens, Rule, Subject};
+pub use treatment::{Cycle, Demand, Line, Place, Regimen, Regimens, Rule, Subject};
 
 use crate::ctcae::Rules;
 use crate::intake::Moment;

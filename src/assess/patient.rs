@@ -59,6 +59,10 @@ impl Patient {
         self.lines.partition_point(|line| !line.is_preceded_by(at, nature)).checked_sub(1)
     }
 
+    pub fn doses_in(&self, line: usize) -> &[Dose] {
+        doses_of(&self.lines, line, &self.doses)
+    }
+
     /// None before treatment, and between lines.
     pub fn place(&self, at: Moment, nature: Nature) -> Option<Place> {
         let place = self.line_at(at, nature)?;

@@ -12,6 +12,7 @@ mod options;
 mod questionnaire;
 mod report;
 mod run;
+mod sheet;
 mod stored;
 mod stream;
 mod terminal;
@@ -61,6 +62,8 @@ enum Command {
     Grade(grade::Arguments),
     /// Write the HTML report, from files or from the store
     Report(report::Arguments),
+    /// Write one patient's progress sheet, to print
+    Sheet(sheet::Arguments),
     /// Tell why an AdverseEvent or Observation has its grade, or has none
     Explain(explain::Arguments),
     /// Check the config, mappings and site tables; with --fhir, the server too
@@ -116,6 +119,7 @@ fn run(Cli { command, mut grading }: Cli) -> Result<()> {
         Command::Sync(arguments) => block_on(run::sync(arguments, config)),
         Command::Grade(arguments) => grade::run(arguments, &config),
         Command::Report(arguments) => report::run(arguments, config),
+        Command::Sheet(arguments) => sheet::run(arguments, config),
         Command::Explain(arguments) => explain::run(arguments, config),
         Command::Check(arguments) => block_on(check::run(arguments, config)),
         Command::Terms(arguments) => terms::run(arguments, &config),

@@ -9,8 +9,15 @@ use crate::service::{Config, Matches, STORED_DIGEST, STORED_SITE};
 use crate::site::{Settings, Site};
 use crate::store::{Access, Person, Store};
 
+/// With the roster's record numbers matched as the service last matched them.
+pub async fn open(config: Config) -> Result<(Store, Site)> {
+    let (store, mut site) = open_unmatched(config).await?;
+    site.roster = Matches::stored(&store).await?.applied_to(&site.roster).into();
+    Ok((store, site))
+}
+
 /// Takes the service's own settings where none are given but a language.
-pub async fn open(mut config: Config) -> Result<(Store, Site)> {
+pub async fn open_unmatched(mut config: Config) -> Result<(Store, Site)> {
     let store = Store::open(&config.service.state, Access::Read).await?;
     let theirs = store
         .setting(STORED_SITE)
@@ -29,7 +36,6 @@ pub async fn open(mut config: Config) -> Result<(Store, Site)> {
             "note: the rules, tables or roster are not those that the service last started with, so grades may differ from the server's"
         ));
     }
-    site.roster = Matches::stored(&store).await?.applied_to(&site.roster).into();
     site.lang = wanted;
     Ok((store, site))
 }

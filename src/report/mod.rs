@@ -1,8 +1,9 @@
-//! What people read: tables, the summary of a run, explanations and the HTML page.
+//! What people read: tables, the summary of a run, explanations, the HTML page and the progress sheet.
 
 mod explain;
 mod page;
 pub mod rows;
+mod sheet;
 mod summary;
 mod table;
 mod terms;
@@ -11,6 +12,7 @@ mod unmapped;
 
 pub use explain::explain;
 pub use page::Page;
+pub use sheet::Sheet;
 pub use summary::Summary;
 pub use table::{Format, Table};
 pub use terms::{terms, terms_in_full, terms_markdown, watches};

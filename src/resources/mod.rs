@@ -20,7 +20,7 @@ pub use alert::{Alert, Alerter, Raised};
 pub use elements::{Invalid, Tag};
 pub use habits::Habit;
 pub use held::{Held, Mark};
-pub use plan::{Change, Plan};
+pub use plan::{Change, Disagreement, Plan};
 pub use provenance::{DEVICE_ID, Write};
 pub use questionnaire::questionnaire;
 use serde::{Deserialize, Serialize};

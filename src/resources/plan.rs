@@ -10,6 +10,7 @@ use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark};
 use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
 use crate::ctcae::{Criterion, Grade, Reason, Term};
+use crate::intake::Moment;
 use crate::text::digest;
 use crate::wording::Wording;
 
@@ -38,6 +39,15 @@ pub struct Disagreement {
     pub held: Held,
     /// None where we find no episode.
     pub computed: Option<Grade>,
+    /// Of that episode.
+    span: std::ops::Range<Timestamp>,
+}
+
+impl Disagreement {
+    /// Whether a term's result of that time falls in the episode that was judged.
+    pub fn covers(&self, term: &Term, at: Moment) -> bool {
+        self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant())
+    }
 }
 
 #[derive(Debug, Default)]
@@ -114,7 +124,8 @@ impl Author<'_> {
         prior: Option<&Held>,
         all: &[&Held],
     ) -> Built<()> {
-        let disagree = |held: &Held| Disagreement { held: held.clone(), computed: Some(episode.worst) };
+        let disagree =
+            |held: &Held| Disagreement { held: held.clone(), computed: Some(episode.worst), span: span(episode) };
         if let Some(prior) = prior.filter(|prior| prior.is_retracted() && !prior.is_retracted_by_us()) {
             plan.disagreements.push(disagree(prior));
             return Ok(());
@@ -178,7 +189,11 @@ impl Author<'_> {
             self.is_about(held, assessment.patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
         let is_unfounded = is_theirs && has_lost_its_onset(held, assessment, self.wording);
         if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !is_unfounded) {
-            return plan.disagreements.push(Disagreement { held: held.clone(), computed: None });
+            return plan.disagreements.push(Disagreement {
+                held: held.clone(),
+                computed: None,
+                span: Timestamp::MIN..Timestamp::MIN,
+            });
         }
         let grounds = Grounds { rule: "no episode in the results matches it".to_owned(), ..Grounds::default() };
         plan.changes.push(Change {

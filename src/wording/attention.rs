@@ -54,7 +54,7 @@ impl<'r> Wording<'r> {
             .collect()
     }
 
-    pub(super) fn doubt(&self, row: &Row) -> Option<&'r str> {
+    pub fn doubt(&self, row: &Row) -> Option<&'r str> {
         let analyte = row.measurement()?.sample.measurement.analyte;
         Some(self.rules.remarks.bias(row.evidence.doubts, analyte.index)?.0.label.get(self.lang))
     }

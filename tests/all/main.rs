@@ -33,6 +33,7 @@ mod readiness;
 mod readings;
 mod reference;
 mod sekmet;
+mod sheet;
 mod site_files;
 mod symptoms;
 mod tables;

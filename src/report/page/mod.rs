@@ -205,7 +205,6 @@ impl<'r> Page<'r> {
             .into_iter()
             .map(|(reason, count)| (reason.code(), reason.meaning(lang), count, summary.commonest(reason)))
             .collect();
-        let hash = |text: &str| base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text));
 
         let mut environment = Environment::new();
         environment.add_function("t", move |en: String, ja: String| lang.pick(en, ja));
@@ -234,6 +233,11 @@ impl<'r> Page<'r> {
         })?;
         Ok((page, self.summary))
     }
+}
+
+/// As a content security policy names a style or a script.
+pub(super) fn hash(text: &str) -> String {
+    base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text))
 }
 
 /// JSON that cannot end the script element that it stands in.

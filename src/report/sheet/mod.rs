@@ -1,0 +1,118 @@
+//! A patient's progress in one line of treatment, on one A4 page that they can take to a pharmacy.
+
+mod columns;
+mod doses;
+mod effects;
+
+use columns::Column;
+use doses::DrugRow;
+use effects::Effect;
+use minijinja::value::Serde;
+use minijinja::{Environment, context};
+use unicode_width::UnicodeWidthStr;
+
+use crate::assess::{AsOf, Assessment, Line};
+use crate::resources::Disagreement;
+use crate::text::excerpt;
+use crate::wording::Wording;
+
+const STYLE: &str = include_str!("sheet.css");
+/// What fits on the page, in lines of small print: of drugs, and of drugs and effects together.
+const DRUG_LINES: usize = 18;
+const ALL_LINES: usize = 38;
+/// In letters, where a Japanese one counts two: a row's heading, a cell, and a regimen's name.
+const HEADING_WIDTH: usize = 18;
+const CELL_WIDTH: usize = 12;
+const LONGEST_REGIMEN: usize = 100;
+/// How many of those that do not fit are still named.
+const MOST_NAMED: usize = 8;
+
+/// How many lines a row takes at most.
+fn height<'t>(heading: &str, cells: impl Iterator<Item = impl Iterator<Item = &'t str>>) -> usize {
+    let of_cells = cells.map(|lines| lines.map(|line| line.width().div_ceil(CELL_WIDTH)).sum());
+    of_cells.fold(heading.width().div_ceil(HEADING_WIDTH).max(2), usize::max)
+}
+
+/// Takes off the rows for which there are no lines left.
+fn overflow<T>(rows: &mut Vec<T>, height: fn(&T) -> usize, mut lines: usize) -> Vec<T> {
+    let fitting =
+        rows.iter().take_while(|row| lines.checked_sub(height(row)).map(|left| lines = left).is_some()).count();
+    rows.split_off(fitting)
+}
+
+pub struct Sheet<'s, 'a> {
+    pub wording: Wording<'a>,
+    pub assessment: &'s Assessment<'a>,
+    pub as_of: AsOf,
+    /// What people have made of the patient's events.
+    pub judgements: &'s [Disagreement],
+}
+
+impl Sheet<'_, '_> {
+    /// Of the last line that has begun. None if there is no such line.
+    pub fn render(&self) -> Option<Result<String, minijinja::Error>> {
+        let has_begun = |line: &Line| line.start.is_some_and(|start| start.day() <= self.as_of.day);
+        Some(self.of_line(self.assessment.patient.lines.iter().rposition(has_begun)?))
+    }
+
+    fn of_line(&self, place: usize) -> Result<String, minijinja::Error> {
+        let (patient, lang) = (&self.assessment.patient, self.wording.lang);
+        let (line, stages) = (&patient.lines[place], self.assessment.by_stage(self.as_of.day));
+        let columns = self.columns(place, &stages);
+        let mut drugs = self.drugs(place, &columns);
+        let more_drugs: Vec<_> =
+            overflow(&mut drugs, DrugRow::height, DRUG_LINES).into_iter().map(|drug| drug.name).collect();
+        let (mut effects, rejected) = self.effects(place, &stages, &columns);
+        let lines_left = ALL_LINES - drugs.iter().map(DrugRow::height).sum::<usize>();
+        let more_effects: Vec<_> =
+            overflow(&mut effects, Effect::height, lines_left).into_iter().map(|effect| effect.summary).collect();
+
+        let mut environment = Environment::new();
+        environment.add_function("t", move |en: String, ja: String| lang.pick(en, ja));
+        environment.add_template("sheet.html", include_str!("sheet.html"))?;
+        environment.get_template("sheet.html")?.render(context! {
+            lang => lang.code(),
+            style => STYLE,
+            style_hash => super::page::hash(STYLE),
+            ctcae => self.wording.rules.version.to_string().replace("-jcog", " JCOG"),
+            day => self.as_of.day.to_string(),
+            patient => patient.reference.as_deref().map(|reference| excerpt(reference.rsplit(['/', '|']).next().unwrap_or(reference))),
+            regimen => line.regimen().map(|name| if name.width() > LONGEST_REGIMEN { excerpt(name) } else { name.to_owned() }),
+            line => (patient.lines.len() > 1).then_some(place + 1),
+            cycle_days => line.cycle_days(),
+            start => line.start.map(|start| start.day().to_string()),
+            progress => self.progress(line, &columns),
+            columns => Serde(columns.iter().map(|column| &column.heading).collect::<Vec<_>>()),
+            drugs => Serde(drugs),
+            more_drugs => self.listed(&more_drugs),
+            effects => Serde(effects),
+            more_effects => self.listed(&more_effects),
+            rejected => self.listed(&rejected),
+        })
+    }
+
+    fn listed(&self, names: &[String]) -> String {
+        let (lang, left) = (self.wording.lang, names.len().saturating_sub(MOST_NAMED));
+        let rest = (left > 0).then(|| lang.pick(format!("and {left} more"), format!("ほか{left}件")));
+        names.iter().take(MOST_NAMED).cloned().chain(rest).collect::<Vec<_>>().join(lang.pick("; ", "、"))
+    }
+
+    /// How far the line has got.
+    fn progress(&self, line: &Line, columns: &[Column]) -> String {
+        let (lang, cycle) = (self.wording.lang, columns.iter().rev().find_map(Column::last_cycle));
+        let since = cycle.map(|cycle| cycle.start).or(line.start);
+        let day = since.map_or(0, |since| (self.as_of.day - since.day()).get_days() + 1);
+        let end = line.end.map(|end| end.day()).filter(|end| *end < self.as_of.day);
+        let progress = match (cycle.map(|cycle| cycle.number), end) {
+            (Some(number), Some(end)) => {
+                lang.pick(format!("Ended on {end}, in cycle {number}"), format!("{end} に終了({number}サイクル)"))
+            }
+            (None, Some(end)) => lang.pick(format!("Ended on {end}"), format!("{end} に終了")),
+            (Some(number), None) => {
+                lang.pick(format!("Cycle {number}, day {day}"), format!("{number}サイクル目 Day {day}"))
+            }
+            (None, None) => format!("Day {day}"),
+        };
+        progress + if line.goes_by_calendar() { self.wording.by_calendar() } else { "" }
+    }
+}
