@@ -115,6 +115,11 @@ impl Held {
         Self::new(stored)
     }
 
+    /// Unless its subject is only an identifier.
+    pub fn subject(&self) -> Option<&str> {
+        self.0["subject"]["reference"].as_str()
+    }
+
     pub fn id(&self) -> &str {
         self.0["id"].as_str().unwrap_or_default()
     }

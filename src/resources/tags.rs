@@ -27,7 +27,7 @@ impl Held {
     }
 
     /// The id that we derived, wherever that is left.
-    fn derived_id(&self) -> Option<&str> {
+    pub fn derived_id(&self) -> Option<&str> {
         let mut identifiers = items(&self.0, "identifier").chain([&self.0["identifier"]]);
         let identifier =
             identifiers.find(|one| one["system"] == Tag::Id.system()).and_then(|one| one["value"].as_str());

@@ -149,11 +149,16 @@ impl Store {
         Ok(transaction.commit().await?)
     }
 
-    /// Comes before each write: if we die, or the answer is lost, the next holder looks at the server first.
-    pub async fn doubt(&self, job: &Job, state: &mut PatientState) -> Result<()> {
+    /// Comes before each write: if we die, or the answer is lost, the next holder looks at the server first. It
+    /// then has a copy of what was to be `created`, which may by then have lost all that a search could go by.
+    pub async fn doubt(&self, job: &Job, state: &mut PatientState, created: Vec<Held>) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
+        for resource in &created {
+            put_held(&mut transaction, &job.name, resource).await?;
+        }
         run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], &job.name).await?;
         transaction.commit().await?;
+        state.held.extend(created);
         (state.doubts, state.trusted, state.may_have_written) = (state.doubts + 1, false, true);
         Ok(())
     }

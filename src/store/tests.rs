@@ -206,7 +206,7 @@ async fn a_stalled_holder_is_overtaken_and_can_store_nothing(location: Location)
     let attempts = [
         store.remember(&stalled, "older", &[Request::new(Kind::Alert, "stale", "")]).await,
         store.set_for(&stalled, "cursor", "older").await,
-        store.doubt(&stalled, &mut state).await,
+        store.doubt(&stalled, &mut state, Vec::new()).await,
         store.settle(&stalled, &mut state, Vec::new()).await,
     ];
     assert!(attempts.iter().all(|attempt| matches!(attempt, Err(Error::Overtaken))));
@@ -248,7 +248,7 @@ async fn a_write_is_in_doubt_until_it_is_settled(location: Location) {
     assert!(!own.trusted);
     store.settle(&job, &mut own, vec![event.clone()]).await.unwrap();
     assert_eq!((state().await.trusted, state().await.held), (true, vec![event]));
-    store.doubt(&job, &mut own).await.unwrap();
+    store.doubt(&job, &mut own, Vec::new()).await.unwrap();
     assert!(!state().await.trusted);
     // Another replica's doubt is not ours to settle.
     store.distrust(&job, &job.name).await.unwrap();

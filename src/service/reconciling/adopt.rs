@@ -26,7 +26,7 @@ impl Writer {
         // A search index can lag behind the resources, and a client can drop their tags.
         for copy in &self.unclaimed(&state.person, copies.clone()).await? {
             if !found.get(&copy.reference()).is_some_and(Held::has_its_tags) {
-                let now = self.target.client.read(&copy.reference()).await?.map(|found| Held::new(found.value()));
+                let now = self.find_by_copy(copy).await?;
                 let now = now.and_then(|now| self.planner.author().with_tags(&now, Some(copy), &job.name));
                 found.extend(now.map(|now| (now.reference(), now)));
             }
@@ -61,6 +61,21 @@ impl Writer {
 
     fn kinds(&self) -> impl Iterator<Item = &'static str> {
         ["AdverseEvent", "Flag"].into_iter().filter(|kind| self.planner.writable.contains(kind))
+    }
+
+    /// By its id. Where the server was to choose that, and its answer was lost, among its subject's.
+    async fn find_by_copy(&self, copy: &Held) -> Result<Option<Held>> {
+        let client = &self.target.client;
+        if self.planner.destination.client_ids || copy.tag(Tag::Id) != Some(copy.id()) {
+            return Ok(client.read(&copy.reference()).await?.map(|found| Held::new(found.value())));
+        }
+        let Some(subject) = copy.subject() else { return Ok(None) };
+        let Some(kind) = self.kinds().find(|kind| *kind == copy.kind()) else { return Ok(None) };
+        let theirs = match client.search(Query::of(kind).with("subject", subject)).await {
+            Err(error) if error.is_declined() => return Ok(None),
+            theirs => theirs?,
+        };
+        Ok(theirs.iter().map(|one| Held::new(one.value())).find(|one| one.derived_id() == Some(copy.id())))
     }
 
     async fn find_by_tag(&self, patient: &str) -> Result<Found> {

@@ -53,7 +53,8 @@ impl Writer {
             // No write goes out that the audit log could not take.
             let references = changes.iter().map(|change| change.resource.reference()).collect();
             self.journal.record(&job.correlation, Event::Writing { patient: job.name.clone(), references })?;
-            self.store.doubt(job, state).await?;
+            let created = changes.iter().filter(|change| change.prior.is_none());
+            self.store.doubt(job, state, created.map(|change| change.resource.clone()).collect()).await?;
             let sent = self.send(changes).await;
             match &sent {
                 Ok(answers) => {

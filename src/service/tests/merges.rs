@@ -285,3 +285,23 @@ async fn a_create_that_meets_an_event_left_on_another_record_takes_it_back() {
         assert_eq!(rig.standing(), ["a 3 ongoing"]);
     }
 }
+
+#[tokio::test]
+async fn an_event_whose_answer_was_lost_is_found_again_without_its_tags_after_an_unmerge() {
+    for client_ids in [true, false] {
+        let mut rig = Rig::with(Dialect { client_ids, ..Dialect::default() }).await;
+        let usual_pause = std::mem::replace(&mut rig.config.service.retry_pause, SignedDuration::from_secs(3));
+        rig.put(patient("outsider", None));
+        rig.put(patient("a", Some(("replaced-by", "outsider"))));
+        let running = rig.serve().await;
+        rig.sandbox.server().faults.lost_answers = 100;
+        rig.put(platelets("first", 60, 30));
+        becomes(|| rig.standing(), ["outsider 2 ongoing"]).await;
+        running.kill().await;
+        (rig.sandbox.server().faults.lost_answers, rig.config.service.retry_pause) = (0, usual_pause);
+        rig.sandbox.edit(&rig.held("AdverseEvent")[0].reference(), |event| event["meta"] = json!({}));
+        rig.put(patient("a", None));
+        rig.sync().await;
+        assert_eq!(rig.standing(), ["a 2 ongoing"]);
+    }
+}
