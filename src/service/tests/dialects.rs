@@ -220,9 +220,9 @@ async fn everyone_is_found_by_search_or_by_an_export_that_resumes() {
         }
         rig.sync().await;
         assert_eq!(rig.events().iter().filter(|event| *event == "2 ongoing").count(), 5);
-        // The status, and each of the five files after the two that were whole.
+        // The status, and each of the eight files after the two that were whole.
         let requests = rig.requests();
-        assert_eq!((requests.get("GET $export"), requests.get("GET export")), (None, exports.then_some(&6)));
+        assert_eq!((requests.get("GET $export"), requests.get("GET export")), (None, exports.then_some(&9)));
     }
 }
 
