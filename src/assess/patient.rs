@@ -27,6 +27,9 @@ impl Assessor<'_> {
         lines.resize_with(lines.len().max(1), Line::default);
         lines[0].start = lines[0].start.or(chart.start);
         for place in 0..lines.len() {
+            // The morning's results before the next line's first dose are this line's, if no day lies between.
+            let next_start = lines.get(place + 1).and_then(|next| next.start);
+            lines[place].end.take_if(|end| next_start.is_some_and(|next| next.days_since(*end) <= 1));
             lines[place].schedule = Schedule::new(&lines[place], doses_of(&lines, place, &chart.doses), self.regimens);
         }
         Patient {

@@ -54,3 +54,9 @@ fn lines_that_overlap_are_refused_but_a_new_regimen_ends_the_one_before() {
     let course = [alt(4, "20"), alt(70, "250")];
     assert_eq!(Ward::new(&["2026-01-05,,A", "2026-03-01,,B"], &course).episodes(), ["03-11 - 3"]);
 }
+
+#[test]
+fn what_is_found_on_the_morning_of_the_next_line_is_an_event_of_a_line_that_ended_the_day_before() {
+    let course = [alt(4, "20"), alt(60, "130"), alt(80, "300")];
+    assert_eq!(Ward::new(&["2026-01-05,2026-02-28,", SECOND], &course).episodes(), ["03-01 - 3"]);
+}
