@@ -50,9 +50,8 @@ pub struct Check<'s, 'a> {
 impl Subject {
     /// Whether a row is a result of it, usable or not.
     fn has(self, row: &Row) -> bool {
-        let is_no_result =
-            [Reason::NotFinal, Reason::Superseded, Reason::FutureDated].iter().any(|why| row.reasons.contains(*why))
-                || (row.reasons.contains(Reason::NoValue) && row.hits.is_empty());
+        let is_no_result = [Reason::Superseded, Reason::FutureDated].iter().any(|why| row.reasons.contains(*why))
+            || (row.reasons.contains(Reason::NotFinal) && !row.evidence.is_awaited());
         let is_its = match (self, row.item.about()) {
             (Self::Term(term), _) => row.term.is_some_and(|own| own.index == term),
             (Self::Analyte(analyte), About::Analyte(own)) => {
@@ -88,10 +87,11 @@ fn rules_out_its_part(row: &Row, criterion: &Criterion) -> bool {
     criterion.direction() == Some(Direction::High) && !criterion.is_relative() && as_part() == Some(Truth::False)
 }
 
+/// A grade that is low only by a high baseline meets nothing either.
 fn by_grade(row: &Row, most: Grade) -> Truth {
     match row.grades {
         Some(grades) if grades.grade > most => Truth::False,
-        Some(grades) if grades.ceiling <= most && row.is_sound() => Truth::True,
+        Some(_) if row.danger().ceiling <= most && row.is_sound() => Truth::True,
         _ => Truth::Unknown,
     }
 }
@@ -158,7 +158,16 @@ fn start_if<'s, 'a>(
     let recent = rows.iter().rev().take_while(is_recent).flat_map(Row::parts);
     let judged: Vec<_> = recent.filter_map(|row| Some((row.evidence.at?, judge(row)?, row))).collect();
     let latest = judged.iter().filter(|(at, ..)| judged.first().is_some_and(|(last, ..)| !at.is_before(*last)));
-    let worst = latest.min_by_key(|(_, truth, row)| (*truth, !rule.subject.has(row)));
+    let is_empty = |row: &Row| {
+        row.hits.is_empty() && [Reason::NoValue, Reason::NotFinal].iter().any(|why| row.reasons.contains(*why))
+    };
+    let worst = latest.min_by_key(|(_, truth, row)| (is_empty(row), *truth, !rule.subject.has(row)));
+    // One without a readable date may be the latest.
+    let mut undated =
+        rows.iter().take_while(|row| row.evidence.at.is_none()).filter(|row| judge(row) == Some(Truth::False));
+    if let Some(row) = undated.next().filter(|_| matches!(worst, Some((_, Truth::True, _)))) {
+        return Check { line, rule, status: Status::Unknown, row: Some(row), deadline: None };
+    }
     let status = match worst {
         Some((_, Truth::True, _)) => Status::Met,
         Some((_, Truth::False, _)) => Status::NotMet,

@@ -128,6 +128,11 @@ impl<'r> Evidence<'r> {
         self.maturity >= CORRECTED || self.revision.as_ref().is_some_and(|revision| revision.number > Some(1))
     }
 
+    /// Whether it is registered or in progress.
+    pub fn is_awaited(&self) -> bool {
+        self.maturity == 1
+    }
+
     pub fn is_superseded(&self) -> bool {
         matches!(&self.items[..], [Item::Ungradable(first), ..] if first.reason == Reason::Superseded)
     }

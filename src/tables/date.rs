@@ -84,8 +84,18 @@ fn time(text: &str) -> Option<Time> {
         6 => Some("%H%M%S"),
         _ => None,
     };
-    let formats =
-        ["%H:%M:%S%.f", "%H:%M", "%H.%M", "%H.%M.%S", "%Hh%M", "%I:%M:%S %p", "%I:%M %p", "%H時%M分", "%H時%M分%S秒"];
+    let formats = [
+        "%H:%M:%S%.f",
+        "%H:%M",
+        "%H.%M",
+        "%H.%M.%S",
+        "%Hh%M",
+        "%I:%M:%S %p",
+        "%I:%M %p",
+        "%H時",
+        "%H時%M分",
+        "%H時%M分%S秒",
+    ];
     formats.into_iter().chain(packed).find_map(|format| Time::strptime(format, text).ok())
 }
 

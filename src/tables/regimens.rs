@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
 use crate::assess::{Demand, Regimen, Regimens, Rule, Subject};
-use crate::ctcae::{Analyte, Grade, Measure, Medicine, Rules, Target};
+use crate::ctcae::{Analyte, Grade, Measure, Medicine, Rules, Target, Unreadable};
 use crate::text::{excerpt, fold, nfkc};
 
 const MOST_DAYS: u16 = 1000;
@@ -114,6 +114,7 @@ fn subject<'r>(name: &str, rules: &'r Rules) -> Result<(Subject, Vec<&'r Analyte
 /// `neutrophils >= 1.5 10*9/L`, `AST≦3×ULN` or `diarrhea <= grade 1`.
 fn start_criterion(text: &str, rules: &Rules) -> Result<(Subject, Demand), String> {
     let text = text.replace(['≥', '≧'], ">=").replace(['≤', '≦'], "<=").replace("=>", ">=").replace("=<", "<=");
+    let text = with_sign_first(text);
     let at = text.find(['<', '>']).ok_or("it needs <, <=, > or >=, as in `platelets >= 100 10*9/L`")?;
     let (name, rest) = text.split_at(at);
     let (op, bound) = rest.split_at(if rest[1..].starts_with('=') { 2 } else { 1 });
@@ -123,6 +124,11 @@ fn start_criterion(text: &str, rules: &Rules) -> Result<(Subject, Demand), Strin
     match (subject, grade) {
         (Subject::Term(_), Some(grade)) => Ok((subject, Demand::StartIfAtMost(at_most(op, grade)?))),
         (Subject::Term(_), None) => Err("a term needs a grade, as in `diarrhea <= grade 1`".to_owned()),
+        (Subject::Analyte(analyte), Some(grade))
+            if let [term] = Vec::from_iter(rules.terms_of(&rules.analytes[analyte]))[..] =>
+        {
+            Ok((Subject::Term(term.index), Demand::StartIfAtMost(at_most(op, grade)?)))
+        }
         (Subject::Analyte(_), Some(_)) => Err("a grade needs the name of a term, as in `anemia <= grade 1`".to_owned()),
         (Subject::Analyte(_), None) if analytes.is_empty() => Err("name one of its two values".to_owned()),
         (Subject::Analyte(analyte), None) => {
@@ -131,6 +137,20 @@ fn start_criterion(text: &str, rules: &Rules) -> Result<(Subject, Demand), Strin
             Ok((subject, Demand::StartIfValue(criterion)))
         }
     }
+}
+
+/// `好中球数 1500/μL以上` as `好中球数>=1500/μL`.
+fn with_sign_first(text: String) -> String {
+    let turned = [("以上", ">="), ("以下", "<="), ("未満", "<")].into_iter().find_map(|(word, sign)| {
+        let rest = text.trim_end().strip_suffix(word)?;
+        let begins_bound = |(at, letter): &(usize, char)| {
+            let follows_a_word = rest[..*at].ends_with(|before: char| before.is_ascii_alphanumeric());
+            !follows_a_word && (letter.is_ascii_digit() || fold(&rest[*at..]).starts_with("grade"))
+        };
+        let (name, bound) = rest.split_at(rest.char_indices().find(begins_bound)?.0);
+        Some(format!("{name}{sign}{bound}"))
+    });
+    turned.unwrap_or(text)
 }
 
 fn at_most(op: &str, grade: &str) -> Result<Grade, String> {
@@ -157,6 +177,9 @@ fn plain_bound(bound: &str, analyte: &Analyte) -> Result<String, String> {
             return Ok(if factor.is_empty() { anchor.to_owned() } else { format!("{factor} x {anchor}") });
         }
     }
+    // Were the comma a decimal one, the limit would be a thousand times off, and is refused below.
+    let is_grouped = Measure::parse(bound).err() == Some(Unreadable::AmbiguousComma);
+    let bound = &if is_grouped { bound.replace(',', "") } else { bound.to_owned() };
     let Measure { value, unit } =
         Measure::parse(bound).map_err(|cause| format!("`{}` {cause}", excerpt(bound.trim())))?;
     let number = value.as_point().ok_or("it needs one number")?;

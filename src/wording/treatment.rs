@@ -57,7 +57,7 @@ impl Wording<'_> {
     pub fn checked_value(&self, check: &Check) -> Option<String> {
         let row = check.row?;
         let value = match (check.rule.subject, row.measurement(), row.grades, row.item) {
-            (Subject::Term(_), _, Some(grades), _) => self.grades(grades.grade, grades.ceiling),
+            (Subject::Term(_), _, Some(grades), _) => self.grades(grades.grade, row.danger().ceiling),
             (Subject::Analyte(analyte), Some(measured), ..) if measured.sample.reading.analyte.index == analyte => {
                 quantity(measured.sample.value(), measured.sample.reading.unit)
             }

@@ -50,9 +50,14 @@ fn a_missing_old_or_unusable_result_is_unknown_and_never_met() {
     assert_eq!(on(10, &[]), ["unknown", "unknown", "due"]);
     let sound = || neutrophils(19, "1.5", "10*9/L");
     assert_eq!([26, 27].map(|day| on(day, &[sound()]).remove(0)), ["met", "unknown"]);
-    for later in
-        [neutrophils(25, "300", "furlongs"), neutrophils(25, ">1.0", "10*9/L"), taken(25, lab("770-8", "20", "%"))]
-    {
+    for later in [
+        neutrophils(25, "300", "furlongs"),
+        neutrophils(25, ">1.0", "10*9/L"),
+        taken(25, lab("770-8", "20", "%")),
+        neutrophils(25, "0", "/uL").without("valueQuantity").with("valueString", "検査中"),
+        neutrophils(25, "0", "/uL").without("valueQuantity").with("status", "registered"),
+        neutrophils(25, "600", "/uL").without("effectiveDateTime"),
+    ] {
         assert_eq!(on(26, &[sound(), later.clone()])[0], "unknown", "{later:?}");
     }
     assert_eq!(on(26, &[sound(), neutrophils(25, "0.2", "10*9/L").with("status", "entered-in-error")])[0], "met");
@@ -61,6 +66,7 @@ fn a_missing_old_or_unusable_result_is_unknown_and_never_met() {
         "unknown"
     );
     assert_eq!(by("diarrhea <= grade 1", &[taken(25, report("diarrhea").with("valueBoolean", true))]), "unknown");
+    assert_eq!(by("ALT <= grade 1", &[alt(4, "130"), alt(25, "300")]), "unknown", "against the limit it is grade 3");
     assert_eq!(by("creatinine <= 1.5 x baseline", &[taken(25, lab("2160-0", "0.8", "mg/dL"))]), "unknown");
 }
 
@@ -80,6 +86,8 @@ fn a_rule_may_be_written_as_a_pharmacy_writes_it() {
         ("PLT > 75000/mm3", "not-met"),
         ("ALT≦2.5×ULN", "not-met"),
         ("ALT <= ULN x 3", "met"),
+        ("\"血小板数 75,000/mm3以上\"", "met"),
+        ("ALT 100 U/L 以下", "not-met"),
         ("Platelet count decreased < Grade 2", "met"),
         ("diastolic < 90 mmHg", "met"),
         ("systolic < 150 mmHg", "not-met"),
