@@ -10,7 +10,8 @@ use super::roster::{Roster, Unmatched};
 use super::treatment;
 use crate::ctcae::Reason;
 use crate::intake::{
-    Contents, Demographics, Dose, Evidence, Merges, Moment, Record, RecordNumber, Revision, SpecimenNote, Start, Supply,
+    Contents, Demographics, Dose, Evidence, Merges, Missed, Moment, Record, RecordNumber, Recorded, Revision,
+    SpecimenNote, Start, Supply,
 };
 
 /// All that is known of one patient.
@@ -25,6 +26,8 @@ pub struct Chart<'r> {
     pub start: Option<Moment>,
     /// In order of time.
     pub doses: Vec<Dose>,
+    /// Injections that are only stated to have been given.
+    pub mentioned: Vec<Dose>,
     /// In order of time, the untimed first.
     pub evidence: Vec<Evidence<'r>>,
 }
@@ -96,6 +99,10 @@ impl<'r> Charts<'r> {
         (matched, unmatched)
     }
 
+    pub fn missed_doses(&self) -> impl Iterator<Item = Missed> {
+        self.supplies.values().flat_map(|supplies| treatment::missed(supplies, &self.medications))
+    }
+
     /// Has `finish` give the patient a chart, even if there is no result.
     pub fn expect(&mut self, patient: &str) {
         self.evidence.entry(patient.into()).or_default();
@@ -124,12 +131,15 @@ impl<'r> Charts<'r> {
                 evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
                 let supplies = self.supplies.remove(patient.as_str()).unwrap_or_default();
-                let doses = treatment::doses(&supplies, &self.medications);
+                let (mentioned, doses): (_, Vec<_>) = treatment::doses(&supplies, &self.medications)
+                    .into_iter()
+                    .partition(|dose| dose.recorded == Recorded::Mentioned);
                 Chart {
                     replaced: replaced.remove(patient.as_str()).unwrap_or_default(),
                     demographics,
                     start: self.start(&patient, &doses),
                     doses,
+                    mentioned,
                     patient: Some(patient.into()),
                     evidence,
                 }

@@ -39,7 +39,7 @@ impl Assessor<'_> {
                 born: demographics.born.or(chart.demographics.born),
                 death: chart.demographics.death,
             },
-            in_force: InForce::new(&self.rules.drugs, &lines, &chart.doses),
+            in_force: InForce::new(&self.rules.drugs, &lines, &chart.doses, &chart.mentioned),
             lines,
             doses: chart.doses.clone(),
             filed_under: None,

@@ -29,7 +29,7 @@ const COURSES: [(&str, &str, &str); 3] = [
     (
         include_str!("../../fixtures/demo/chemotherapy.ndjson"),
         "Two lines of treatment, in LOINC and US units",
-        "2次治療まで(LOINC)",
+        "2つの治療ライン(LOINC)",
     ),
     (
         include_str!("../../fixtures/demo/checkpoint-inhibitor.ndjson"),

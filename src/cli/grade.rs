@@ -10,7 +10,7 @@ use super::options::{Day, load_site};
 use super::{input, terminal};
 use crate::assess::{AsOf, Assessment, Assessor, Chart};
 use crate::audit::{self, Audit, Decision, Event};
-use crate::intake::Intake;
+use crate::intake::{Intake, Missed};
 use crate::report::rows::{self, Listing};
 use crate::report::{Format, Summary, Table, treatment, unmapped};
 use crate::resources::{Alerter, Destination, Plan, Release};
@@ -124,9 +124,11 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
 
 fn list_unmapped(arguments: &Arguments, config: &Config) -> Result<()> {
     let site = load_site(config)?;
-    let charts = input::read_by(Intake { describes_unknown_codes: true, ..site.intake() }, &arguments.files)?.finish();
+    let charts = input::read_by(Intake { describes_unknown_codes: true, ..site.intake() }, &arguments.files)?;
+    let of_drugs = |missed| if let Missed::UnknownDrug(codes) = missed { codes } else { Vec::new() };
+    let drugs: Vec<_> = charts.missed_doses().flat_map(of_drugs).collect();
     let mut out = BufWriter::new(io::stdout().lock());
-    unmapped(&charts, arguments.format.unwrap_or(Format::Csv))?.finish(&mut out)?;
+    unmapped(&charts.finish(), &drugs, arguments.format.unwrap_or(Format::Csv))?.finish(&mut out)?;
     out.flush()?;
     terminal::say(format_args!(
         "note: each target is a suggestion; confirm or empty it, then give the table as --codes"

@@ -12,11 +12,11 @@ use rayon::prelude::*;
 use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
 use super::terminal;
 use crate::assess::{Assessor, Chart, Charts, Roster};
-use crate::intake::{Intake, Origin, Record, is_ndjson};
+use crate::intake::{Intake, Missed, Origin, Record, is_ndjson};
 use crate::lock::lock;
 use crate::site::Site;
 use crate::tables::{self, File, LARGEST_FILE, decode, is_workbook};
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 const DEEPEST_FOLDER: usize = 32;
 const FHIR: [&str; 4] = [".json", ".ndjson", ".jsonl", ".xml"];
@@ -52,10 +52,26 @@ pub fn read<'r>(site: &'r Site, paths: &[PathBuf]) -> Result<Input<'r>> {
     let mut charts = read_by(site.intake(), paths)?;
     let (roster, unmatched) = charts.match_numbers(&site.roster);
     unmatched.iter().for_each(|one| terminal::say(format_args!("note: {}", printable(&one.to_string()))));
+    note_missed_doses(&charts);
     if !site.regimens.0.is_empty() {
         charts.expect_treated(&roster);
     }
     Ok(Input { charts: charts.finish(), roster, site })
+}
+
+pub fn note_missed_doses(charts: &Charts) {
+    let mut counts = std::collections::BTreeMap::<&str, u64>::new();
+    for missed in charts.missed_doses() {
+        let cause = match missed {
+            Missed::UnknownDrug(_) => "the drug is not known; --emit unmapped lists such codes for --codes",
+            Missed::NoMedication => "the Medication that it refers to is not in the input",
+            Missed::Undated => "it is of an anticancer drug, and has no readable day",
+        };
+        *counts.entry(cause).or_default() += 1;
+    }
+    for (cause, count) in counts {
+        terminal::say(format_args!("note: {} not counted as a dose: {cause}", counted(count, "medication record")));
+    }
 }
 
 pub fn read_by<'r>(intake: Intake<'r>, paths: &[PathBuf]) -> Result<Charts<'r>> {

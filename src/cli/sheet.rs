@@ -71,6 +71,7 @@ pub fn run(Arguments { patient, files, out, state, day }: Arguments, mut config:
     let mut charts = input::read_by(site.intake(), &files)?;
     let (roster, _) = charts.match_numbers(&site.roster);
     let records = records(&patient, &site.roster, |own| charts.match_numbers(own).0);
+    input::note_missed_doses(&charts);
     charts.expect_treated(&roster);
     let is_theirs = |chart: &Chart| chart.patient.iter().chain(&chart.replaced).any(|record| records.contains(record));
     let mut theirs = charts.finish().into_iter().filter(is_theirs);

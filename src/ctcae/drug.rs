@@ -43,13 +43,15 @@ pub struct Drug {
     pub label: Label,
     pub classes: Classes,
     pub is_oral: bool,
+    /// Its products are not alike, or it is not listed, so a dose goes by its product's name.
+    pub goes_by_product: bool,
 }
 
 impl Drug {
     /// An anticancer drug of which nothing more is known.
     pub fn unlisted(name: &str) -> Self {
         let label = Label { name: name.to_owned(), ja: None };
-        Self { key: name.to_owned(), label, classes: Classes::NONE, is_oral: false }
+        Self { key: name.to_owned(), label, classes: Classes::NONE, is_oral: false, goes_by_product: true }
     }
 }
 
@@ -108,6 +110,20 @@ fn is_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// A product's text from its first word that could be a name.
+fn without_lead(text: &str) -> &str {
+    const LONGEST_MARK: usize = 5;
+    let mark = text.char_indices().take(LONGEST_MARK).find(|(_, letter)| ")]】".contains(*letter));
+    let text = mark.map_or(text, |(at, bracket)| &text[at + bracket.len_utf8()..]);
+    let mut rest = text.trim_start_matches(|letter: char| !letter.is_alphanumeric()).trim_start_matches("注射用");
+    while let Some((word, after)) = rest.split_once(' ')
+        && (is_digits(&word.replace('.', "")) || ["ml", "inj.", "tab."].contains(&word))
+    {
+        rest = after;
+    }
+    rest
+}
+
 impl Drugs {
     /// Whether a resource's profile says that it is of cancer treatment.
     pub fn is_profile(&self, url: &str) -> bool {
@@ -141,25 +157,27 @@ impl Drugs {
         self.listed.iter().any(|listed| listed.drug.key == drug.key)
     }
 
-    /// By the name with which a product's text begins, after any strength: `4 ML pembrolizumab 25 MG/ML Injection`.
+    /// By the name with which a product's text begins, after any strength or mark, as in `4 ML pembrolizumab` or
+    /// `(劇)オプジーボ`. A drug that has a class is known anywhere in the text, since to miss it would hide an alert.
     pub fn by_product(&self, text: &str) -> Option<Medicine> {
         let text = nfkc(text).to_lowercase();
-        let mut rest = text.trim().trim_start_matches("【般】").trim_start_matches("注射用");
-        while let Some((word, after)) = rest.split_once(' ')
-            && (is_digits(&word.replace('.', "")) || word == "ml")
+        let names = self.listed.iter().flat_map(|listed| listed.names.iter().map(move |name| (name, listed)));
+        if let Some((_, listed)) =
+            names.clone().find(|(name, listed)| listed.drug.classes != Classes::NONE && text.contains(*name))
         {
-            rest = after;
+            return Some(Medicine::Anticancer(listed.drug.clone()));
         }
+        let start = without_lead(&text);
         let begins_with = |name: &&String| {
-            rest.strip_prefix(name.as_str())
+            start
+                .strip_prefix(name.as_str())
                 .is_some_and(|after| !after.starts_with(|next: char| next.is_ascii_alphabetic()))
         };
         if self.supportive_names.iter().any(|name| begins_with(&name)) {
             return Some(Medicine::Supportive);
         }
-        let names = self.listed.iter().flat_map(|listed| listed.names.iter().map(move |name| (name, listed)));
         let (_, listed) = names.filter(|(name, _)| begins_with(name)).max_by_key(|(name, _)| name.len())?;
-        let has_other_use = self.other_uses.iter().any(|word| rest.contains(word));
+        let has_other_use = self.other_uses.iter().any(|word| start.contains(word));
         Some(if has_other_use { Medicine::Supportive } else { Medicine::Anticancer(listed.drug.clone()) })
     }
 
@@ -187,6 +205,7 @@ impl Drugs {
         match (&*lower, text.split_once('|')) {
             ("anticancer" | "抗がん剤" | "抗がん薬", _) => Some(Medicine::Anticancer(Drug::unlisted(&text))),
             ("supportive" | "支持療法", _) => Some(Medicine::Supportive),
+            _ if self.supportive_names.contains(&lower) => Some(Medicine::Supportive),
             (_, Some((system, code))) => self.by_code(&drug_code(system, code)),
             _ if is_atc => as_code("atc"),
             _ => as_code("rxnorm").or_else(|| as_code("yj").filter(|_| is_yj)),

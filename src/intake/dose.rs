@@ -2,10 +2,11 @@
 
 use serde_json::Value;
 
-use super::medication::{Contents, amount, codes};
+use super::dosage::{self, days, is_by_mouth};
+use super::medication::{Contents, codes};
 use super::reference::Aliases;
 use super::remarks::{list, words};
-use super::{Header, Intake, Moment, Revision};
+use super::{Header, Intake, Moment, Revision, UnknownCode};
 use crate::ctcae::Drug;
 
 pub const DOSE_TYPES: [&str; 4] =
@@ -20,6 +21,8 @@ pub enum Recorded {
     Dispensed,
     Stated,
     Prescribed,
+    /// A statement of an injection, perhaps given elsewhere. It is no dose of a line, but its classes are in force.
+    Mentioned,
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +35,9 @@ pub struct Dose {
     /// Where the amount is no mass, but tablets or vials of this.
     pub product: Option<String>,
     pub recorded: Recorded,
+    /// It has the days for which it is meant, and not just the day on which it was written or handed over.
+    pub has_its_days: bool,
+    pub was_stopped: bool,
 }
 
 /// A resource that may record doses. Which drugs it gives can depend on Medications that are read later.
@@ -40,9 +46,10 @@ pub struct Supply {
     pub reference: Option<String>,
     pub revision: Revision,
     pub contents: Contents,
-    /// None if it was not given, or does not say when.
-    at: Option<Moment>,
-    until: Option<Moment>,
+    is_in_effect: bool,
+    was_stopped: bool,
+    /// None if it does not say when.
+    days: Option<Days>,
     amount: Option<String>,
     recorded: Recorded,
     /// None where it names no route.
@@ -51,42 +58,82 @@ pub struct Supply {
     is_marked: bool,
 }
 
+#[derive(Clone, Copy, Debug)]
+struct Days {
+    first: Moment,
+    last: Option<Moment>,
+    /// If not, the first is when it was written or handed over.
+    are_stated: bool,
+}
+
 impl Supply {
     pub fn was_given(&self) -> bool {
-        self.at.is_some()
+        self.is_in_effect
     }
 
-    /// One for each anticancer drug in it.
-    pub fn doses<'m>(&self, medication: impl Fn(&str) -> Option<&'m Contents>) -> Vec<Dose> {
-        let Some(at) = self.at else { return Vec::new() };
+    fn all_contents<'m>(&self, medication: &impl Fn(&str) -> Option<&'m Contents>) -> Contents {
         let (mut all, mut references) = (self.contents.clone(), Vec::from_iter(&self.contents.refers_to));
         for _ in 0..DEEPEST {
+            references.sort();
+            references.dedup();
             let found: Vec<_> = references.iter().filter_map(|reference| medication(reference)).collect();
             found.iter().for_each(|contents| all.add(contents));
             references = found.iter().flat_map(|contents| &contents.refers_to).collect();
-            references.sort();
-            references.dedup();
         }
         if all.drugs.is_empty() && self.is_marked && !all.has_supportive {
             all.drugs.push((Drug::unlisted(all.text.as_deref().unwrap_or("?")), None));
         }
+        all
+    }
+
+    /// One for each anticancer drug in it.
+    pub fn doses<'m>(&self, medication: impl Fn(&str) -> Option<&'m Contents>) -> Vec<Dose> {
+        let Some(days) = self.days.filter(|_| self.is_in_effect) else { return Vec::new() };
+        let all = self.all_contents(&medication);
         let dose = |(drug, own_amount): (Drug, Option<String>)| {
             let is_oral = self.is_by_mouth.unwrap_or(drug.is_oral);
-            let amount = own_amount.or_else(|| self.amount.clone()).filter(|amount| !amount.is_empty());
-            let product = all.text.clone().filter(|_| amount.as_ref().is_some_and(|amount| !amount.contains('g')));
-            // An order for an injection does not show that it was given.
-            let counts = is_oral || self.recorded == Recorded::Given;
-            counts.then_some(Dose {
-                at,
-                until: self.until,
+            let recorded = match self.recorded {
+                own if is_oral || own == Recorded::Given => own,
+                Recorded::Stated if drug.classes != Default::default() => Recorded::Mentioned,
+                // An order for an injection does not show that it was given.
+                _ => return None,
+            };
+            let amount = own_amount.or_else(|| self.amount.clone().filter(|_| !all.is_mixture));
+            Some(Dose {
+                at: days.first,
+                // An order that was stopped does not say when.
+                until: days.last.filter(|_| !self.was_stopped || recorded != Recorded::Prescribed),
                 drug: Drug { is_oral, ..drug },
+                product: all.text.clone().filter(|_| amount.as_ref().is_some_and(|amount| !amount.contains('g'))),
                 amount,
-                product,
-                recorded: self.recorded,
+                recorded,
+                has_its_days: days.are_stated,
+                was_stopped: self.was_stopped,
             })
         };
         all.drugs.iter().cloned().filter_map(dose).collect()
     }
+
+    /// Why it may be a dose that is missed.
+    pub fn doubt<'m>(&self, medication: impl Fn(&str) -> Option<&'m Contents>) -> Option<Missed> {
+        let all = Some(self.all_contents(&medication)).filter(|_| self.is_in_effect)?;
+        if !all.drugs.is_empty() {
+            return self.days.is_none().then_some(Missed::Undated);
+        }
+        let is_unread = !all.has_supportive && self.contents.refers_to.iter().any(|one| medication(one).is_none());
+        if all.unknown.is_empty() {
+            is_unread.then_some(Missed::NoMedication)
+        } else {
+            Some(Missed::UnknownDrug(all.unknown))
+        }
+    }
+}
+
+pub enum Missed {
+    UnknownDrug(Vec<UnknownCode>),
+    /// It refers to a Medication that was not read.
+    NoMedication,
+    Undated,
 }
 
 fn first(value: &Value) -> &Value {
@@ -109,29 +156,6 @@ fn is_in_effect(resource: &Value, recorded: Recorded) -> bool {
     has_status && !is_denied && !is_only_planned
 }
 
-fn is_by_mouth(dosage: &Value) -> Option<bool> {
-    const ORAL: [&str; 6] = ["26643006", "po", "oral", "mouth", "口", "内服"];
-    let routes: Vec<_> = words(&dosage["route"]).map(str::to_lowercase).collect();
-    let is_oral = |route: &String| {
-        ORAL.iter().any(|oral| {
-            if oral.is_ascii() { route.split([' ', ',']).any(|word| word == *oral) } else { route.contains(oral) }
-        })
-    };
-    // A local code without words says nothing.
-    let has_words = routes.iter().any(|route| route.contains(char::is_alphabetic));
-    if routes.iter().any(is_oral) { Some(true) } else { has_words.then_some(false) }
-}
-
-/// A Duration in days.
-fn days(duration: &Value) -> Option<i64> {
-    let each = match duration["code"].as_str().or(duration["unit"].as_str()).unwrap_or("d") {
-        "d" | "day" | "days" | "日" | "日分" => 1,
-        "wk" | "week" | "weeks" => 7,
-        _ => return None,
-    };
-    duration["value"].as_i64().filter(|count| (1..=1000).contains(count)).map(|count| count * each)
-}
-
 impl Intake<'_> {
     pub(super) fn supply(&self, resource: &Value, header: &Header, aliases: &Aliases) -> Supply {
         let recorded = match header.kind.as_deref() {
@@ -140,16 +164,16 @@ impl Intake<'_> {
             Some("MedicationStatement") => Recorded::Stated,
             _ => Recorded::Given,
         };
-        let dosage =
-            first(if resource["dosage"].is_null() { &resource["dosageInstruction"] } else { &resource["dosage"] });
-        let (at, until) = self.span(resource, dosage);
+        let dosages = if resource["dosage"].is_null() { &resource["dosageInstruction"] } else { &resource["dosage"] };
+        let dosage = first(dosages);
         Supply {
             reference: header.reference(),
             revision: header.revision.clone(),
             contents: self.contents(resource, aliases),
-            at: at.filter(|_| is_in_effect(resource, recorded)),
-            until,
-            amount: amount(&dosage["dose"]).or_else(|| amount(&first(&dosage["doseAndRate"])["doseQuantity"])),
+            is_in_effect: is_in_effect(resource, recorded),
+            was_stopped: matches!(resource["status"].as_str(), Some("stopped" | "on-hold")),
+            days: self.days_of(resource, dosage),
+            amount: dosage::amounts(dosages),
             recorded,
             is_by_mouth: is_by_mouth(dosage),
             is_marked: self.is_marked_anticancer(resource),
@@ -165,7 +189,7 @@ impl Intake<'_> {
     }
 
     /// When it is taken from, and until. The days for which it is meant go before the day on which it was written.
-    fn span(&self, resource: &Value, dosage: &Value) -> (Option<Moment>, Option<Moment>) {
+    fn days_of(&self, resource: &Value, dosage: &Value) -> Option<Days> {
         let of_jp_core = |name: &str| {
             let is_it = |extension: &&Value| extension["url"].as_str().is_some_and(|url| url.ends_with(name));
             list(&dosage["extension"]).find(is_it).unwrap_or(&Value::Null)
@@ -186,14 +210,16 @@ impl Intake<'_> {
             own.into_iter().chain(periods.map(|period| &period["start"])).chain([first(&dosage["timing"]["event"])]);
         let time = |value: &Value| self.zone.read(value.as_str()?);
         let end = periods.iter().find_map(|period| time(&period["end"]));
-        let at = starts.chain(written).find_map(time).or(end);
+        let stated = starts.into_iter().find_map(time);
+        let first = stated.or_else(|| written.into_iter().find_map(time)).or(end)?;
         let durations = [
             &of_jp_core("UsageDuration")["valueDuration"],
             &repeat["boundsDuration"],
             &resource["daysSupply"],
             &resource["dispenseRequest"]["expectedSupplyDuration"],
         ];
-        let by_duration = || Some(at?.days_later(durations.into_iter().find_map(days)? - 1));
-        (at, end.or_else(by_duration).filter(|until| at.is_some_and(|at| !until.is_before(at))))
+        let by_duration = || Some(first.days_later(durations.into_iter().find_map(days)? - 1));
+        let last = end.or_else(by_duration).filter(|last| !last.is_before(first));
+        Some(Days { first, last, are_stated: stated.is_some() })
     }
 }

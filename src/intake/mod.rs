@@ -3,6 +3,7 @@
 
 mod codes;
 mod document;
+mod dosage;
 mod dose;
 mod enrolment;
 mod evidence;
@@ -33,7 +34,7 @@ mod xml;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
-pub use dose::{DOSE_TYPES, Dose, Recorded, Supply};
+pub use dose::{DOSE_TYPES, Dose, Missed, Recorded, Supply};
 pub use enrolment::subject_state;
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};

@@ -9,7 +9,7 @@ use crate::assess::Chart;
 use crate::intake::{Item, UnknownCode};
 
 /// A row for each code, the commonest first, with its commonest display and unit.
-pub fn unmapped(charts: &[Chart], format: Format) -> io::Result<Table> {
+pub fn unmapped(charts: &[Chart], drugs: &[UnknownCode], format: Format) -> io::Result<Table> {
     let mut counts = BTreeMap::<&UnknownCode, i32>::new();
     for item in charts.iter().flat_map(|chart| &chart.evidence).flat_map(|evidence| evidence.items.iter()) {
         if let Item::Ungradable(ungradable) = item
@@ -18,6 +18,7 @@ pub fn unmapped(charts: &[Chart], format: Format) -> io::Result<Table> {
             *counts.entry(code).or_default() += 1;
         }
     }
+    drugs.iter().for_each(|code| *counts.entry(code).or_default() += 1);
     let counts = Vec::from_iter(counts);
     let total = |forms: &[(&UnknownCode, i32)]| forms.iter().map(|(_, count)| count).sum::<i32>();
     let mut codes: Vec<_> = counts.chunk_by(|(a, _), (b, _)| (&a.system, &a.code) == (&b.system, &b.code)).collect();

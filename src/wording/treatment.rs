@@ -28,10 +28,15 @@ impl Wording<'_> {
         let how = match dose.recorded {
             Recorded::Given => None,
             Recorded::Dispensed => Some(self.lang.pick("(dispensed)", "(調剤)")),
-            Recorded::Stated => Some(self.lang.pick("(reported)", "(服用の申告)")),
+            Recorded::Stated | Recorded::Mentioned => Some(self.lang.pick("(reported)", "(服用の申告)")),
             Recorded::Prescribed => Some(self.lang.pick("(prescribed)", "(処方)")),
         };
-        dose.amount.as_deref().into_iter().chain(how).collect::<Vec<_>>().join(" ")
+        let stopped = dose.was_stopped.then(|| self.lang.pick("(stopped)", "(中止・中断)"));
+        let amount = dose
+            .amount
+            .as_ref()
+            .map(|amount| self.lang.pick(amount.clone(), amount.replace("/dose", "/回").replace("/day", "/日")));
+        amount.as_deref().into_iter().chain(how).chain(stopped).collect::<Vec<_>>().join(" ")
     }
 
     /// The text of an overdue test's Flag.
@@ -71,7 +76,7 @@ impl Wording<'_> {
     /// `line 2, CARBO`. None for a patient's only line, if it has no regimen.
     pub fn line(&self, patient: &Patient, line: usize) -> Option<String> {
         let number = (patient.lines.len() > 1)
-            .then(|| self.lang.pick(format!("line {}", line + 1), format!("{}次治療", line + 1)));
+            .then(|| self.lang.pick(format!("line {}", line + 1), format!("ライン{}", line + 1)));
         // A note's brackets tell our sentences from a person's.
         let regimen = patient.lines[line].regimen().map(|name| excerpt(name).replace('(', "（").replace(')', "）"));
         number.into_iter().chain(regimen).reduce(|a, b| a + self.lang.pick(", ", " ") + &b)

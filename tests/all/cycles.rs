@@ -99,7 +99,7 @@ fn the_note_and_explain_give_the_regimen_the_cycle_and_the_day() {
     {
         assert!(bundle.contains(place), "{place}");
     }
-    assert!(two_lines().run("explain --lang ja Observation/o2").out.contains("1次治療 CARBO 2サイクル目 Day 5"));
+    assert!(two_lines().run("explain --lang ja Observation/o2").out.contains("ライン1 CARBO 2サイクル目 Day 5"));
 }
 
 #[test]
@@ -124,4 +124,12 @@ fn a_mistake_in_the_regimens_is_named_with_its_file_line_and_cause() {
         let message = ward.run("grade").message();
         assert!(message.contains("regimens.csv:3: ") && message.contains(cause), "{message}");
     }
+}
+
+#[test]
+fn a_first_dose_just_before_the_rosters_start_is_still_the_first() {
+    assert_eq!(
+        cycles(&["2026-01-06,,CARBO"], &[5, 26].map(|day| given(day, CARBOPLATIN)), &[12, 30]),
+        ["CARBO 1 01-05", "CARBO 2 01-26"]
+    );
 }

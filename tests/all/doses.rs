@@ -40,6 +40,7 @@ fn a_drug_is_known_by_its_code_its_ingredient_or_its_name() {
         vec![of(concept("urn:hot", "2"))],
         vec![of(named(RXNORM, "597195", "15 ML carboplatin 10 MG/ML Injection"))],
         vec![of(json!({"text": "カルボプラチン点滴静注液４５０ｍｇ"}))],
+        vec![of(json!({"text": "【般】カルボプラチン"}))],
         vec![injected(10, "4291403A1088")],
         vec![referring(), medication("bag", "ingredient", json!([{"itemCodeableConcept": concept(ATC, CARBOPLATIN)}]))],
         vec![
@@ -111,6 +112,11 @@ fn a_checkpoint_inhibitor_has_a_liver_test_flagged_from_grade_2_for_180_days() {
         of(concept(RXNORM, "1547545")),
         of(named(RXNORM, "1657751", "4 ML pembrolizumab 25 MG/ML Injection [Keytruda]")),
         of(named("http://medis.or.jp/CodeSystem/master-HOT9", "126643101", "オプジーボ点滴静注240mg")),
+        of(json!({"text": "生理食塩液100mL+(劇)オプジーボ240mg"})),
+        of(json!({"text": "Inj. Nivolumab (no premedication)"})),
+        administration(10)
+            .with("medicationReference", json!({"reference": "Medication/gone", "display": "キイトルーダ"})),
+        given(10, NIVOLUMAB).with("resourceType", "MedicationStatement"),
         of(concept("urn:hot", "1")),
         of(concept("urn:hot", "3")),
     ] {
@@ -148,4 +154,32 @@ fn a_site_can_make_a_class_and_have_thresholds_and_watches_depend_on_it() {
     let events = |drug| list(given(10, drug), &[taken(20, platelets("100"))], "--emit episodes", "worst_grade").len();
     assert_eq!([CARBOPLATIN, NIVOLUMAB].map(events), [1, 0]);
     assert_eq!(list(given(10, NIVOLUMAB), &[alt(20, "50")], "--emit alerts", "grade"), ["1"]);
+}
+
+#[test]
+fn what_may_be_a_dose_and_is_not_counted_gets_a_note_and_its_code_is_listed() {
+    let missing = administration(10).with("medicationReference", json!({"reference": "Medication/gone"}));
+    let records = [
+        of(named("urn:hot", "77", "治験薬A")),
+        missing,
+        given(10, NIVOLUMAB).without("effectiveDateTime"),
+        given(10, "A04AA05"),
+    ];
+    let ward = ward(&records, &[alt(30, "130")]);
+    let notes = ward.run("grade").err;
+    for cause in [
+        "the drug is not known",
+        "the Medication that it refers to",
+        "it is of an anticancer drug, and has no readable day",
+    ] {
+        assert!(notes.contains(&format!("1 medication record not counted as a dose: {cause}")), "{notes}");
+    }
+    assert_eq!(ward.list("--emit unmapped", "system code display"), ["urn:hot 77 治験薬A"]);
+}
+
+#[test]
+fn a_regimens_checkpoint_inhibitor_is_in_force_though_only_its_other_drug_is_on_record() {
+    let ward = Ward::new(&["2026-01-05,,BOTH"], &[given(5, CARBOPLATIN), alt(30, "130")]);
+    ward.0.write("regimens.csv", "regimen,kind,value,days\nBOTH,drug,carboplatin,\nBOTH,drug,nivolumab,");
+    assert_eq!(ward.list("--emit alerts", "grade"), ["2"]);
 }

@@ -124,3 +124,41 @@ fn the_fullest_sheet_prints_on_one_page_in_both_languages() {
     }
     in_browser("tests/sheet.mjs", &["en.html", "ja.html"].map(|name| ward.0.path(name)));
 }
+
+#[test]
+fn no_part_of_a_dose_is_left_out_and_an_amount_says_what_it_is_for() {
+    let mut two_vials = injected(5, "4291427A3024");
+    let ingredients = two_vials.0["contained"][0]["ingredient"].as_array_mut().unwrap();
+    ingredients.push(ingredients[1].clone());
+    let twice_daily = json!([{"timing": {"repeat": {"frequency": 2, "period": 1, "periodUnit": "d", "boundsDuration": {"value": 14, "code": "d"}}}, "doseAndRate": [{"doseQuantity": {"value": 60, "unit": "mg"}}]}]);
+    let s1 = json!({"coding": [{"system": YJ, "code": "4229101F1026"}], "text": "TS-1"});
+    let bag = || in_milligrams(given(5, "L01BC02"), 2000);
+    let doses = [
+        two_vials,
+        bag(),
+        bag(),
+        prescribed(5, YJ, "").with("medicationCodeableConcept", s1).with("dosageInstruction", twice_daily),
+        in_milligrams(given(5, "L01XA03"), 140).with("status", "stopped"),
+    ];
+    let html = Ward::new(&[], &doses).run("sheet p --as-of 2026-02-01 --out -").succeeded().out;
+    let cells = ["Nivolumab", "Fluorouracil", "TS-1", "Oxaliplatin"].map(|drug| row(&html, drug).remove(1));
+    assert_eq!(
+        cells,
+        [
+            "240 mg + 240 mg Day 1",
+            "2000 mg + 2000 mg Day 1",
+            "60 mg/dose ×2/day (prescribed) Day 1–14",
+            "140 mg (stopped) Day 1"
+        ]
+    );
+    assert!(html.contains("<b>Checkpoint inhibitor</b>"));
+}
+
+#[test]
+fn neither_a_high_baseline_nor_a_result_without_a_value_passes_for_recovery() {
+    let clotted = taken(30, platelets("0").without("valueQuantity").with("valueString", "clotted"));
+    let ward = Ward::new(&["2026-01-05,,"], &[alt(4, "130"), alt(20, "300"), taken(20, platelets("90")), clotted]);
+    let html = ward.run("sheet p --out -").succeeded().out;
+    assert_eq!(row(&html, "Alanine aminotransferase increased")[1], "1–3* 300 U/L");
+    assert_eq!(row(&html, "Platelet count decreased")[2], "not graded 2026-01-30");
+}

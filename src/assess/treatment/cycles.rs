@@ -30,13 +30,20 @@ pub struct Place {
     pub day: i32,
 }
 
+/// How many days before a roster's start a dose that is in no other line is still the line's first.
+const EARLY_BY: i32 = 7;
+
 /// The doses from a line's first day to its last. Those of the day on which the next begins are the next's.
 pub fn doses_of<'d>(lines: &[Line], place: usize, doses: &'d [Dose]) -> &'d [Dose] {
-    let from_start_of =
-        |line: &Line| doses.partition_point(|dose| line.start.is_some_and(|start| dose.at.day() < start.day()));
-    let until_end = doses.partition_point(|dose| !lines[place].is_over_at(dose.at));
-    let until = lines.get(place + 1).map_or(until_end, |next| from_start_of(next).min(until_end));
-    doses.get(from_start_of(&lines[place])..until).unwrap_or_default()
+    let before = |line: &Line, days: i32| {
+        doses.partition_point(|dose| line.start.is_some_and(|start| start.days_since(dose.at) > days))
+    };
+    let end_of = |place: usize| {
+        let until_end = doses.partition_point(|dose| !lines[place].is_over_at(dose.at));
+        lines.get(place + 1).map_or(until_end, |next| before(next, 0).min(until_end))
+    };
+    let from = before(&lines[place], EARLY_BY).max(place.checked_sub(1).map_or(0, end_of));
+    doses.get(from..end_of(place)).unwrap_or_default()
 }
 
 impl Schedule {
@@ -53,10 +60,6 @@ impl Schedule {
             }
         }
         Self { regimen: regimen.cloned(), starts, has_doses: own().next().is_some() }
-    }
-
-    pub(super) fn has_doses(&self) -> bool {
-        self.has_doses
     }
 }
 

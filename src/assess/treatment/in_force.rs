@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::Line;
+use super::{Line, doses_of};
 use crate::clock::later;
 use crate::ctcae::{Classes, Drug, Drugs};
 use crate::intake::{Dose, Moment};
@@ -18,16 +18,18 @@ struct Span {
 }
 
 impl InForce {
-    pub(in crate::assess) fn new(drugs: &Drugs, lines: &[Line], doses: &[Dose]) -> Self {
+    pub(in crate::assess) fn new(drugs: &Drugs, lines: &[Line], doses: &[Dose], mentioned: &[Dose]) -> Self {
         let mut in_force = Self::default();
-        for dose in doses {
+        for dose in doses.iter().chain(mentioned) {
             in_force.add(drugs, &dose.drug, dose.at, dose.until.unwrap_or(dose.at).latest_instant());
         }
-        // Many sites have no record of doses that we can read.
-        for (place, line) in lines.iter().enumerate().filter(|(_, line)| !line.schedule.has_doses()) {
+        // Many sites have no record of doses that we can read, or only of some.
+        for (place, line) in lines.iter().enumerate() {
             let Some((regimen, start)) = line.schedule.regimen.as_ref().zip(line.start) else { continue };
             let end = line.end.or_else(|| lines.get(place + 1)?.start).map_or(Timestamp::MAX, Moment::latest_instant);
-            regimen.drugs.iter().for_each(|drug| in_force.add(drugs, drug, start, end));
+            let given = doses_of(lines, place, doses);
+            let unrecorded = regimen.drugs.iter().filter(|drug| given.iter().all(|dose| dose.drug.key != drug.key));
+            unrecorded.for_each(|drug| in_force.add(drugs, drug, start, end));
         }
         in_force
     }

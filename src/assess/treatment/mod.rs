@@ -8,7 +8,7 @@ mod regimen;
 
 pub use cycles::{Cycle, Place};
 pub(super) use cycles::{Schedule, doses_of};
-pub(super) use doses::doses;
+pub(super) use doses::{doses, missed};
 pub use in_force::InForce;
 pub use line::Line;
 pub use regimen::{Demand, Regimen, Regimens, Rule, Subject};

@@ -52,7 +52,13 @@ pub(super) fn drugs(mappings: &Mappings) -> Result<Drugs, Mistake> {
         let names = [&label.name].into_iter().chain(&label.ja).chain(&entry.names);
         let names = lower(names.filter(|_| entry.by_name != Some(false)));
         let is_oral = !entry.yj.is_empty() && entry.yj.iter().all(|code| is_among(&drug_code("yj", code), &drugs.oral));
-        let drug = Drug { key: key.clone(), label, classes: drugs.classes_of(&codes), is_oral };
+        let drug = Drug {
+            key: key.clone(),
+            label,
+            classes: drugs.classes_of(&codes),
+            is_oral,
+            goes_by_product: entry.unlike_products == Some(true),
+        };
         drugs.listed.push(ListedDrug { drug, codes, names });
     }
     Ok(drugs)

@@ -148,7 +148,7 @@ pub struct Treatment {
     pub other_uses: Vec<String>,
 }
 
-layered!(DrugEntry { ja: String, by_name: bool } {
+layered!(DrugEntry { ja: String, by_name: bool, unlike_products: bool } {
     atc: Vec<String>,
     yj: Vec<String>,
     rxnorm: Vec<String>,

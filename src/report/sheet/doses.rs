@@ -71,16 +71,22 @@ impl Sheet<'_, '_> {
             .or(self.assessment.patient.lines[place].start)
             .unwrap_or(last.at);
         let mut by_amount = IndexMap::<String, Vec<(i32, i32)>>::new();
-        for dose in doses {
-            let days = (dose.at.days_since(start) + 1, dose.until.unwrap_or(dose.at).days_since(start) + 1);
-            by_amount.entry(self.wording.dose(dose)).or_default().push(days);
+        let by_day: Vec<_> = doses.chunk_by(|a, b| a.at.day() == b.at.day() && a.recorded == b.recorded).collect();
+        let of_day = |doses: &[&Dose]| {
+            let amounts = doses.iter().map(|dose| self.wording.dose(dose)).filter(|amount| !amount.is_empty());
+            amounts.reduce(|a, b| format!("{a} + {b}")).unwrap_or_default()
+        };
+        for doses in &by_day {
+            let until = doses.iter().filter_map(|dose| dose.until).max().unwrap_or(doses[0].at);
+            let days = (doses[0].at.days_since(start) + 1, until.days_since(start) + 1);
+            by_amount.entry(of_day(doses)).or_default().push(days);
         }
         let amounts: Vec<_> = by_amount.into_iter().map(|(amount, days)| (amount, runs(days.into_iter()))).collect();
         if column.stages().len() > 1
             || amounts.len() > MOST_AMOUNTS
             || amounts.iter().any(|(_, runs)| runs.len() > MOST_RUNS)
         {
-            let (count, amount) = (doses.len(), self.wording.dose(last));
+            let (count, amount) = (by_day.len(), by_day.last().map(|doses| of_day(doses)).unwrap_or_default());
             let (times, latest) =
                 self.wording.lang.pick((format!("{count} in all"), "last"), (format!("計{count}回"), "最終"));
             return [times].into_iter().chain((!amount.is_empty()).then(|| format!("{latest} {amount}"))).collect();

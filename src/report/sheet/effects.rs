@@ -13,6 +13,10 @@ use crate::resources::Disagreement;
 use crate::text::excerpt;
 use crate::wording::quantity;
 
+/// Why a test that was done has no grade. An older result is then not the latest.
+const UNUSABLE: [Reason; 5] =
+    [Reason::NoValue, Reason::UnreadableValue, Reason::UnknownUnit, Reason::ImplausibleValue, Reason::UnknownSpecimen];
+
 #[derive(Serialize)]
 pub struct Effect {
     name: String,
@@ -54,6 +58,7 @@ enum Standing {
     Confirmed,
     /// A person has said that its event was none.
     Rejected,
+    Ungraded,
 }
 
 impl<'a> Sheet<'_, 'a> {
@@ -65,9 +70,8 @@ impl<'a> Sheet<'_, 'a> {
         columns: &[Column],
     ) -> (Vec<Effect>, Vec<String>) {
         let of_line = results.iter().filter(|((line, _), _)| *line == place).flat_map(|(_, rows)| rows);
-        let shown = of_line.filter(|(_, row)| {
-            row.grades.is_some_and(|grades| grades.grade > Grade::NONE || grades.ceiling >= Grade::SEVERE)
-        });
+        let shown =
+            of_line.filter(|(_, row)| row.danger().grade > Grade::NONE || row.danger().ceiling >= Grade::SEVERE);
         let (terms, before): (BTreeSet<_>, _) = (shown.map(|(term, _)| *term).collect(), self.before(place));
         let latest = self.latest(place);
         let (mut effects, mut rejected) = (Vec::new(), Vec::new());
@@ -122,12 +126,10 @@ impl<'a> Sheet<'_, 'a> {
     /// Each term's last result since the line began; of one instant, the worst.
     fn latest(&self, place: usize) -> BTreeMap<usize, &Row<'a>> {
         let mut latest = BTreeMap::<usize, &Row>::new();
-        let graded = self
-            .assessment
-            .rows
-            .iter()
-            .filter(|row| row.grades.is_some() && !row.reasons.contains(Reason::FutureDated));
-        for (row, term, at) in graded.filter_map(|row| Some((row, row.term?, row.evidence.at?))) {
+        let is_unusable = |row: &Row| UNUSABLE.iter().any(|reason| row.reasons.contains(*reason));
+        let results = self.assessment.rows.iter().filter(|row| row.grades.is_some() || is_unusable(row));
+        let results = results.filter(|row| !row.reasons.contains(Reason::FutureDated));
+        for (row, term, at) in results.filter_map(|row| Some((row, row.term?, row.evidence.at?))) {
             if at.day() <= self.as_of.day && self.assessment.patient.line_at(at, term.nature) == Some(place) {
                 let known = latest.entry(term.index).or_insert(row);
                 if known.evidence.at != Some(at) || row.is_worse_than(known) {
@@ -150,7 +152,9 @@ impl<'a> Sheet<'_, 'a> {
                 Some(theirs) if theirs < own.grade => (Grades::exactly(theirs), Standing::Unconfirmed),
                 _ => (own, Standing::Unconfirmed),
             },
-            None => (own, Standing::Unconfirmed),
+            None if row.grades.is_none() => (own, Standing::Ungraded),
+            // A high baseline must not make a rising value look like recovery.
+            None => (Grades { ceiling: own.ceiling.max(row.danger().grade), ..own }, Standing::Unconfirmed),
         };
         let value =
             row.measured().map(|measured| for_print(&quantity(measured.sample.value(), measured.sample.reading.unit)));

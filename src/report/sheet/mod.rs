@@ -19,7 +19,7 @@ use crate::wording::Wording;
 const STYLE: &str = include_str!("sheet.css");
 /// What fits on the page, in lines of small print: of drugs, and of drugs and effects together.
 const DRUG_LINES: usize = 18;
-const ALL_LINES: usize = 38;
+const ALL_LINES: usize = 36;
 /// In letters, where a Japanese one counts two: a row's heading, a cell, and a regimen's name.
 const HEADING_WIDTH: usize = 18;
 const CELL_WIDTH: usize = 12;
@@ -81,6 +81,7 @@ impl Sheet<'_, '_> {
             line => (patient.lines.len() > 1).then_some(place + 1),
             cycle_days => line.cycle_days(),
             start => line.start.map(|start| start.day().to_string()),
+            classes => self.listed(&self.classes_in_force(line)),
             progress => self.progress(line, &columns),
             columns => Serde(columns.iter().map(|column| &column.heading).collect::<Vec<_>>()),
             drugs => Serde(drugs),
@@ -95,6 +96,12 @@ impl Sheet<'_, '_> {
         let (lang, left) = (self.wording.lang, names.len().saturating_sub(MOST_NAMED));
         let rest = (left > 0).then(|| lang.pick(format!("and {left} more"), format!("ほか{left}件")));
         names.iter().take(MOST_NAMED).cloned().chain(rest).collect::<Vec<_>>().join(lang.pick("; ", "、"))
+    }
+
+    fn classes_in_force(&self, line: &Line) -> Vec<String> {
+        let in_force = self.assessment.patient.in_force.at(line.start.map(|start| start.moved_to(self.as_of.instant)));
+        let classes = self.wording.rules.drugs.classes.iter().enumerate().filter(|(place, _)| in_force.has(*place));
+        classes.map(|(_, class)| excerpt(class.label.get(self.wording.lang))).collect()
     }
 
     /// How far the line has got.

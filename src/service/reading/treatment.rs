@@ -33,6 +33,14 @@ impl Reader {
             let wanted =
                 wanted.find(|one| one.starts_with("Medication/") && !taken_in.iter().any(|known| known == one));
             let Some(reference) = wanted.filter(|_| taken_in.len() < MOST_MEDICATIONS) else {
+                if matches!(arrival.loading, Loading::Patient(_))
+                    && supply.doubt(|_| None).is_some()
+                    && self.journal.is_news("missed dose")
+                {
+                    tracing::warn!(
+                        "some medication records have a drug that is not known, or no day, and are not counted as doses; `grade --emit unmapped` on an export lists their codes"
+                    );
+                }
                 return Ok(((!supply.doses(|_| None).is_empty()).then_some(patient), body));
             };
             // A poll lists the whole hospital's drugs.
