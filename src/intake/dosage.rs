@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::medication::amount;
 use super::remarks::{list, words};
+use crate::ctcae::number;
 
 /// As recorded. What is taken at home is marked `/dose` or `/day`, lest one be read as the other.
 pub(super) fn amounts(dosages: &Value) -> Option<String> {
@@ -17,7 +18,8 @@ pub(super) fn amounts(dosages: &Value) -> Option<String> {
             );
         }
         let repeat = &dosage["timing"]["repeat"];
-        let times = repeat["frequency"].as_u64().filter(|_| repeat["periodUnit"] == "d" && repeat["period"] == 1);
+        let times =
+            whole(&repeat["frequency"]).filter(|_| repeat["periodUnit"] == "d" && whole(&repeat["period"]) == Some(1));
         if let (Some(times), [only]) = (times, &mut parts[..]) {
             *only += &if only.ends_with("/dose") { format!(" ×{times}/day") } else { String::new() };
         }
@@ -39,6 +41,12 @@ pub(super) fn is_by_mouth(dosage: &Value) -> Option<bool> {
     if routes.iter().any(is_oral) { Some(true) } else { has_words.then_some(false) }
 }
 
+/// From XML, a number comes as text.
+fn whole(value: &Value) -> Option<i64> {
+    let number = number(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).ok()?;
+    number.try_into().ok().filter(|_| number.fract().is_zero())
+}
+
 /// A Duration in days.
 pub(super) fn days(duration: &Value) -> Option<i64> {
     let each = match duration["code"].as_str().or(duration["unit"].as_str()).unwrap_or("d") {
@@ -46,5 +54,5 @@ pub(super) fn days(duration: &Value) -> Option<i64> {
         "wk" | "week" | "weeks" => 7,
         _ => return None,
     };
-    duration["value"].as_i64().filter(|count| (1..=1000).contains(count)).map(|count| count * each)
+    whole(&duration["value"]).filter(|count| (1..=1000).contains(count)).map(|count| count * each)
 }

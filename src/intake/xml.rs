@@ -18,6 +18,9 @@ const LISTS: [&str; 17] = [
     "item", "link", "modifierExtension", "note", "profile", "progress", "referenceRange",
 ];
 
+/// The booleans that we read whose names do not say so.
+const BOOLEANS: [&str; 3] = ["active", "doNotPerform", "notGiven"];
+
 /// What could be read, and the line and the cause of each part that could not.
 #[derive(Default)]
 pub struct Converted {
@@ -171,7 +174,9 @@ impl Writer {
     /// Numbers stay text, which the intake reads alike.
     fn element(&mut self, node: &Node) {
         match (node.value.as_deref(), &node.children[..]) {
-            (Some(word @ ("true" | "false")), _) if node.name.ends_with("Boolean") || node.name == "active" => {
+            (Some(word @ ("true" | "false")), _)
+                if node.name.ends_with("Boolean") || BOOLEANS.contains(&&*node.name) =>
+            {
                 self.json.push_str(word)
             }
             (Some("0"), _) if node.name == "valueInteger" => self.json.push('0'),

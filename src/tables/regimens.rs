@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
 use crate::assess::{Demand, Regimen, Regimens, Rule, Subject};
-use crate::ctcae::{Analyte, Grade, Measure, Medicine, Rules, Target, Unreadable};
+use crate::ctcae::{Analyte, Grade, Measure, Medicine, Rules, Target, Unreadable, number};
 use crate::text::{excerpt, fold, nfkc};
 
 const MOST_DAYS: u16 = 1000;
@@ -61,8 +61,9 @@ pub fn regimens(file: File, rules: &Rules, remarks: &mut Remarks) -> Regimens {
 
 fn days(row: &Row) -> Result<u16, String> {
     let parse = |cell: &str| {
-        let number = cell.trim_end_matches(".0").trim_end_matches('日').parse().ok();
-        number
+        let whole = number(cell.trim_end_matches('日')).ok().filter(|days| days.fract().is_zero());
+        whole
+            .and_then(|days| u16::try_from(days).ok())
             .filter(|days| (1..=MOST_DAYS).contains(days))
             .ok_or_else(|| format!("is not a whole number from 1 to {MOST_DAYS}"))
     };

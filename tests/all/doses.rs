@@ -183,3 +183,18 @@ fn a_regimens_checkpoint_inhibitor_is_in_force_though_only_its_other_drug_is_on_
     ward.0.write("regimens.csv", "regimen,kind,value,days\nBOTH,drug,carboplatin,\nBOTH,drug,nivolumab,");
     assert_eq!(ward.list("--emit alerts", "grade"), ["2"]);
 }
+
+#[test]
+fn an_order_in_xml_is_read_as_one_in_json() {
+    let starts = |do_not_perform| {
+        let ward = ward(&[], &[taken(9, platelets("60"))]);
+        let order = format!(
+            r#"<MedicationRequest xmlns="http://hl7.org/fhir"><status value="active"/><doNotPerform value="{do_not_perform}"/>
+            <medicationCodeableConcept><text value="capecitabine"/></medicationCodeableConcept>
+            <subject><reference value="Patient/p"/></subject><authoredOn value="2026-01-10"/></MedicationRequest>"#
+        );
+        ward.0.write("order.xml", order);
+        ward.list("--emit episodes order.xml", "onset").is_empty()
+    };
+    assert_eq!([false, true].map(starts), [true, false]);
+}
