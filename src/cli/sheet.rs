@@ -56,6 +56,9 @@ pub fn run(Arguments { patient, files, out, state, day }: Arguments, mut config:
             let records = records(&patient, &site.roster, |own| matches.applied_to(own));
             let person = store.person(records.first().with_context(|| missing("the store"))?).await?;
             let person = person.with_context(|| missing("the store"))?;
+            terminal::say(format_args!(
+                "note: people's changes to events are known up to the service's last look at this patient"
+            ));
             let (chart, held) = (stored::chart(&store, &site, &person).await?, store.held(&person.filed_under).await?);
             write(
                 &site,

@@ -21,6 +21,8 @@ pub struct Mark {
     pub grade: Grade,
     /// A person has set the grade, which stands even if ours comes to agree and then moves on.
     pub overruled: bool,
+    /// What we had computed when they did. Earlier releases did not keep it.
+    pub seen: Option<Grade>,
     pub retracted: bool,
 }
 
@@ -32,11 +34,17 @@ impl fmt::Display for Mark {
         }
         let states = [(self.overruled, " overruled"), (self.retracted, " retracted")];
         states.into_iter().filter(|(holds, _)| *holds).try_for_each(|(_, word)| f.write_str(word))?;
+        self.seen.iter().try_for_each(|seen| write!(f, " seen={seen}"))?;
         f.write_str("]")
     }
 }
 
 impl Mark {
+    /// The grade that we had computed when a person changed or rejected the event.
+    pub(super) fn seen_by_person(&self) -> Option<Grade> {
+        if self.overruled { self.seen } else { Some(self.grade) }
+    }
+
     /// The text before a note's mark, the mark, and what a person typed after it.
     pub(super) fn split(note: &str) -> Option<(&str, Self, &str)> {
         let (before, rest) = note.rsplit_once(&format!("[{SIGNATURE} "))?;
@@ -47,6 +55,7 @@ impl Mark {
             policy: value("policy=").and_then(|name| name.parse().ok()).unwrap_or_default(),
             grade: value("computed-grade=")?.parse().ok()?,
             overruled: value("overruled").is_some(),
+            seen: value("seen=").and_then(|grade| grade.parse().ok()),
             retracted: value("retracted").is_some(),
         };
         Some((before.trim_end(), mark, after))

@@ -44,9 +44,14 @@ pub struct Disagreement {
 }
 
 impl Disagreement {
-    /// Whether a term's result of that time falls in the episode that was judged.
-    pub fn covers(&self, term: &Term, at: Moment) -> bool {
-        self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant())
+    /// The worst grade that the event had when it was judged, if that is known.
+    pub fn seen(&self) -> Option<Grade> {
+        self.held.mark()?.seen_by_person()
+    }
+
+    /// Whether a result falls in the episode that was judged, and is no worse than what the person saw.
+    pub fn covers(&self, term: &Term, at: Moment, grade: Grade) -> bool {
+        self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant()) && Some(grade) <= self.seen()
     }
 }
 
@@ -142,6 +147,7 @@ impl Author<'_> {
             policy: rules.policy.name,
             grade: episode.worst,
             overruled,
+            seen: prior.and_then(Held::mark).filter(|_| overruled).and_then(|mark| mark.seen_by_person()),
             retracted: false,
         };
         let wanted = Held::new(self.adverse_event(&id, episode, patient, &mark)?);

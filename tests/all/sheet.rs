@@ -65,8 +65,8 @@ fn it_names_what_it_cannot_do_and_a_regimens_name_stays_text() {
 #[test]
 fn from_the_store_it_has_the_grade_that_a_person_set_and_not_what_they_rejected() {
     let (server, folder) = site_on(Server::sandbox());
-    server.put(&platelets("20").id("low"));
-    server.put(&lab("2951-2", "118", "mmol/L").id("sodium"));
+    server.put(&platelets("60").id("low"));
+    server.put(&lab("2951-2", "122", "mmol/L").id("sodium"));
     let sync = || folder.run(&format!("sync --reread --fhir {} --roster roster.csv", server.url)).succeeded();
     sync();
     for mut event in server.all("AdverseEvent") {
@@ -74,14 +74,24 @@ fn from_the_store_it_has_the_grade_that_a_person_set_and_not_what_they_rejected(
             let url = "http://hl7.org/fhir/uv/ae-research-backport-ig/StructureDefinition/status";
             event["modifierExtension"] = json!([{"url": url, "valueCode": "entered-in-error"}]);
         } else {
-            event["extension"][0]["valueCodeableConcept"] = json!({"coding": [{"code": "3"}]});
+            event["extension"][0]["valueCodeableConcept"] = json!({"coding": [{"code": "1"}]});
         }
         server.put_resource(&event);
     }
     sync();
     let html = folder.run("sheet p --out -").succeeded().out;
-    assert_eq!(row(&html, "Platelet count decreased")[..2], ["–", "3 20 ×10⁹/L"]);
+    assert_eq!(row(&html, "Platelet count decreased")[..2], ["–", "1 60 ×10⁹/L"]);
     assert!(html.contains("Ruled out by a clinician: Hyponatremia"));
+
+    // Nobody has seen these.
+    server.put(&platelets("12").id("lower").on(18));
+    server.put(&lab("2951-2", "115", "mmol/L").id("lower-sodium").on(18));
+    sync();
+    let html = folder.run("sheet p --out -").succeeded().out;
+    assert_eq!(
+        ["Platelet count decreased", "Hyponatremia"].map(|term| row(&html, term).remove(1)),
+        ["4* 12 ×10⁹/L", "4* 115 mmol/L"]
+    );
 }
 
 #[test]

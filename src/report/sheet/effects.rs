@@ -143,12 +143,12 @@ impl<'a> Sheet<'_, 'a> {
     fn cell(&self, term: &Term, row: &Row) -> Cell {
         let own = row.grades.unwrap_or_default();
         let is_its = |judged: &&Disagreement| {
-            own.grade > Grade::NONE && row.evidence.at.is_some_and(|at| judged.covers(term, at))
+            own.grade > Grade::NONE && row.evidence.at.is_some_and(|at| judged.covers(term, at, own.grade))
         };
         let (grades, standing) = match self.judgements.iter().find(is_its) {
             Some(judged) if judged.held.is_retracted() => (own, Standing::Rejected),
             Some(judged) => match judged.held.grade() {
-                Some(theirs) if judged.computed == Some(own.grade) => (Grades::exactly(theirs), Standing::Confirmed),
+                Some(theirs) if judged.seen() == Some(own.grade) => (Grades::exactly(theirs), Standing::Confirmed),
                 Some(theirs) if theirs < own.grade => (Grades::exactly(theirs), Standing::Unconfirmed),
                 _ => (own, Standing::Unconfirmed),
             },
