@@ -23,7 +23,9 @@ pub enum Stage {
 pub type ByStage<'s, 'a> = BTreeMap<(usize, Stage), BTreeMap<usize, &'s Row<'a>>>;
 
 fn stage(patient: &Patient, at: Moment, term: &Term) -> Option<(usize, Stage)> {
-    let line = patient.line_at(at, term.nature)?;
+    let first = patient.lines.first()?;
+    let began_early = || first.cycle_at(at).zip(first.start).filter(|(cycle, start)| cycle.start.day() < start.day());
+    let line = patient.line_at(at, term.nature).or_else(|| began_early().map(|_| 0))?;
     let cycle = patient.lines[line].cycle_at(at).map_or(Stage::Uncycled, Stage::Cycle);
     Some((line, if patient.lines[line].is_over_at(at) { Stage::After } else { cycle }))
 }

@@ -21,7 +21,8 @@ pub enum Recorded {
     Dispensed,
     Stated,
     Prescribed,
-    /// A statement of an injection, perhaps given elsewhere. It is no dose of a line, but its classes are in force.
+    /// An injection that is only stated or dispensed, or any dose known only by its month. It is no dose of a line,
+    /// but its classes are in force.
     Mentioned,
 }
 
@@ -37,7 +38,17 @@ pub struct Dose {
     pub recorded: Recorded,
     /// It has the days for which it is meant, and not just the day on which it was written or handed over.
     pub has_its_days: bool,
-    pub was_stopped: bool,
+    pub taking: Taking,
+}
+
+/// How the giving or the taking of a dose went.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Taking {
+    AsRecorded,
+    /// Or put on hold.
+    Stopped,
+    /// It is stated to be taken still, with no end.
+    Ongoing,
 }
 
 /// A resource that may record doses. Which drugs it gives can depend on Medications that are read later.
@@ -47,7 +58,7 @@ pub struct Supply {
     pub revision: Revision,
     pub contents: Contents,
     is_in_effect: bool,
-    was_stopped: bool,
+    taking: Taking,
     /// None if it does not say when.
     days: Option<Days>,
     amount: Option<String>,
@@ -62,8 +73,15 @@ pub struct Supply {
 struct Days {
     first: Moment,
     last: Option<Moment>,
-    /// If not, the first is when it was written or handed over.
-    are_stated: bool,
+    known_by: KnownBy,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum KnownBy {
+    Days,
+    /// When it was written or handed over.
+    Record,
+    Month,
 }
 
 impl Supply {
@@ -93,8 +111,8 @@ impl Supply {
         let dose = |(drug, own_amount): (Drug, Option<String>)| {
             let is_oral = self.is_by_mouth.unwrap_or(drug.is_oral);
             let recorded = match self.recorded {
-                own if is_oral || own == Recorded::Given => own,
-                Recorded::Stated if drug.classes != Default::default() => Recorded::Mentioned,
+                own if (is_oral || own == Recorded::Given) && days.known_by != KnownBy::Month => own,
+                own if own != Recorded::Prescribed && drug.classes != Default::default() => Recorded::Mentioned,
                 // An order for an injection does not show that it was given.
                 _ => return None,
             };
@@ -102,13 +120,13 @@ impl Supply {
             Some(Dose {
                 at: days.first,
                 // An order that was stopped does not say when.
-                until: days.last.filter(|_| !self.was_stopped || recorded != Recorded::Prescribed),
+                until: days.last.filter(|_| self.taking != Taking::Stopped || recorded != Recorded::Prescribed),
                 drug: Drug { is_oral, ..drug },
                 product: all.text.clone().filter(|_| amount.as_ref().is_some_and(|amount| !amount.contains('g'))),
                 amount,
                 recorded,
-                has_its_days: days.are_stated,
-                was_stopped: self.was_stopped,
+                has_its_days: days.known_by == KnownBy::Days,
+                taking: self.taking,
             })
         };
         all.drugs.iter().cloned().filter_map(dose).collect()
@@ -118,7 +136,7 @@ impl Supply {
     pub fn doubt<'m>(&self, medication: impl Fn(&str) -> Option<&'m Contents>) -> Option<Missed> {
         let all = Some(self.all_contents(&medication)).filter(|_| self.is_in_effect)?;
         if !all.drugs.is_empty() {
-            return self.days.is_none().then_some(Missed::Undated);
+            return self.days.is_none_or(|days| days.known_by == KnownBy::Month).then_some(Missed::Undated);
         }
         let is_unread = !all.has_supportive && self.contents.refers_to.iter().any(|one| medication(one).is_none());
         if all.unknown.is_empty() {
@@ -166,13 +184,20 @@ impl Intake<'_> {
         };
         let dosages = if resource["dosage"].is_null() { &resource["dosageInstruction"] } else { &resource["dosage"] };
         let dosage = first(dosages);
+        let days = self.days_of(resource, dosage);
         Supply {
             reference: header.reference(),
             revision: header.revision.clone(),
             contents: self.contents(resource, aliases),
             is_in_effect: is_in_effect(resource, recorded),
-            was_stopped: matches!(resource["status"].as_str(), Some("stopped" | "on-hold")),
-            days: self.days_of(resource, dosage),
+            taking: match resource["status"].as_str() {
+                Some("stopped" | "on-hold") => Taking::Stopped,
+                Some("active") if recorded == Recorded::Stated && days.is_some_and(|days| days.last.is_none()) => {
+                    Taking::Ongoing
+                }
+                _ => Taking::AsRecorded,
+            },
+            days,
             amount: dosage::amounts(dosages),
             recorded,
             is_by_mouth: is_by_mouth(dosage),
@@ -210,7 +235,17 @@ impl Intake<'_> {
             own.into_iter().chain(periods.map(|period| &period["start"])).chain([first(&dosage["timing"]["event"])]);
         let time = |value: &Value| self.zone.read(value.as_str()?);
         let end = periods.iter().find_map(|period| time(&period["end"]));
-        let stated = starts.into_iter().find_map(time);
+        let stated = starts.clone().find_map(time);
+        let month = |value: &Value| self.zone.read(&format!("{}-01", value.as_str()?));
+        if let Some(first) = starts.filter(|_| stated.is_none()).find_map(month) {
+            let end = end.or_else(|| Some(periods.iter().find_map(|period| month(&period["end"]))?.days_later(30)));
+            let is_a_period = periods.iter().any(|period| period.is_object());
+            return Some(Days {
+                first,
+                last: if is_a_period { end } else { Some(first.days_later(30)) },
+                known_by: KnownBy::Month,
+            });
+        }
         let first = stated.or_else(|| written.into_iter().find_map(time)).or(end)?;
         let durations = [
             &of_jp_core("UsageDuration")["valueDuration"],
@@ -220,6 +255,6 @@ impl Intake<'_> {
         ];
         let by_duration = || Some(first.days_later(durations.into_iter().find_map(days)? - 1));
         let last = end.or_else(by_duration).filter(|last| !last.is_before(first));
-        Some(Days { first, last, are_stated: stated.is_some() })
+        Some(Days { first, last, known_by: if stated.is_some() { KnownBy::Days } else { KnownBy::Record } })
     }
 }

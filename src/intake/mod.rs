@@ -34,7 +34,7 @@ mod xml;
 
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
-pub use dose::{DOSE_TYPES, Dose, Missed, Recorded, Supply};
+pub use dose::{DOSE_TYPES, Dose, Missed, Recorded, Supply, Taking};
 pub use enrolment::subject_state;
 use evidence::Remains;
 pub use evidence::{About, Evidence, Item, Measurement, Report, Revision};

@@ -3,7 +3,7 @@
 use super::{Wording, quantity};
 use crate::assess::{Check, Patient, Place, Status, Subject};
 use crate::ctcae::Term;
-use crate::intake::{Dose, Item, Moment, Recorded};
+use crate::intake::{Dose, Item, Moment, Recorded, Taking};
 use crate::text::excerpt;
 
 impl Wording<'_> {
@@ -31,7 +31,7 @@ impl Wording<'_> {
             Recorded::Stated | Recorded::Mentioned => Some(self.lang.pick("(reported)", "(服用の申告)")),
             Recorded::Prescribed => Some(self.lang.pick("(prescribed)", "(処方)")),
         };
-        let stopped = dose.was_stopped.then(|| self.lang.pick("(stopped)", "(中止・中断)"));
+        let stopped = (dose.taking == Taking::Stopped).then(|| self.lang.pick("(stopped)", "(中止・中断)"));
         let amount = dose
             .amount
             .as_ref()

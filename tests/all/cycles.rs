@@ -133,3 +133,10 @@ fn a_first_dose_just_before_the_rosters_start_is_still_the_first() {
         ["CARBO 1 01-05", "CARBO 2 01-26"]
     );
 }
+
+#[test]
+fn a_result_after_that_dose_is_in_its_cycle_and_an_order_on_hold_begins_none() {
+    assert_eq!(cycles(&["2026-01-10,,CARBO"], &[given(5, CARBOPLATIN)], &[8]), ["CARBO 1 01-05"]);
+    let order = |day| prescribed(day, YJ, "4223005F1022");
+    assert_eq!(cycles(&[], &[order(5), order(26).with("status", "on-hold")], &[30]), ["CAPE 1 01-05"]);
+}

@@ -117,6 +117,8 @@ fn a_checkpoint_inhibitor_has_a_liver_test_flagged_from_grade_2_for_180_days() {
         administration(10)
             .with("medicationReference", json!({"reference": "Medication/gone", "display": "キイトルーダ"})),
         given(10, NIVOLUMAB).with("resourceType", "MedicationStatement"),
+        given(10, NIVOLUMAB).at("2025-12"),
+        given(10, NIVOLUMAB).with("resourceType", "MedicationStatement").with("status", "active").at("2024-06-01"),
         of(concept("urn:hot", "1")),
         of(concept("urn:hot", "3")),
     ] {

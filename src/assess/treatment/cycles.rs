@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Line, Regimen, Regimens};
-use crate::intake::{Dose, Moment};
+use crate::intake::{Dose, Moment, Recorded, Taking};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Schedule {
@@ -53,6 +53,10 @@ impl Schedule {
         let mut starts = Vec::<Moment>::new();
         if let Some(length) = regimen.and_then(|regimen| regimen.cycle_days) {
             for dose in own() {
+                // An order that is held back is the very delay that moves a cycle.
+                if dose.recorded == Recorded::Prescribed && dose.taking == Taking::Stopped && !starts.is_empty() {
+                    continue;
+                }
                 // Three quarters of a cycle tells a dose that is early from one on day 8 or 15.
                 if starts.last().is_none_or(|last| 4 * dose.at.days_since(*last) >= 3 * i32::from(length)) {
                     starts.push(dose.at);

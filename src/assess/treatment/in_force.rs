@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::{Line, doses_of};
 use crate::clock::later;
 use crate::ctcae::{Classes, Drug, Drugs};
-use crate::intake::{Dose, Moment};
+use crate::intake::{Dose, Moment, Taking};
 
 #[derive(Clone, Debug, Default)]
 pub struct InForce(Vec<Span>);
@@ -21,7 +21,13 @@ impl InForce {
     pub(in crate::assess) fn new(drugs: &Drugs, lines: &[Line], doses: &[Dose], mentioned: &[Dose]) -> Self {
         let mut in_force = Self::default();
         for dose in doses.iter().chain(mentioned) {
-            in_force.add(drugs, &dose.drug, dose.at, dose.until.unwrap_or(dose.at).latest_instant());
+            let last = dose.until.unwrap_or(dose.at).latest_instant();
+            in_force.add(
+                drugs,
+                &dose.drug,
+                dose.at,
+                if dose.taking == Taking::Ongoing { Timestamp::MAX } else { last },
+            );
         }
         // Many sites have no record of doses that we can read, or only of some.
         for (place, line) in lines.iter().enumerate() {
