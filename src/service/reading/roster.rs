@@ -12,6 +12,7 @@ use crate::audit::{Event, new_correlation};
 use crate::lock::lock;
 use crate::service::{Error, Result, STORED_DIGEST};
 use crate::store::{Kind, Request, Trouble};
+use crate::text::{excerpt, printable};
 
 /// The last good roster, by reference. Its clones follow it.
 #[derive(Clone)]
@@ -118,6 +119,14 @@ impl Reader {
         };
         self.store.clear(Trouble::BadRoster, "").await?;
         if listed != state.listed {
+            for name in
+                listed.regimens_not_in(&self.site.regimens).into_iter().filter(|_| !self.site.regimens.0.is_empty())
+            {
+                tracing::warn!(
+                    "the roster's regimen `{}` is not in the table, and has no cycles or rules",
+                    printable(&excerpt(name))
+                );
+            }
             self.look_up_numbers(&listed).await?;
             self.store.set(STORED_DIGEST, &self.site.digest_with(&listed)).await?;
             state.listed = listed;
