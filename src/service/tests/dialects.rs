@@ -195,7 +195,7 @@ async fn everyone_is_found_by_search_or_by_an_export_that_resumes() {
         rig.config.service.overlap = SignedDuration::ZERO;
         ["v", "w", "x", "y", "z"].into_iter().for_each(|patient| rig.put(of(patient, platelets(patient, 60, 50))));
         if exports {
-            // The first try gets the Observations' file, and is killed while it waits for the next.
+            // The first try gets the Patients' and Observations' files, and is killed while it waits for the next.
             rig.sandbox.server().faults.stalls_at = Some("files/QuestionnaireResponse");
             let running = rig.start().await.unwrap();
             while !running
@@ -204,7 +204,7 @@ async fn everyone_is_found_by_search_or_by_an_export_that_resumes() {
                 .setting("export")
                 .await
                 .unwrap()
-                .is_some_and(|progress| progress.contains(r#""files_done":1"#))
+                .is_some_and(|progress| progress.contains(r#""files_done":2"#))
             {}
             rig.put(of("live", platelets("live", 10, 5)));
             running
