@@ -261,6 +261,8 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         let faults = &mut rig.sandbox.server().faults;
         (faults.errors, faults.dropped_notifications) = (0, 100);
         faults.lost_answers = if broken == Broken::Idempotence { 50 } else { 0 };
+        // A poll passes over a result only if the skew outlasts a step, which on a busy machine is long.
+        faults.commit_skew = if broken == Broken::Overlap { SKEW * 20 } else { SKEW };
     }
     let start = async |reread| loop {
         if let Ok(running) = rig.start_with(Options { reread, ..Options::default() }).await {
@@ -289,9 +291,7 @@ async fn simulate(seed: u64, broken: Broken) -> Option<String> {
         tokio::time::sleep(Duration::from_millis(random.u64(0..25))).await;
         // On a busy machine the service would otherwise do little before the faults end.
         if broken != Broken::Nothing {
-            drop(
-                tokio::time::timeout(Duration::from_millis(200), running.service.caught_up(&running.stop, drop)).await,
-            );
+            drop(tokio::time::timeout(Duration::from_secs(5), running.service.caught_up(&running.stop, drop)).await);
         }
     }
 
