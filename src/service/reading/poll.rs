@@ -20,6 +20,11 @@ fn cursor_name(kind: &str) -> String {
     format!("cursor {kind}")
 }
 
+/// The time, or the server's if that is surely earlier. A `Date` has only whole seconds.
+fn not_after(time: Timestamp, server_time: Option<Timestamp>) -> Timestamp {
+    server_time.filter(|limit| time.duration_since(*limit) > SignedDuration::from_secs(1)).unwrap_or(time)
+}
+
 impl Reader {
     /// Finds out which more types can be polled, and says whether there were any. A new cursor starts at the newest
     /// resource, before any history is read, so that nothing falls between the two.
@@ -79,15 +84,17 @@ impl Reader {
     }
 
     pub async fn poll(&self, job: &Job) -> Result<Timestamp> {
+        let began = self.server.client.server_time();
         // One type that fails must not hold up the others.
         let mut outcome = Ok(());
         for kind in self.polled() {
-            outcome = outcome.and(self.poll_kind(job, kind).await);
+            outcome = outcome.and(self.poll_kind(job, kind, began).await);
         }
         outcome.map(|()| self.clock.after(self.settings.poll_interval))
     }
 
-    async fn poll_kind(&self, job: &Job, kind: &'static str) -> Result<()> {
+    /// `began` is the server's time before the poll.
+    async fn poll_kind(&self, job: &Job, kind: &'static str, began: Option<Timestamp>) -> Result<()> {
         let cursor = self.store.setting(&cursor_name(kind)).await?.and_then(|text| text.parse::<Timestamp>().ok());
         // What is older than the cursor comes with the export, and would have its patients searched for as well. The
         // cursor stays where it is until then, so that a later poll covers the overlap.
@@ -111,6 +118,8 @@ impl Reader {
         }
         // What was committed behind the scan while it ran is newer than its start, by the server's own clock.
         let reached = scan.latest.and_then(|latest| self.not_ahead(latest).checked_sub(started.elapsed()).ok());
+        // If that clock jumped forward meanwhile, the next poll must still cover the time before the jump.
+        let reached = reached.map(|reached| not_after(reached, began));
         let can_be_taken_back = EVIDENCE.contains(&kind) || DOSE_TYPES.contains(&kind);
         if can_be_taken_back && self.server.capabilities.offers(kind, "history-type") {
             let deleted = self.ask_after_deletions(job, kind, since).await?;
@@ -126,13 +135,9 @@ impl Reader {
         Ok(())
     }
 
-    /// The time, or the server's present if that is surely earlier. A `Date` has only whole seconds.
+    /// The time, or the server's present if that is surely earlier.
     fn not_ahead(&self, time: Timestamp) -> Timestamp {
-        self.server
-            .client
-            .server_time()
-            .filter(|now| time.duration_since(*now) > SignedDuration::from_secs(1))
-            .unwrap_or(time)
+        not_after(time, self.server.client.server_time())
     }
 
     /// Whether a poll from then could pass over what the server stamps now.

@@ -82,6 +82,29 @@ async fn a_server_clock_that_ran_fast_does_not_blind_the_poll() {
 }
 
 #[tokio::test]
+async fn a_server_clock_that_jumps_forward_hides_no_result_from_just_before() {
+    // The next poll is an hour off, so only the test's own run.
+    let rig = Rig::new().await;
+    rig.sandbox.server().faults.dropped_notifications = 100;
+    let clock = rig.sandbox.server().faults.clock.clone();
+    let running = rig.serve().await;
+    let poll = async || {
+        running.service.store.enqueue(&[crate::store::Request::new(crate::store::Kind::Poll, "", "")]).await.unwrap();
+        running.service.caught_up(&running.stop, drop).await.unwrap();
+    };
+    clock.step(SignedDuration::from_hours(9));
+    rig.put(of("b", platelets("after", 200, 5)));
+    poll().await;
+
+    // It was stamped before the jump, and the first poll was past it when it was committed.
+    clock.step(SignedDuration::from_hours(-9));
+    rig.put(platelets("before", 20, 5));
+    clock.step(SignedDuration::from_hours(9));
+    poll().await;
+    assert_eq!(rig.events(), ["4 ongoing"]);
+}
+
+#[tokio::test]
 async fn our_clock_set_back_stops_no_poll_and_retracts_no_event() {
     // The next poll is an hour off, so none is running at the step.
     let rig = Rig::new().await;
