@@ -30,6 +30,7 @@ mod fhir;
 mod grader;
 mod intake;
 mod lock;
+mod messages;
 mod private;
 mod report;
 mod resources;

@@ -17,11 +17,11 @@ pub fn explain(
 ) -> Option<String> {
     let (lang, patient) = (wording.lang, &assessment.patient);
     let starts = patient.lines.iter().filter_map(|line| line.start).map(|start| start.brief());
-    let start = starts.reduce(|a, b| a + ", " + &b).unwrap_or_else(|| lang.pick("not known", "不明").to_owned());
+    let start = starts.reduce(|a, b| a + ", " + &b).unwrap_or_else(|| lang.say("explain.not-known").to_owned());
     let mut lines = vec![format!(
         "{reference}, {}; {}: {start}",
         patient.reference.as_deref().unwrap_or("-"),
-        lang.pick("start of treatment", "治療開始")
+        lang.say("explain.start-of-treatment")
     )];
     let (episodes, held) = (assessment.episodes(), held.iter().find(|held| held.reference() == reference));
     let episode = episodes.iter().find(|episode| plan.event_at(episode.term, &episode.onset.point) == Some(reference));
@@ -30,7 +30,7 @@ pub fn explain(
             let (name, worst) = (episode.term.label.get(lang), wording.grade(episode.worst));
             lines.push(format!(
                 "{name}: {} {worst}, {}",
-                lang.pick("worst", "最悪値"),
+                lang.say("explain.worst"),
                 wording.outcome(episode.outcome())
             ));
             episode.steps().map(|step| step.point).filter(Point::is_result).map(|point| point.row).collect()
@@ -53,21 +53,18 @@ pub fn explain(
     if let Some(held) = plan.disagreements.iter().map(|one| &one.held).find(|held| held.reference() == reference) {
         let theirs =
             if held.is_retracted() { held.state().to_owned() } else { wording.grade(held.grade().unwrap_or_default()) };
-        lines.push(lang.pick(
-            format!("A person's edit stands on the server: {theirs}"),
-            format!("サーバー上では医療者による修正が優先されています: {theirs}"),
-        ));
+        lines.push(lang.fill("explain.edit-stands", &[("theirs", &theirs)]));
     }
     for row in rows {
         let verdict = row.grades.map_or_else(
-            || lang.pick("no grade", "判定なし").to_owned(),
+            || lang.say("explain.no-grade").to_owned(),
             |grades| wording.grades(grades.grade, grades.ceiling),
         );
         let term =
             row.term.map(|term| format!("{} ({}): ", term.label.get(lang), wording.scale(term))).unwrap_or_default();
         let when = row.evidence.at.map(|at| format!("{}  ", at.brief())).unwrap_or_default();
         lines.extend([String::new(), format!("{when}{term}{verdict}")]);
-        let source = (lang.pick("Source", "出典"), row.evidence.versioned_reference());
+        let source = (lang.say("explain.source"), row.evidence.versioned_reference());
         lines.extend(
             [source]
                 .into_iter()

@@ -185,7 +185,7 @@ impl Alerter<'_> {
         let (point, term) = (sign.point, sign.term());
         let (observation, danger) = (point.row.evidence.reference(), point.danger());
         let at = point.row.evidence.at.filter(|_| point.is_misdated()).unwrap_or(point.at);
-        let prefix = if news.is_worse { wording.lang.pick("Worse: ", "悪化: ") } else { "" };
+        let prefix = if news.is_worse { wording.lang.say("alert.worse") } else { "" };
         let lines: Vec<_> = news.signs.iter().map(|(concern, sign)| wording.sign(*concern, sign)).collect();
         Alert {
             id: self.id(news),
@@ -199,7 +199,7 @@ impl Alerter<'_> {
             review: news.signs.iter().all(|(_, sign)| sign.level.is_review()),
             text: format!(
                 "{prefix}{} - {patient}, {} ({observation})",
-                lines.join(wording.lang.pick(". ", "。")),
+                lines.join(wording.lang.say("alert.full-stop")),
                 at.brief()
             ),
             observation,
@@ -215,11 +215,7 @@ fn withdrawal(wording: Wording, alert: Alert) -> Alert {
     Alert {
         id: format!("msg_{}", digest([&alert.id, "withdrawn"])),
         kind: "withdrawn".to_owned(),
-        text: format!(
-            "{}{}",
-            wording.lang.pick("Withdrawn, as its evidence changed: ", "根拠の変更により取り消し: "),
-            alert.text
-        ),
+        text: format!("{}{}", wording.lang.say("alert.withdrawn"), alert.text),
         withdraws: Some(alert.id.clone()),
         ..alert
     }

@@ -21,7 +21,7 @@ impl<'r> Wording<'r> {
             (Concern::Term(term), _) => self.flagged_term(term, sign),
             (Concern::Watch(..), hit) => hit.map(|hit| self.hit(row, hit)).unwrap_or_default(),
         };
-        let review = if sign.level.is_review() { self.lang.pick("To review: ", "要確認: ") } else { "" };
+        let review = if sign.level.is_review() { self.lang.say("attention.to-review") } else { "" };
         format!("{review}{text}{}", self.cautions(row))
     }
 
@@ -36,14 +36,13 @@ impl<'r> Wording<'r> {
 
     /// What a reader must know before acting on a result.
     pub fn cautions(&self, row: &Row) -> String {
-        let misdated = row.evidence.at.filter(|_| row.reasons.contains(Reason::FutureDated)).map(|at| {
-            self.lang.pick(format!("dated {}, in the future", at.brief()), format!("日付が未来の {} です", at.brief()))
-        });
-        let modified =
-            row.evidence.has_unknown_modifier.then(|| self.lang.pick("with an unknown modifier", "不明な修飾あり"));
-        let survived = row.reasons.contains(Reason::DoubtfulDeath).then(|| {
-            self.lang.pick("recorded as 5, which may be a score", "5と記録されていますが、スコアの可能性があります")
-        });
+        let misdated = row
+            .evidence
+            .at
+            .filter(|_| row.reasons.contains(Reason::FutureDated))
+            .map(|at| self.lang.fill("attention.dated-ahead", &[("time", &at.brief())]));
+        let modified = row.evidence.has_unknown_modifier.then(|| self.lang.say("attention.with-unknown-modifier"));
+        let survived = row.reasons.contains(Reason::DoubtfulDeath).then(|| self.lang.say("attention.may-be-a-score"));
         self.doubt(row)
             .into_iter()
             .chain(modified)
@@ -80,13 +79,13 @@ impl<'r> Wording<'r> {
         let baseline =
             row.measurement().and_then(|measured| measured.baseline.as_ref()).filter(|_| hit.criterion.uses_baseline());
         parts.extend(
-            baseline.map(|(baseline, _)| format!("{} {}", self.lang.pick("baseline", "ベースライン"), dated(baseline))),
+            baseline.map(|(baseline, _)| format!("{} {}", self.lang.say("attention.baseline"), dated(baseline))),
         );
         parts.extend(hit.criterion.findings().map(|finding| match row.item.findings().get(finding) {
             Some(Answer::Number(number)) => format!("{}: {number}", finding.question.get(self.lang)),
             _ => finding.question.get(self.lang).to_owned(),
         }));
-        parts.join(self.lang.pick("; ", "、"))
+        parts.join(self.lang.say("grading.and-also"))
     }
 
     /// What a row is about, by name.

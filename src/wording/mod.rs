@@ -52,10 +52,7 @@ impl Wording<'_> {
     pub fn scale(&self, term: &Term) -> String {
         match &term.scale {
             None => format!("CTCAE {}", self.rules.version),
-            Some(scale) => self.lang.pick(
-                format!("the {scale} scale (the site's own, not CTCAE)"),
-                format!("{scale}(施設基準。CTCAEではありません)"),
-            ),
+            Some(scale) => self.lang.fill("grading.local-scale", &[("scale", &scale)]),
         }
     }
 
@@ -66,13 +63,12 @@ impl Wording<'_> {
     }
 
     pub fn grade(&self, grade: Grade) -> String {
-        format!("{} {grade}", self.lang.pick("grade", "Grade"))
+        format!("{} {grade}", self.lang.say("grading.grade"))
     }
 
     /// The grade, with the ceiling where that is higher.
     pub fn grades(&self, grade: Grade, ceiling: Grade) -> String {
-        let open = (ceiling > grade)
-            .then(|| self.lang.pick(format!(", could be {ceiling}"), format!("(最大 {ceiling} の可能性)")));
+        let open = (ceiling > grade).then(|| self.lang.fill("grading.could-be", &[("ceiling", &ceiling)]));
         self.grade(grade) + &open.unwrap_or_default()
     }
 
@@ -109,14 +105,15 @@ impl Wording<'_> {
         if point.happening == Happening::FallsBack {
             let since = row.evidence.at.map(|at| at.brief()).unwrap_or_default();
             let (grades, evidence) = (self.grades(grades.grade, grades.ceiling), self.evidence(row));
-            return self.lang.pick(
-                format!("{when} {grades} (what still stands: {evidence}, {since})"),
-                format!("{when} {grades} ({since} の{evidence}が残っています)"),
+            return self.lang.fill(
+                "grading.what-still-stands",
+                &[("when", &when), ("grades", &grades), ("evidence", &evidence), ("since", &since)],
             );
         }
-        let rule = row.rule.map(|rule| format!("{}{}", self.lang.pick("; rule: ", "、基準: "), self.criterion(rule)));
-        let place =
-            self.place(patient, point.at, row.term).map(|place| format!("{}{place}", self.lang.pick("; ", "、")));
+        let rule = row.rule.map(|rule| format!("{}{}", self.lang.say("grading.rule"), self.criterion(rule)));
+        let place = self
+            .place(patient, point.at, row.term)
+            .map(|place| format!("{}{place}", self.lang.say("grading.and-also")));
         format!(
             "{when} {} ({}{}{})",
             self.grades(grades.grade, grades.ceiling),
@@ -142,10 +139,6 @@ impl Wording<'_> {
     }
 
     pub fn severity(&self, level: Grade) -> &'static str {
-        let words = self.lang.pick(
-            ["none", "mild", "moderate", "severe", "life-threatening"],
-            ["なし", "軽度", "中等度", "高度", "生命を脅かす"],
-        );
-        words[usize::from(level.min(Grade::LIFE_THREATENING).number())]
+        self.lang.say(&format!("severity.{}", level.min(Grade::LIFE_THREATENING)))
     }
 }

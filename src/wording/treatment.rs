@@ -8,30 +8,22 @@ use crate::text::excerpt;
 
 impl Wording<'_> {
     pub fn status(&self, status: Status) -> &'static str {
-        let (en, ja) = match status {
-            Status::Met => ("met", "適合"),
-            Status::NotMet => ("not met", "不適合"),
-            Status::Unknown => ("unknown", "不明"),
-            Status::Done => ("done", "実施済"),
-            Status::Due => ("due", "未実施"),
-            Status::Overdue => ("overdue", "期限超過"),
-        };
-        self.lang.pick(en, ja)
+        self.lang.say(&format!("status.{}", <&str>::from(status)))
     }
 
     pub fn by_calendar(&self) -> &'static str {
-        self.lang.pick(" by the calendar", " 暦による推定")
+        self.lang.say("treatment.by-calendar")
     }
 
     /// Its amount, and how it is known unless it was recorded as given.
     pub fn dose(&self, dose: &Dose) -> String {
         let how = match dose.recorded {
             Recorded::Given => None,
-            Recorded::Dispensed => Some(self.lang.pick("(dispensed)", "(調剤)")),
-            Recorded::Stated | Recorded::Mentioned => Some(self.lang.pick("(reported)", "(服用の申告)")),
-            Recorded::Prescribed => Some(self.lang.pick("(prescribed)", "(処方)")),
+            Recorded::Dispensed => Some(self.lang.say("treatment.dispensed")),
+            Recorded::Stated | Recorded::Mentioned => Some(self.lang.say("treatment.reported")),
+            Recorded::Prescribed => Some(self.lang.say("treatment.prescribed")),
         };
-        let stopped = (dose.taking == Taking::Stopped).then(|| self.lang.pick("(stopped)", "(中止・中断)"));
+        let stopped = (dose.taking == Taking::Stopped).then(|| self.lang.say("treatment.stopped"));
         let amount = dose
             .amount
             .as_ref()
@@ -49,13 +41,10 @@ impl Wording<'_> {
         let day = |at: Option<Moment>| at.map(|at| at.day().to_string()).unwrap_or_default();
         let (start, last) = (day(check.line.start), day(check.row.and_then(|row| row.evidence.at)));
         let since = match check.row {
-            Some(_) => lang.pick(format!("last {last}"), format!("前回 {last}")),
-            None => lang.pick(format!("none since the start, {start}"), format!("開始日 {start} 以降なし")),
+            Some(_) => lang.fill("treatment.last", &[("last", &last)]),
+            None => lang.fill("treatment.none-since-start", &[("start", &start)]),
         };
-        lang.pick(
-            format!("Overdue: {test}, which {regimen} asks for every {days} days ({since})"),
-            format!("検査期限超過: {test}({regimen} では{days}日ごと、{since})"),
-        )
+        lang.fill("treatment.overdue", &[("test", &test), ("regimen", &regimen), ("days", &days), ("since", &since)])
     }
 
     /// What the result that a check goes by says.
@@ -75,11 +64,10 @@ impl Wording<'_> {
 
     /// `line 2, CARBO`. None for a patient's only line, if it has no regimen.
     pub fn line(&self, patient: &Patient, line: usize) -> Option<String> {
-        let number = (patient.lines.len() > 1)
-            .then(|| self.lang.pick(format!("line {}", line + 1), format!("ライン{}", line + 1)));
+        let number = (patient.lines.len() > 1).then(|| self.lang.fill("treatment.line", &[("number", &(line + 1))]));
         // A note's brackets tell our sentences from a person's.
         let regimen = patient.lines[line].regimen().map(|name| excerpt(name).replace('(', "（").replace(')', "）"));
-        number.into_iter().chain(regimen).reduce(|a, b| a + self.lang.pick(", ", " ") + &b)
+        number.into_iter().chain(regimen).reduce(|a, b| a + self.lang.say("treatment.comma") + &b)
     }
 
     /// `CARBO, cycle 2, day 8`, for a result of a term.
@@ -88,11 +76,11 @@ impl Wording<'_> {
         let (name, lang) = (self.line(patient, line)?, self.lang);
         let calendar = if patient.lines[line].goes_by_calendar() { self.by_calendar() } else { "" };
         Some(match cycle.map(|cycle| cycle.number) {
-            Some(number) => lang.pick(
-                format!("{name}, cycle {number}, day {day}{calendar}"),
-                format!("{name} {number}サイクル目 Day {day}{calendar}"),
+            Some(number) => lang.fill(
+                "treatment.cycle-day",
+                &[("name", &name), ("number", &number), ("day", &day), ("calendar", &calendar)],
             ),
-            None => lang.pick(format!("{name}, day {day}"), format!("{name} Day {day}")),
+            None => lang.fill("treatment.day", &[("name", &name), ("day", &day)]),
         })
     }
 }

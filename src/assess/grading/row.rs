@@ -205,17 +205,15 @@ impl<'a> Row<'a> {
 
     /// The kind of evidence in a report that counted.
     pub fn kind_of(&self, report: &Report, lang: Lang) -> &'static str {
-        let (en, ja) = match report.assigned {
-            Some(Grade::FATAL) if self.reasons.contains(Reason::DoubtfulDeath) => ("a bare 5", "数値の5"),
-            Some(Grade::NONE) => ("reported absent", "症状なしとの報告"),
-            Some(_) => ("assigned grade", "評価者によるGrade"),
-            None if self.rule.is_none() && self.reasons.contains(Reason::FromSeverity) => {
-                ("reported severity", "報告された重症度")
-            }
-            None if self.reasons.contains(Reason::NoSeverity) => ("reported present", "症状ありとの報告"),
-            None => ("reported findings", "報告された所見"),
+        let message = match report.assigned {
+            Some(Grade::FATAL) if self.reasons.contains(Reason::DoubtfulDeath) => "grading.bare-5",
+            Some(Grade::NONE) => "grading.reported-absent",
+            Some(_) => "grading.assigned-grade",
+            None if self.rule.is_none() && self.reasons.contains(Reason::FromSeverity) => "grading.reported-severity",
+            None if self.reasons.contains(Reason::NoSeverity) => "grading.reported-present",
+            None => "grading.reported-findings",
         };
-        lang.pick(en, ja)
+        lang.say(message)
     }
 
     pub fn findings(&self) -> Option<&Findings> {

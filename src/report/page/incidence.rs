@@ -54,7 +54,7 @@ impl Tally {
         let (mut classes, lang) = (BTreeMap::<_, Vec<_>>::new(), wording.lang);
         for (term, counts) in self.counts.iter().map(|(index, counts)| (&wording.rules.terms[*index], *counts)) {
             let (worst, any, severe) = (worst_of(&counts), counts.iter().sum(), counts[2..].iter().sum());
-            let class = term.class.as_ref().map_or(lang.pick("Other", "その他"), |class| class.get(lang));
+            let class = term.class.as_ref().map_or(lang.say("report.other"), |class| class.get(lang));
             classes.entry(class).or_default().push(Incidence { term: wording.name(term), counts, worst, any, severe });
         }
         classes.values_mut().for_each(|rows| rows.sort_by_key(|row| Reverse((row.any, row.severe))));

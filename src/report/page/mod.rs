@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use incidence::{ByRegimen, Tally, Worst};
 use jiff::Timestamp;
-use minijinja::{Environment, context};
+use minijinja::context;
 use readiness::Readiness;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
@@ -183,10 +183,7 @@ impl<'r> Page<'r> {
             assessment.rows.iter().filter(|row| row.reasons.contains(Reason::FutureDated)).collect::<Vec<_>>();
         for rows in misdated.chunk_by(|a, b| std::ptr::eq(a.item, b.item)) {
             let Some(row) = rows.iter().min_by_key(|row| Reverse(row.grades)) else { continue };
-            let question = self.wording.lang.pick(
-                "When was it taken? Its date is in the future.",
-                "採取日はいつですか? 日付が未来になっています。",
-            );
+            let question = self.wording.lang.say("report.when-was-it-taken");
             let line = self.line(assessment, row, self.wording.topic(row).to_owned());
             self.reviews.push(Line { question: question.to_owned(), ..line });
         }
@@ -206,8 +203,7 @@ impl<'r> Page<'r> {
             .map(|(reason, count)| (reason.code(), reason.meaning(lang), count, summary.commonest(reason)))
             .collect();
 
-        let mut environment = Environment::new();
-        environment.add_function("t", move |en: String, ja: String| lang.pick(en, ja));
+        let mut environment = lang.templates();
         environment.add_template("page.html", include_str!("page.html"))?;
         let page = environment.get_template("page.html")?.render(context! {
             lang => lang.code(),

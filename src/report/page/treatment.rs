@@ -14,8 +14,7 @@ use crate::wording::Wording;
 pub fn treatment(wording: Wording, assessment: &Assessment) -> Value {
     let (patient, lang) = (&assessment.patient, wording.lang);
     let starts = patient.lines.iter().enumerate().filter_map(|(place, line)| {
-        let name =
-            wording.line(patient, place).unwrap_or_else(|| lang.pick("Start of treatment", "治療開始").to_owned());
+        let name = wording.line(patient, place).unwrap_or_else(|| lang.say("report.start-of-treatment").to_owned());
         Some(json!([minute(line.start?), name]))
     });
     let last = assessment.rows.last().and_then(|row| row.evidence.at).max(patient.doses.last().map(|dose| dose.at));

@@ -56,11 +56,11 @@ impl Sheet<'_, '_> {
         let alone = |stage: &Stage| {
             let (name, date) = match stage {
                 Stage::Cycle(Cycle { number, start }) => {
-                    (lang.pick(format!("Cycle {number}"), format!("{number}サイクル目")), Some(*start))
+                    (lang.fill("sheet.cycle", &[("number", &number)]), Some(*start))
                 }
-                Stage::Uncycled if has_cycles => (lang.pick("Before cycle 1", "初回投与前").to_owned(), None),
-                Stage::Uncycled => (lang.pick("Since the start", "治療開始後").to_owned(), line.start),
-                Stage::After => (lang.pick("After the end", "治療終了後").to_owned(), None),
+                Stage::Uncycled if has_cycles => (lang.say("sheet.before-cycle-1").to_owned(), None),
+                Stage::Uncycled => (lang.say("sheet.since-start").to_owned(), line.start),
+                Stage::After => (lang.say("sheet.after-end").to_owned(), None),
             };
             Column {
                 heading: Heading { name, date: date.map(|at| at.day().to_string()).unwrap_or_default() },
@@ -71,11 +71,11 @@ impl Sheet<'_, '_> {
         let (earlier, latest) = stages.split_at(shared);
         let earlier = earlier.last().map(|last| {
             let number = if let Stage::Cycle(cycle) = last { cycle.number } else { 0 };
-            let name = lang.pick(format!("Cycles 1–{number}"), format!("1〜{number} サイクル目"));
+            let name = lang.fill("sheet.cycles-1", &[("number", &number)]);
             Column::undated(name, Shows::WorstOf(earlier.to_vec()))
         });
-        let before = Column::undated(lang.pick("Before treatment", "治療前"), Shows::Before);
-        let now = Column::undated(lang.pick("Latest", "最新"), Shows::Latest);
+        let before = Column::undated(lang.say("sheet.before-treatment"), Shows::Before);
+        let now = Column::undated(lang.say("sheet.latest"), Shows::Latest);
         [before].into_iter().chain(earlier).chain(latest.iter().map(alone)).chain([now]).collect()
     }
 }

@@ -88,7 +88,7 @@ impl Sheet<'_, '_> {
         {
             let (count, amount) = (by_day.len(), by_day.last().map(|doses| of_day(doses)).unwrap_or_default());
             let (times, latest) =
-                self.wording.lang.pick((format!("{count} in all"), "last"), (format!("計{count}回"), "最終"));
+                (self.wording.lang.fill("sheet.in-all", &[("count", &count)]), self.wording.lang.say("sheet.last"));
             return [times].into_iter().chain((!amount.is_empty()).then(|| format!("{latest} {amount}"))).collect();
         }
         // On one line, `Day 1 450 mg` could be read as 1450.

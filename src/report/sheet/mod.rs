@@ -7,8 +7,8 @@ mod effects;
 use columns::Column;
 use doses::DrugRow;
 use effects::Effect;
+use minijinja::context;
 use minijinja::value::Serde;
-use minijinja::{Environment, context};
 use unicode_width::UnicodeWidthStr;
 
 use crate::assess::{AsOf, Assessment, Line};
@@ -67,8 +67,7 @@ impl Sheet<'_, '_> {
         let more_effects: Vec<_> =
             overflow(&mut effects, Effect::height, lines_left).into_iter().map(|effect| effect.summary).collect();
 
-        let mut environment = Environment::new();
-        environment.add_function("t", move |en: String, ja: String| lang.pick(en, ja));
+        let mut environment = lang.templates();
         environment.add_template("sheet.html", include_str!("sheet.html"))?;
         environment.get_template("sheet.html")?.render(context! {
             lang => lang.code(),
@@ -94,8 +93,8 @@ impl Sheet<'_, '_> {
 
     fn listed(&self, names: &[String]) -> String {
         let (lang, left) = (self.wording.lang, names.len().saturating_sub(MOST_NAMED));
-        let rest = (left > 0).then(|| lang.pick(format!("and {left} more"), format!("ほか{left}件")));
-        names.iter().take(MOST_NAMED).cloned().chain(rest).collect::<Vec<_>>().join(lang.pick("; ", "、"))
+        let rest = (left > 0).then(|| lang.fill("sheet.and-more", &[("left", &left)]));
+        names.iter().take(MOST_NAMED).cloned().chain(rest).collect::<Vec<_>>().join(lang.say("grading.and-also"))
     }
 
     fn classes_in_force(&self, line: &Line) -> Vec<String> {
@@ -111,13 +110,9 @@ impl Sheet<'_, '_> {
         let day = since.map_or(0, |since| (self.as_of.day - since.day()).get_days() + 1);
         let end = line.end.map(|end| end.day()).filter(|end| *end < self.as_of.day);
         let progress = match (cycle.map(|cycle| cycle.number), end) {
-            (Some(number), Some(end)) => {
-                lang.pick(format!("Ended on {end}, in cycle {number}"), format!("{end} に終了({number}サイクル)"))
-            }
-            (None, Some(end)) => lang.pick(format!("Ended on {end}"), format!("{end} に終了")),
-            (Some(number), None) => {
-                lang.pick(format!("Cycle {number}, day {day}"), format!("{number}サイクル目 Day {day}"))
-            }
+            (Some(number), Some(end)) => lang.fill("sheet.ended-on-in-cycle", &[("end", &end), ("number", &number)]),
+            (None, Some(end)) => lang.fill("sheet.ended-on", &[("end", &end)]),
+            (Some(number), None) => lang.fill("sheet.cycle-day", &[("number", &number), ("day", &day)]),
             (None, None) => format!("Day {day}"),
         };
         progress + if line.goes_by_calendar() { self.wording.by_calendar() } else { "" }
