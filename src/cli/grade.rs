@@ -16,6 +16,7 @@ use crate::report::{Format, Summary, Table, treatment, unmapped};
 use crate::resources::{Alerter, Destination, Plan, Release};
 use crate::service::Config;
 use crate::site::Site;
+use crate::text::Lang;
 
 /// Results that are graded side by side before their rows are written.
 const BATCH: usize = 30_000;
@@ -116,7 +117,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         None => run.bundle(arguments.fhir_version, &mut out)?,
     };
     out.flush()?;
-    summarise(&summary);
+    summarise(&summary, site.lang);
     // Freeing a million results one by one would only delay the exit.
     std::mem::forget(input);
     Ok(())
@@ -136,20 +137,9 @@ fn list_unmapped(arguments: &Arguments, config: &Config) -> Result<()> {
     Ok(())
 }
 
-pub fn summarise(summary: &Summary) {
-    terminal::say(format_args!("{}", summary.to_string().trim_end()));
-    if summary.by_calendar > 0 {
-        terminal::say(format_args!(
-            "note: no doses are known in a line of {}, so its cycles go by the calendar",
-            crate::text::counted(summary.by_calendar, "patient")
-        ));
-    }
-    if summary.without_start > 0 {
-        terminal::say(format_args!(
-            "note: no start of treatment is known for {}, so there is no baseline; --roster gives it",
-            crate::text::counted(summary.without_start, "patient")
-        ));
-    }
+pub fn summarise(summary: &Summary, lang: Lang) {
+    terminal::say(format_args!("{}", summary.text(lang)));
+    summary.notes(lang).for_each(|note| terminal::say(format_args!("{note}")));
 }
 
 struct Run<'a> {

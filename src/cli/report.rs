@@ -34,10 +34,10 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     arguments.state.apply(&mut config)?;
-    let summary = if arguments.files.is_empty() {
+    let (summary, lang) = if arguments.files.is_empty() {
         block_on(async {
             let (store, site) = stored::open(config).await?;
-            from_store(&store, &site, arguments.day.as_of(&site)?, &arguments.out).await
+            Ok((from_store(&store, &site, arguments.day.as_of(&site)?, &arguments.out).await?, site.lang))
         })?
     } else {
         let site = load_site(&config)?;
@@ -47,9 +47,9 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         progress
             .wrap_iter(input.charts.iter())
             .for_each(|chart| page.add(&input.assessor().assess(chart, Timestamp::now())));
-        write(page, &arguments.out)?
+        (write(page, &arguments.out)?, site.lang)
     };
-    grade::summarise(&summary);
+    grade::summarise(&summary, lang);
     Ok(())
 }
 

@@ -102,6 +102,6 @@ fn write(site: &Site, assessor: Assessor, chart: &Chart, held: &[Held], day: &Da
     }
     let mut summary = crate::report::Summary::default();
     summary.add(&assessment);
-    super::grade::summarise(&summary);
+    super::grade::summarise(&summary, site.lang);
     Ok(())
 }

@@ -1,15 +1,16 @@
 //! What a run graded and what it did not, so that a site sees what to map.
 
-use std::fmt;
-
 use compact_str::CompactString;
 use foldhash::HashMap;
 
 use crate::assess::{Assessment, Line};
 use crate::ctcae::Reason;
-use crate::text::{counted, printable};
+use crate::text::{Lang, printable};
 
 const COMMONEST: usize = 8;
+/// The reasons that a site can do something about, once it sees what was found.
+const TO_MEND: [Reason; 5] =
+    [Reason::UnmappedCode, Reason::UnknownSpecimen, Reason::UnknownUnit, Reason::Malformed, Reason::NeedsCatalog];
 
 /// Counts resources, not rows: one that has any graded row is graded.
 #[derive(Default)]
@@ -17,10 +18,10 @@ pub struct Summary {
     pub graded: u64,
     /// For each reason, what was found and how often.
     ungraded: HashMap<Reason, HashMap<CompactString, u64>>,
-    pub patients: u64,
+    patients: u64,
     pub without_start: u64,
     /// Patients with a line whose cycles no dose bears out.
-    pub by_calendar: u64,
+    by_calendar: u64,
 }
 
 fn commonest<K: Ord>(counts: impl Iterator<Item = (K, u64)>) -> Vec<(K, u64)> {
@@ -78,27 +79,40 @@ impl Summary {
     pub fn total(&self) -> u64 {
         self.graded + self.reasons().iter().map(|(_, count)| count).sum::<u64>()
     }
-}
 
-impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (results, patients) = (counted(self.total(), "result"), counted(self.patients, "patient"));
-        writeln!(f, "{results} of {patients}: {} graded, {} not", self.graded, self.total() - self.graded)?;
+    /// The totals, and each reason with what it most often concerned.
+    pub fn text(&self, lang: Lang) -> String {
+        let (results, ungraded) = (self.total(), self.total() - self.graded);
+        let results =
+            lang.fill(if results == 1 { "summary.result" } else { "summary.results" }, &[("count", &results)]);
+        let mut lines = vec![lang.fill(
+            "summary.totals",
+            &[
+                ("results", &results),
+                ("patients", &patients(self.patients, lang)),
+                ("graded", &self.graded),
+                ("ungraded", &ungraded),
+            ],
+        )];
         for (reason, count) in self.reasons() {
-            writeln!(f, "{count:>8}  {}: {}", reason.code(), reason.meaning(crate::text::Lang::En))?;
-            if matches!(
-                reason,
-                Reason::UnmappedCode
-                    | Reason::UnknownSpecimen
-                    | Reason::UnknownUnit
-                    | Reason::Malformed
-                    | Reason::NeedsCatalog
-            ) {
-                self.commonest(reason)
-                    .iter()
-                    .try_for_each(|(what, count)| writeln!(f, "{count:>16}  {}", printable(what)))?;
+            lines.push(format!("{count:>8}  {}: {}", reason.code(), reason.meaning(lang)));
+            if TO_MEND.contains(&reason) {
+                lines.extend(
+                    self.commonest(reason).iter().map(|(what, count)| format!("{count:>16}  {}", printable(what))),
+                );
             }
         }
-        Ok(())
+        lines.join("\n")
     }
+
+    /// What had to be assumed of patients' treatment.
+    pub fn notes(&self, lang: Lang) -> impl Iterator<Item = String> {
+        let notes = [("summary.by-calendar", self.by_calendar), ("summary.without-start", self.without_start)];
+        let due = notes.into_iter().filter(|(_, count)| *count > 0);
+        due.map(move |(note, count)| lang.fill(note, &[("patients", &patients(count, lang))]))
+    }
+}
+
+fn patients(count: u64, lang: Lang) -> String {
+    lang.fill(if count == 1 { "summary.patient" } else { "summary.patients" }, &[("count", &count)])
 }

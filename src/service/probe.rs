@@ -263,7 +263,7 @@ fn mapping(site: &Site, sample: &[Found]) -> Finding {
         site.intake().read(&found.json, Origin { name: "the sample", line: 1 }, |record| charts.add(record))
     });
     charts.finish().iter().for_each(|chart| summary.add(&site.assessor().assess(chart, jiff::Timestamp::now())));
-    let text = summary.to_string().trim_end().to_owned();
+    let text = summary.text(crate::text::Lang::En);
     match summary.graded {
         0 => Finding::Lacks(format!("of a sample, nothing is graded: {text}"), "map the site's codes with --codes"),
         _ => Finding::Works(format!("a sample: {text}")),

@@ -351,3 +351,12 @@ fn json_in_shift_jis_keeps_its_units_and_a_slip_in_a_type_is_reported() {
         assert_eq!(folder.run("grade slip.json --format ndjson").succeeded().rows()[0]["reasons"][0], "malformed");
     }
 }
+
+#[test]
+fn the_summary_of_a_run_is_in_the_sites_language() {
+    let folder = Folder::new();
+    folder.write("in.json", json!([platelets("20").0, coded(json!({"text": "?"})).id("other").0]).to_string());
+    let summary = folder.run("grade in.json --lang ja").succeeded().err;
+    assert!(summary.starts_with("患者 1名、結果 2件: 判定 1件、判定なし 1件\n"), "{summary}");
+    assert!(summary.contains("unmapped-code: このコードを使う") && summary.contains("治療開始日が不明"), "{summary}");
+}
