@@ -1,4 +1,4 @@
-//! The data from which the page draws one patient's swimlanes and plots. Its shape is declared in `page.js`.
+//! The data from which the page draws one patient's swimlanes and plots. Its shape is declared in `course.js`.
 
 use std::collections::BTreeSet;
 

@@ -22,8 +22,8 @@ use crate::assess::{AsOf, Assessment, Concern, Flag, Outcome, Row};
 use crate::ctcae::{Grade, Reason, Term};
 use crate::wording::Wording;
 
-const STYLE: &str = include_str!("page.css");
-const SCRIPT: &str = include_str!("page.js");
+const STYLE: &str = concat!(include_str!("course.css"), include_str!("page.css"));
+const SCRIPT: &str = concat!(include_str!("course.js"), include_str!("page.js"));
 
 /// A line of the list of flags, or of the list to review.
 #[derive(Serialize)]

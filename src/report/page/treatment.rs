@@ -1,4 +1,4 @@
-//! The lines, cycles and doses in one patient's chart. Their shape is declared in `page.js`.
+//! The lines, cycles and doses in one patient's chart. Their shape is declared in `course.js`.
 
 use std::collections::BTreeMap;
 
