@@ -11,7 +11,7 @@ use super::treatment;
 use crate::ctcae::Reason;
 use crate::intake::{
     Contents, Demographics, Dose, Evidence, Merges, Missed, Moment, Record, RecordNumber, Recorded, Revision,
-    SpecimenNote, Start, Supply,
+    SpecimenNote, Start, Supply, apply_addenda,
 };
 
 /// All that is known of one patient.
@@ -128,6 +128,7 @@ impl<'r> Charts<'r> {
             .into_iter()
             .map(|(patient, mut evidence)| {
                 keep_one_copy(&mut evidence);
+                apply_addenda(&mut evidence);
                 evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
                 let supplies = self.supplies.remove(patient.as_str()).unwrap_or_default();

@@ -46,6 +46,9 @@ pub enum Reason {
     UnknownModifier,
     DoubtfulDeath,
     FutureDated,
+    Spurious,
+    Addendum,
+    Answered,
 }
 
 impl Reason {

@@ -2,7 +2,7 @@ use compact_str::CompactString;
 use jiff::Timestamp;
 use smallvec::SmallVec;
 
-use super::{Moment, Range, UnknownCode};
+use super::{Addendum, Moment, Range, UnknownCode};
 use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Standing, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
@@ -159,7 +159,8 @@ impl<'r> Evidence<'r> {
                     About::Analyte(analyte) => Some(("analyte", analyte.index)),
                     About::Term(term) => Some(("term", term.index)),
                 };
-                format!("{:?} {} {about:?} {:?}", ungradable.reason, ungradable.detail, ungradable.remains.findings)
+                let Ungradable { reason, detail, remains, addendum, .. } = &**ungradable;
+                format!("{reason:?} {detail} {about:?} {:?} {addendum:?}", remains.findings)
             }
             Item::Unmapped(code) => code.to_string(),
         };
@@ -236,6 +237,8 @@ pub struct Report<'r> {
     pub findings: Findings,
     /// The end of its period.
     pub until: Option<Moment>,
+    /// What it said before a clinician answered its question.
+    pub(super) before_answers: Option<Box<str>>,
     pub reasons: Reasons,
 }
 
@@ -255,6 +258,7 @@ pub struct Ungradable<'r> {
     pub remains: Remains<'r>,
     /// Only where the intake describes unknown codes.
     pub code: Option<Box<UnknownCode>>,
+    pub(super) addendum: Option<Box<Addendum>>,
 }
 
 /// What can still be told of something that cannot be graded.
@@ -282,6 +286,7 @@ impl<'r> Item<'r> {
             detail: detail.into(),
             remains: Remains::default(),
             code: None,
+            addendum: None,
         }))
     }
 

@@ -1,6 +1,7 @@
 //! From FHIR JSON to evidence: codes, values, units, ranges and times. Nothing here fails: what cannot be used
 //! becomes evidence of why not.
 
+mod addendum;
 mod codes;
 mod document;
 mod dosage;
@@ -32,6 +33,7 @@ mod unusable;
 mod value;
 mod xml;
 
+pub use addendum::{ADDENDUM_SYSTEM, Addendum, AddendumCode, Says, apply_addenda};
 pub use codes::SiteCodes;
 pub use document::{Origin, is_ndjson};
 pub use dose::{DOSE_TYPES, Dose, Missed, Recorded, Supply, Taking};

@@ -64,6 +64,9 @@ impl<'r> Intake<'r> {
 
     fn items(&self, observation: &Element, until: Option<Moment>) -> Result<Items<'r>, String> {
         let concept = observation.code.as_ref().ok_or("it has no code")?;
+        if let Some(addendum) = self.addendum(observation) {
+            return addendum.map(Items::One);
+        }
         let own = self.identify(Test { concept, element: observation, observation });
         let names_term =
             matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. } | Target::Pair(_)));

@@ -32,6 +32,7 @@ impl Statement {
             is_bare_number: self.is_bare_number,
             findings: self.findings,
             until,
+            before_answers: None,
             reasons: self.reasons,
         }))
     }

@@ -78,8 +78,9 @@ impl Plan {
     }
 }
 
-/// Whether the result that began an event has been deleted, withdrawn, or corrected so that it shows nothing. If not,
-/// the event is gone only by a change of rules or of its course, which does not overrule a person's work on it.
+/// Whether the result that began an event has been deleted, withdrawn, found spurious, or corrected so that it shows
+/// nothing. If not, the event is gone only by a change of rules or of its course, which does not overrule a
+/// person's work on it.
 fn has_lost_its_onset(held: &Held, assessment: &Assessment, wording: Wording) -> bool {
     let Some(onset) = held.links().first().copied() else { return false };
     let shows_nothing = |row: &Row| {
@@ -97,7 +98,14 @@ fn has_lost_its_onset(held: &Held, assessment: &Assessment, wording: Wording) ->
                 }));
         is_corrected || row.reasons.contains(Reason::NotFinal)
     };
-    assessment.rows.iter().filter(|row| row.evidence.is(onset)).all(shows_nothing)
+    // One part of a panel can be marked, and the rest stand.
+    let is_marked = |row: &Row| {
+        row.reasons.contains(Reason::Spurious)
+            && row.grades.is_none()
+            && row.term.is_some_and(|term| Some(&*term.key) == held.tag(Tag::Term))
+    };
+    let mut rows = assessment.rows.iter().filter(|row| row.evidence.is(onset));
+    rows.clone().any(is_marked) || rows.all(shows_nothing)
 }
 
 pub(super) fn derived_id(parts: &[&str]) -> String {

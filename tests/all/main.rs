@@ -6,6 +6,7 @@
 
 mod support;
 
+mod addenda;
 mod alerts;
 mod audit;
 mod clauses;

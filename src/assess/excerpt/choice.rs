@@ -70,6 +70,7 @@ impl<'c, 'a> Choice<'c, 'a> {
         let (pinned, context) = Default::default();
         let mut choice = Self { whole, all, told, whole_from, checkpoints: Vec::new(), pinned, context };
         choice.take_what_is_in_reach(lately, open_from);
+        choice.context.add(all.iter().copied().filter(|evidence| evidence.addendum().is_some()));
         choice.take_baselines();
         choice.take_monitored_tests();
         let terms: BTreeMap<_, _> =

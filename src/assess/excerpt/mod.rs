@@ -64,8 +64,9 @@ impl Excerpt {
         later(self.open_from, -reach_of_terms(rules).ahead)
     }
 
+    /// An addendum may bear on a result of any time.
     fn is_open(&self, evidence: &Evidence, dating: Dating) -> bool {
-        time(evidence) >= self.open_from && !dating.is_wrong(evidence)
+        time(evidence) >= self.open_from && !dating.is_wrong(evidence) && evidence.addendum().is_none()
     }
 }
 

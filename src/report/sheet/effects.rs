@@ -14,8 +14,14 @@ use crate::text::excerpt;
 use crate::wording::quantity;
 
 /// Why a test that was done has no grade. An older result is then not the latest.
-const UNUSABLE: [Reason; 5] =
-    [Reason::NoValue, Reason::UnreadableValue, Reason::UnknownUnit, Reason::ImplausibleValue, Reason::UnknownSpecimen];
+const UNUSABLE: [Reason; 6] = [
+    Reason::NoValue,
+    Reason::UnreadableValue,
+    Reason::UnknownUnit,
+    Reason::ImplausibleValue,
+    Reason::UnknownSpecimen,
+    Reason::Spurious,
+];
 
 #[derive(Serialize)]
 pub struct Effect {

@@ -1,0 +1,183 @@
+//! A clinician's word on another result: an answer to its question, or that it is spurious. It is an Observation of
+//! its own, so the laboratory's stays as it is.
+
+use std::collections::BTreeMap;
+
+use super::evidence::Ungradable;
+use super::json::{Concept, Element, each};
+use super::statement::Statement;
+use super::{About, Evidence, Intake, Item, Remains, Report};
+use crate::ctcae::{Answer, Findings, Grade, Reason, System};
+
+/// The system of an addendum's code, and of the components that say what it is about.
+pub const ADDENDUM_SYSTEM: &str = "urn:toxgrade:addendum";
+
+#[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum AddendumCode {
+    Spurious,
+    Answer,
+    /// A component with the result's reference.
+    Result,
+    /// A component with one of its items, as `Item::for_mark` or `Item::for_answer` names it.
+    Part,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Addendum {
+    pub result: String,
+    pub parts: Vec<String>,
+    pub says: Says,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Says {
+    Spurious,
+    Answer { assigned: Option<Grade>, findings: Findings },
+}
+
+fn code_in(concept: Option<&Concept>) -> Option<AddendumCode> {
+    let ours = each(&concept?.coding).find(|coding| coding.system.as_deref() == Some(ADDENDUM_SYSTEM))?;
+    ours.code.as_deref()?.parse().ok()
+}
+
+impl<'r> Intake<'r> {
+    /// None for any other Observation.
+    pub(super) fn addendum(&self, observation: &Element) -> Option<Result<Item<'r>, String>> {
+        let code = code_in(observation.code.as_ref())?;
+        let texts = |code: AddendumCode| {
+            let own = each(&observation.component).filter(move |one| code_in(one.code.as_ref()) == Some(code));
+            own.filter_map(|component| component.value_string.as_deref()).map(str::to_owned)
+        };
+        let Some(result) = texts(AddendumCode::Result).next() else {
+            return Some(Err("it is a clinician's answer or mark, but names no result".to_owned()));
+        };
+        let says = if code == AddendumCode::Spurious { Says::Spurious } else { self.answer_in(observation) };
+        let addendum = Addendum { result: result.clone(), parts: texts(AddendumCode::Part).collect(), says };
+        Some(Ok(Item::Ungradable(Box::new(Ungradable {
+            reason: Reason::Addendum,
+            about: About::Unknown,
+            detail: result,
+            remains: Remains::default(),
+            code: None,
+            addendum: Some(Box::new(addendum)),
+        }))))
+    }
+
+    fn answer_in(&self, observation: &Element) -> Says {
+        let mut statement = Statement::default();
+        for component in each(&observation.component) {
+            let codings = component.code.iter().flat_map(|concept| each(&concept.coding));
+            let mut findings = codings.filter(|coding| coding.known_system() == Some(System::Finding));
+            if let Some(target) = findings.find_map(|coding| self.rules.code(System::Finding, coding.code.as_deref()?))
+            {
+                self.add_part(&mut statement, target, component);
+            }
+        }
+        Says::Answer { assigned: statement.assigned, findings: statement.findings }
+    }
+}
+
+impl Report<'_> {
+    /// As its author left it.
+    fn content(&self) -> String {
+        if let Some(content) = &self.before_answers {
+            return content.to_string();
+        }
+        let mut words = vec![self.term.key.clone()];
+        words.extend(self.assigned.map(|grade| format!("grade={grade}")));
+        words.extend(self.findings.severity.map(|severity| format!("severity={}", severity.grade)));
+        words.extend(self.term.findings().into_iter().filter_map(|finding| match self.findings.get(finding)? {
+            Answer::Holds(holds) => Some(format!("{}={holds}", finding.key)),
+            Answer::Number(number) => Some(format!("{}={number}", finding.key)),
+        }));
+        words.join(" ")
+    }
+}
+
+impl Item<'_> {
+    /// Its name in a mark of spurious. That has the value, so that no mark hides a result that was since corrected.
+    pub fn for_mark(&self) -> Option<String> {
+        match self {
+            Self::Measurement(one) => Some(format!("{} {} {}", one.analyte.key(), one.value, one.unit.symbol)),
+            Self::Report(report) => Some(report.content()),
+            Self::Ungradable(one) if one.remains == Remains::default() => None,
+            Self::Ungradable(one) => {
+                let about = match one.about {
+                    About::Analyte(analyte) => analyte.key(),
+                    About::Term(term) => &term.key,
+                    About::Unknown => "unknown",
+                };
+                Some(format!("{about} {}", one.remains.found).trim_end().to_owned())
+            }
+            Self::Unmapped(_) => None,
+        }
+    }
+
+    /// Its name in an answer. That the patient had symptoms stays true if the laboratory corrects the value.
+    pub fn for_answer(&self) -> Option<String> {
+        match self {
+            Self::Measurement(one) => Some(one.analyte.key().to_owned()),
+            Self::Report(report) => Some(report.content()),
+            Self::Ungradable(_) | Self::Unmapped(_) => None,
+        }
+    }
+
+    /// Of two people's answers the worse counts, so their order does not.
+    fn take_addenda(&mut self, addenda: &[Addendum]) {
+        let (for_mark, for_answer) = (self.for_mark(), self.for_answer());
+        let (mut grade, mut answers, mut is_answered) = (None, Findings::default(), false);
+        for Addendum { parts, says, .. } in addenda {
+            let is_about = |name: &Option<String>| name.as_ref().is_some_and(|name| parts.contains(name));
+            match says {
+                Says::Spurious if is_about(&for_mark) => {
+                    *self = Item::ungradable(Reason::Spurious, self.about(), for_mark.unwrap_or_default());
+                    return;
+                }
+                Says::Answer { assigned, findings } if is_about(&for_answer) => {
+                    answers.join(findings);
+                    (grade, is_answered) = (grade.max(*assigned), true);
+                }
+                Says::Spurious | Says::Answer { .. } => {}
+            }
+        }
+        match self {
+            Self::Measurement(one) if is_answered => {
+                one.findings.get_or_insert_default().join(&answers);
+                one.reasons |= Reason::Answered;
+            }
+            Self::Report(report) if is_answered => {
+                report.before_answers = for_answer.map(Into::into);
+                report.findings.join(&answers);
+                if grade.is_some() {
+                    (report.assigned, report.is_bare_number) = (grade, false);
+                }
+                report.reasons |= Reason::Answered;
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Evidence<'_> {
+    /// None once it has been taken back.
+    pub fn addendum(&self) -> Option<&Addendum> {
+        if let [Item::Ungradable(only)] = &self.items[..] { only.addendum.as_deref() } else { None }
+    }
+}
+
+/// Amends one patient's results by the addenda among them.
+pub fn apply_addenda(evidence: &mut [Evidence]) {
+    let mut by_result = BTreeMap::<String, Vec<Addendum>>::new();
+    for addendum in evidence.iter().filter_map(Evidence::addendum) {
+        by_result.entry(addendum.result.clone()).or_default().push(addendum.clone());
+    }
+    if by_result.is_empty() {
+        return;
+    }
+    for result in evidence {
+        if let Some(addenda) = by_result.get(&result.reference()) {
+            result.items.iter_mut().for_each(|item| item.take_addenda(addenda));
+        }
+    }
+}
