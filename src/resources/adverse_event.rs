@@ -12,7 +12,7 @@ use super::{Author, Mark, Release, r5};
 use crate::assess::{Episode, Outcome, Patient, Point};
 use crate::ctcae::{Grade, System, Term};
 
-const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
+pub(super) const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
 const SCALE_SYSTEM: &str = "urn:toxgrade:scale:";
 const NCIT_GRADES: [&str; 5] = ["C41338", "C41339", "C41340", "C41337", "C48275"];
 const NCIT_OUTCOMES: [(Outcome, &str); 4] = [
@@ -21,6 +21,10 @@ const NCIT_OUTCOMES: [(Outcome, &str); 4] = [
     (Outcome::Resolved, "C49498"),
     (Outcome::Fatal, "C48275"),
 ];
+
+pub(super) fn ncit_outcome(outcome: Outcome) -> &'static str {
+    NCIT_OUTCOMES.iter().find(|(own, _)| *own == outcome).map_or("", |(_, code)| code)
+}
 
 /// HL7's code for an outcome that may be in NCIt's.
 pub(super) fn outcome_of(code: &str) -> &str {
@@ -61,10 +65,9 @@ impl Author<'_> {
             let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence)?))?;
             extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
         }
-        let ncit_outcome = NCIT_OUTCOMES.iter().find(|(own, _)| *own == episode.outcome()).map_or("", |(_, code)| code);
         // R4 binds the outcome to HL7's codes, and some validators refuse any other beside them. R5 has none.
         let outcome = [match self.destination.release {
-            Release::R5 => coding(System::Ncit.uri(), ncit_outcome)?,
+            Release::R5 => coding(System::Ncit.uri(), ncit_outcome(episode.outcome()))?,
             _ => coding(&format!("{TERMINOLOGY}/adverse-event-outcome"), episode.outcome().into())?,
         }];
         let severity = coding(&format!("{TERMINOLOGY}/adverse-event-severity"), severity_of(episode.worst))?;
@@ -87,7 +90,7 @@ impl Author<'_> {
     }
 
     /// A site's own scale is never coded as CTCAE's.
-    fn grade(&self, term: &Term, grade: Grade) -> Built<CodeableConcept> {
+    pub(super) fn grade(&self, term: &Term, grade: Grade) -> Built<CodeableConcept> {
         let number = grade.to_string();
         let Some(scale) = &term.scale else {
             let ncit = Grade::all().zip(NCIT_GRADES).find(|(own, _)| *own == grade).map(|(_, code)| code);

@@ -147,8 +147,8 @@ impl Author<'_> {
     pub(super) fn evidence(&self, evidence: &Evidence) -> Built<Reference> {
         let reference = evidence.reference();
         let link = match self.destination.evidence_links {
-            EvidenceLinks::Reference => self.link(&reference)?,
-            EvidenceLinks::Identifier => self.loose_link(&reference)?,
+            EvidenceLinks::Reference if !self.is_entry_elsewhere(&reference) => self.link(&reference)?,
+            _ => self.loose_link(&reference)?,
         };
         signed(link, evidence)
     }
@@ -163,9 +163,17 @@ impl Author<'_> {
         )
     }
 
+    /// Whether it was entered on the review screen, and so is with the events and not with the results.
+    fn is_entry_elsewhere(&self, reference: &str) -> bool {
+        self.destination.elsewhere.is_some() && super::is_entry(reference)
+    }
+
     /// One that no server resolves.
-    fn loose_link(&self, reference: &str) -> Built<Reference> {
+    pub(super) fn loose_link(&self, reference: &str) -> Built<Reference> {
         match &self.destination.elsewhere {
+            _ if self.is_entry_elsewhere(reference) => {
+                logical(Tag::Id.system(), reference.split('/').nth(1).unwrap_or_default())
+            }
             _ if reference.starts_with("urn:") => logical(URL_SYSTEM, reference),
             None => logical(LOCAL_SYSTEM, reference),
             Some((base, _)) => logical(URL_SYSTEM, &format!("{base}/{reference}")),

@@ -12,7 +12,7 @@ use super::elements::{
 use crate::assess::{self, Check, Concern, Patient, Subject};
 use crate::intake::Moment;
 
-const DETAIL: &str = "http://hl7.org/fhir/StructureDefinition/flag-detail";
+pub(super) const DETAIL: &str = "http://hl7.org/fhir/StructureDefinition/flag-detail";
 const WATCH: &str = "urn:toxgrade:watch";
 
 /// What differs from one Flag to another.

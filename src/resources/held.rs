@@ -23,6 +23,8 @@ pub struct Mark {
     pub overruled: bool,
     /// What we had computed when they did. Earlier releases did not keep it.
     pub seen: Option<Grade>,
+    /// What we had computed when a person last judged it on the review screen.
+    pub confirmed: Option<Grade>,
     pub retracted: bool,
 }
 
@@ -35,6 +37,7 @@ impl fmt::Display for Mark {
         let states = [(self.overruled, " overruled"), (self.retracted, " retracted")];
         states.into_iter().filter(|(holds, _)| *holds).try_for_each(|(_, word)| f.write_str(word))?;
         self.seen.iter().try_for_each(|seen| write!(f, " seen={seen}"))?;
+        self.confirmed.iter().try_for_each(|confirmed| write!(f, " confirmed={confirmed}"))?;
         f.write_str("]")
     }
 }
@@ -56,6 +59,7 @@ impl Mark {
             grade: value("computed-grade=")?.parse().ok()?,
             overruled: value("overruled").is_some(),
             seen: value("seen=").and_then(|grade| grade.parse().ok()),
+            confirmed: value("confirmed=").and_then(|grade| grade.parse().ok()),
             retracted: value("retracted").is_some(),
         };
         Some((before.trim_end(), mark, after))
@@ -184,7 +188,7 @@ impl Held {
         ours.filter_map(link_in).filter(|link| link["reference"].is_string()).count()
     }
 
-    fn extension(&self, name: &str) -> &Value {
+    pub(super) fn extension(&self, name: &str) -> &Value {
         items(&self.0, "extension").find(|extension| is_named(extension, name)).unwrap_or(&Value::Null)
     }
 
@@ -208,16 +212,18 @@ impl Held {
 
     /// A Flag's status, or whether an event is retracted or else its outcome.
     pub fn state(&self) -> &str {
-        let outcome = || {
-            [&self.0["outcome"], &self.0["outcome"][0]]
-                .into_iter()
-                .find_map(|outcome| outcome["coding"][0]["code"].as_str())
-        };
         match (self.kind(), self.is_retracted()) {
             (_, true) => RETRACTED,
             ("Flag", _) => self.0["status"].as_str().unwrap_or_default(),
-            _ => outcome().map_or("unknown", super::adverse_event::outcome_of),
+            _ => self.outcome(),
         }
+    }
+
+    /// In HL7's codes.
+    pub(super) fn outcome(&self) -> &str {
+        let outcomes = [&self.0["outcome"], &self.0["outcome"][0]];
+        let code = outcomes.into_iter().find_map(|outcome| outcome["coding"][0]["code"].as_str());
+        code.map_or("unknown", super::adverse_event::outcome_of)
     }
 
     pub fn is_retracted(&self) -> bool {

@@ -74,16 +74,30 @@ pub fn merge(held: &Held, wanted: &Held, overruled: bool) -> Held {
     Held::new(merged)
 }
 
+pub(super) fn set_status(event: &mut Value, release: Release, status: &str) {
+    if release == Release::R5 {
+        event["status"] = json!(status);
+    } else {
+        let own = json!({"url": release.extension_url("status"), "valueCode": status});
+        replace(event, "modifierExtension", |item| is_named(item, "status"), [own]);
+    }
+}
+
+/// Puts new items in a list, in place of those that `is_old` picks.
+pub(super) fn replace(
+    resource: &mut Value,
+    list: &str,
+    is_old: impl Fn(&Value) -> bool,
+    new: impl IntoIterator<Item = Value>,
+) {
+    let items = items(resource, list).filter(|item| !is_old(item)).cloned().chain(new).collect();
+    set(resource, list, items);
+}
+
 /// The same event, marked as entered in error, with `why` before its note.
 pub fn retract(held: &Held, release: Release, why: &str) -> Held {
     let mut event = held.to_value();
-    if release == Release::R5 {
-        event["status"] = json!(RETRACTED);
-    } else {
-        let others = items(&held.0, "modifierExtension").filter(|item| !is_named(item, "status")).cloned();
-        event["modifierExtension"] =
-            others.chain([json!({"url": release.extension_url("status"), "valueCode": RETRACTED})]).collect();
-    }
+    set_status(&mut event, release, RETRACTED);
     edit_note(&mut event, |note| match Mark::split(note) {
         Some((course, mark, typed)) => format!("{why} {course} {}{typed}", Mark { retracted: true, ..mark }),
         None => note.to_owned(),
@@ -109,7 +123,7 @@ pub fn differs(held: &Held, merged: &Held) -> bool {
     essence(held) != essence(merged) || held.literal_links() > merged.literal_links()
 }
 
-fn edit_note(resource: &mut Value, edit: impl Fn(&str) -> String) {
+pub(super) fn edit_note(resource: &mut Value, edit: impl Fn(&str) -> String) {
     for (list, path) in [("extension", "/valueAnnotation/text"), ("note", "/text")] {
         for item in resource.get_mut(list).and_then(Value::as_array_mut).into_iter().flatten() {
             if let Some((edited, text)) = our_note(item).map(&edit).zip(item.pointer_mut(path)) {
@@ -120,7 +134,7 @@ fn edit_note(resource: &mut Value, edit: impl Fn(&str) -> String) {
 }
 
 /// FHIR allows neither null nor an empty list.
-fn set(resource: &mut Value, key: &str, value: Value) {
+pub(super) fn set(resource: &mut Value, key: &str, value: Value) {
     let Some(resource) = resource.as_object_mut() else { return };
     if value.is_null() || value.as_array().is_some_and(Vec::is_empty) {
         resource.shift_remove(key);

@@ -1,26 +1,37 @@
 //! Episodes and flags as FHIR resources, and the changes that bring a server's copies in line with them.
 
+mod acknowledgement;
 mod adverse_event;
 mod alert;
+mod appraisal;
+mod clinician;
 mod elements;
+mod entry;
 mod flag;
 mod habits;
 mod held;
+mod judgement;
 mod matching;
 mod merge;
 mod plan;
 mod plan_flags;
+mod profile;
 mod provenance;
 mod questionnaire;
 mod r5;
 mod subscription;
 mod tags;
 
+pub use acknowledgement::Response;
 pub use alert::{Alert, Alerter, Raised};
+pub use appraisal::{Action, Appraisal, Relatedness, SeriousBy, Seriousness, Suspect};
+pub use clinician::{Clinician, Signature};
 pub use elements::{Invalid, Tag};
+pub use entry::{Entry, Said, is_entry};
 pub use habits::Habit;
 pub use held::{Held, Mark};
-pub use plan::{Change, Disagreement, Plan};
+pub use judgement::{Judgement, Standing, ToConfirm, Verdict};
+pub use plan::{Change, Judged, Plan};
 pub use provenance::{DEVICE_ID, Write};
 pub use questionnaire::questionnaire;
 use serde::{Deserialize, Serialize};

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::elements::{Built, Tag};
 use super::matching::{apart_from_rejected, match_events, span};
 use super::merge::{differs, is_edited, merge, retract};
-use super::{Author, Held, Mark};
+use super::{Author, Held, Mark, Response, Standing};
 use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
 use crate::ctcae::{Criterion, Grade, Reason, Term};
 use crate::intake::Moment;
@@ -33,9 +33,9 @@ pub struct Grounds {
     pub rule: String,
 }
 
-/// A person's edit that stands against what we compute.
+/// An event that a person has judged or edited, beside what we compute.
 #[derive(Debug)]
-pub struct Disagreement {
+pub struct Judged {
     pub held: Held,
     /// None where we find no episode.
     pub computed: Option<Grade>,
@@ -43,10 +43,18 @@ pub struct Disagreement {
     span: std::ops::Range<Timestamp>,
 }
 
-impl Disagreement {
+impl Judged {
     /// The worst grade that the event had when it was judged, if that is known.
     pub fn seen(&self) -> Option<Grade> {
         self.held.mark()?.seen_by_person()
+    }
+
+    /// Whether it still calls for a look: its episode goes on, has grown worse since it was rejected, or is gone.
+    pub fn is_unsettled(&self) -> bool {
+        match self.held.is_retracted() {
+            true => self.computed > self.seen(),
+            false => self.computed.is_none() || self.span.end == Timestamp::MAX,
+        }
     }
 
     /// Whether a result falls in the episode that was judged, and is no worse than what the person saw.
@@ -58,7 +66,12 @@ impl Disagreement {
 #[derive(Debug, Default)]
 pub struct Plan {
     pub changes: Vec<Change>,
-    pub disagreements: Vec<Disagreement>,
+    /// Where the person's word stands against ours.
+    pub disagreements: Vec<Judged>,
+    /// Where it is the same.
+    pub confirmations: Vec<Judged>,
+    /// By each concern's key.
+    pub(super) responses: BTreeMap<String, Response>,
     /// Each event that stands and has a known reference: its term's key, and its span.
     events: Vec<(String, std::ops::Range<Timestamp>, String)>,
     /// The reference of each concern's Flag, where that is known.
@@ -66,6 +79,15 @@ pub struct Plan {
 }
 
 impl Plan {
+    pub fn response_to(&self, flag: &Flag) -> Response {
+        self.responses.get(&flag.concern.key()).cloned().unwrap_or_default()
+    }
+
+    /// Each event that a person has judged.
+    pub fn judged(&self) -> impl Iterator<Item = &Judged> {
+        self.disagreements.iter().chain(&self.confirmations)
+    }
+
     /// The references of the events that were over before a time.
     pub fn events_over_by(&self, time: Timestamp) -> impl Iterator<Item = &str> {
         self.events.iter().filter(move |(_, span, _)| span.end < time).map(|(.., reference)| reference.as_str())
@@ -137,10 +159,9 @@ impl Author<'_> {
         prior: Option<&Held>,
         all: &[&Held],
     ) -> Built<()> {
-        let disagree =
-            |held: &Held| Disagreement { held: held.clone(), computed: Some(episode.worst), span: span(episode) };
+        let judged = |held: &Held| Judged { held: held.clone(), computed: Some(episode.worst), span: span(episode) };
         if let Some(prior) = prior.filter(|prior| prior.is_retracted() && !prior.is_retracted_by_us()) {
-            plan.disagreements.push(disagree(prior));
+            plan.disagreements.push(judged(prior));
             return Ok(());
         }
         // An event whose onset moved still has the id that a new one at its old onset would derive.
@@ -156,12 +177,17 @@ impl Author<'_> {
             grade: episode.worst,
             overruled,
             seen: prior.and_then(Held::mark).filter(|_| overruled).and_then(|mark| mark.seen_by_person()),
+            confirmed: prior.and_then(Held::mark).and_then(|mark| mark.confirmed),
             retracted: false,
         };
         let wanted = Held::new(self.adverse_event(&id, episode, patient, &mark)?);
         let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, overruled));
-        plan.disagreements
-            .extend(prior.filter(|prior| overruled && prior.grade() != Some(episode.worst)).map(disagree));
+        let resource = resource.with_judgement_kept_true(self.destination.release);
+        match prior {
+            Some(prior) if overruled && prior.grade() != Some(episode.worst) => plan.disagreements.push(judged(prior)),
+            Some(_) if resource.standing() == Standing::Confirmed => plan.confirmations.push(judged(&resource)),
+            _ => {}
+        }
         if prior.is_some() || self.destination.client_ids {
             plan.events.push((episode.term.key.clone(), span(episode), resource.reference()));
         }
@@ -203,7 +229,7 @@ impl Author<'_> {
             self.is_about(held, assessment.patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
         let is_unfounded = is_theirs && has_lost_its_onset(held, assessment, self.wording);
         if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !is_unfounded) {
-            return plan.disagreements.push(Disagreement {
+            return plan.disagreements.push(Judged {
                 held: held.clone(),
                 computed: None,
                 span: Timestamp::MIN..Timestamp::MIN,

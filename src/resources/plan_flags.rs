@@ -4,7 +4,7 @@
 use super::elements::{Built, Tag};
 use super::merge::{differs, merge};
 use super::plan::derived_id;
-use super::{Author, Change, Held, Plan};
+use super::{Author, Change, Held, Plan, Response};
 use crate::assess::{Assessment, Check, Flag, Patient};
 
 impl Author<'_> {
@@ -30,7 +30,11 @@ impl Author<'_> {
                 continue;
             }
             if is_off && prior.is_some_and(|prior| !prior.was_ended_by_us() && !self.has_news_since(flag, prior)) {
+                plan.responses.insert(key, Response::TurnedOff);
                 continue;
+            }
+            if let Some(prior) = prior.filter(|prior| prior.has_acknowledgements()) {
+                plan.responses.insert(key.clone(), prior.response_to(&flag.occasion()));
             }
             let event = flag.shown().term().and_then(|term| plan.event_at(term, &flag.shown().point));
             let wanted = Held::new(self.flag(&id, flag, patient, event)?);

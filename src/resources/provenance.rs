@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::elements::{Built, SIGNATURE, Tag, coding, concept, identifier, instant, listed, literal};
-use super::{Author, Change, Held, Release, r5};
+use super::{Author, Change, Held, Release, Signature, r5};
 use crate::text::digest;
 
 pub const DEVICE_ID: &str = SIGNATURE;
@@ -76,7 +76,7 @@ impl Write {
 }
 
 impl Author<'_> {
-    fn create(&self, resource: &Held) -> Write {
+    pub fn create(&self, resource: &Held) -> Write {
         match self.destination.client_ids {
             true => Write::update(resource, None),
             false => Write {
@@ -119,6 +119,22 @@ impl Author<'_> {
             .entity(listed(entities.collect::<Result<Vec<_>, _>>()?))
             .build()?;
         Ok(Some(self.create(&Held::new(serde_json::to_value(provenance)?))))
+    }
+
+    /// The Provenance of what a person did to an event or a Flag, which was at this version before.
+    pub fn provenance_of_person(&self, before: &Held, what: &str, signature: Signature) -> Built<Write> {
+        let id =
+            format!("tg-{}", digest([&before.reference(), before.version().unwrap_or_default(), &signature.by.id]));
+        let operation = coding("http://terminology.hl7.org/CodeSystem/v3-DataOperation", "UPDATE")?;
+        let provenance = Provenance::builder()
+            .meta(Meta::builder().tag(listed([coding(Tag::Id.system(), &id)?])).build()?)
+            .id(id)
+            .target(listed([literal(&before.reference())?]))
+            .recorded(instant(signature.at)?)
+            .activity(concept([operation], Some(what.to_owned()))?)
+            .agent(listed([ProvenanceAgent::builder().who(self.clinician(signature.by)?).build()?]))
+            .build()?;
+        Ok(self.create(&Held::new(serde_json::to_value(provenance)?)))
     }
 
     /// Each change followed by its Provenance, for one transaction.

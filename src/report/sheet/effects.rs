@@ -9,7 +9,7 @@ use super::Sheet;
 use super::columns::{Column, Shows};
 use crate::assess::{ByStage, Row};
 use crate::ctcae::{Grade, Grades, Reason, Term};
-use crate::resources::Disagreement;
+use crate::resources::Judged;
 use crate::text::excerpt;
 use crate::wording::quantity;
 
@@ -148,10 +148,10 @@ impl<'a> Sheet<'_, 'a> {
 
     fn cell(&self, term: &Term, row: &Row) -> Cell {
         let own = row.grades.unwrap_or_default();
-        let is_its = |judged: &&Disagreement| {
+        let is_its = |judged: &&Judged| {
             own.grade > Grade::NONE && row.evidence.at.is_some_and(|at| judged.covers(term, at, own.grade))
         };
-        let (grades, standing) = match self.judgements.iter().find(is_its) {
+        let (grades, standing) = match self.plan.judged().find(is_its) {
             Some(judged) if judged.held.is_retracted() => (own, Standing::Rejected),
             Some(judged) => match judged.held.grade() {
                 Some(theirs) if judged.seen() == Some(own.grade) => (Grades::exactly(theirs), Standing::Confirmed),

@@ -12,7 +12,7 @@ use minijinja::value::Serde;
 use unicode_width::UnicodeWidthStr;
 
 use crate::assess::{AsOf, Assessment, Line};
-use crate::resources::Disagreement;
+use crate::resources::Plan;
 use crate::text::excerpt;
 use crate::wording::Wording;
 
@@ -45,7 +45,7 @@ pub struct Sheet<'s, 'a> {
     pub assessment: &'s Assessment<'a>,
     pub as_of: AsOf,
     /// What people have made of the patient's events.
-    pub judgements: &'s [Disagreement],
+    pub plan: &'s Plan,
 }
 
 impl Sheet<'_, '_> {
