@@ -1,7 +1,8 @@
 //! What people read: tables, the summary of a run, explanations, the HTML page and the progress sheet.
 
 mod explain;
-mod page;
+mod headline;
+pub mod page;
 pub mod rows;
 mod sheet;
 mod summary;
@@ -11,6 +12,7 @@ pub mod treatment;
 mod unmapped;
 
 pub use explain::explain;
+pub use headline::Headline;
 pub use page::Page;
 pub use sheet::Sheet;
 pub use summary::Summary;

@@ -7,15 +7,8 @@ use crate::ctcae::{Criterion, Limit, Reason};
 impl Wording<'_> {
     /// The question whose answer would close the gap between a row's grade and its ceiling.
     pub fn question(&self, row: &Row) -> Option<String> {
-        let (term, grades) = row.term.zip(row.grades).filter(|(_, grades)| grades.ceiling > grades.grade)?;
-        let answered = row.findings()?;
-        let at_ceiling = term.criteria.iter().filter(|criterion| criterion.grade == grades.ceiling);
-        let criteria: Vec<_> =
-            row.open.filter(|open| !open.ceiling_only).map_or_else(|| at_ceiling.collect(), |open| vec![open]);
-        let unanswered = criteria
-            .iter()
-            .flat_map(|criterion| criterion.findings())
-            .filter(|finding| answered.get(finding).is_none());
+        row.grades.filter(|grades| grades.ceiling > grades.grade)?;
+        let unanswered = row.open_findings().into_iter();
         let findings: Vec<_> = unanswered.map(|finding| format!("{}?", finding.question.get(self.lang))).collect();
         let ask = |reason| {
             let message = match reason {

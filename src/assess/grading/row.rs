@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::sample::Sample;
 use crate::ctcae::{
-    Answer, Baseline, Case, Classes, Criterion, Findings, Grade, Grades, Interval, Reason, Reasons, Term, Thresholds,
-    Trust, Truth, Verdict, Watch,
+    Answer, Baseline, Case, Classes, Criterion, Finding, Findings, Grade, Grades, Interval, Reason, Reasons, Term,
+    Thresholds, Trust, Truth, Verdict, Watch,
 };
 use crate::intake::{Evidence, Item, Report};
 use crate::text::Lang;
@@ -222,6 +222,18 @@ impl<'a> Row<'a> {
             GradedFrom::Reported(report, _) => Some(&report.findings),
             GradedFrom::Ungraded(..) => Some(self.item.findings()),
         }
+    }
+
+    /// The findings that nobody has reported, and that would bring it to its ceiling.
+    pub fn open_findings(&self) -> Vec<&'a Finding> {
+        let Some(((term, grades), answered)) = self.term.zip(self.grades).zip(self.findings()) else {
+            return Vec::new();
+        };
+        let at_ceiling = term.criteria.iter().filter(|criterion| criterion.grade == grades.ceiling);
+        let criteria: Vec<_> =
+            self.open.filter(|open| !open.ceiling_only).map_or_else(|| at_ceiling.collect(), |open| vec![open]);
+        let findings = criteria.into_iter().flat_map(Criterion::findings);
+        findings.filter(|finding| answered.get(finding).is_none()).map(|finding| &**finding).collect()
     }
 
     /// Its own evidence, then all the other evidence that its grade rests on.

@@ -6,8 +6,9 @@ use indexmap::IndexSet;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use crate::assess::{Assessment, Episode, Measured, Row};
-use crate::ctcae::{Analyte, Direction, Term};
+use super::incidence::{Worst, raise};
+use crate::assess::{Assessment, Episode, Flag, Measured, Row};
+use crate::ctcae::{Analyte, Direction, Grade, Term};
 use crate::intake::Moment;
 use crate::wording::{Wording, quantity};
 
@@ -19,12 +20,24 @@ pub fn minute(at: Moment) -> i64 {
     at.wall_clock_second().div_euclid(60)
 }
 
+/// Those that have had an episode or a Flag, each with its worst grade, the worst first.
+pub fn terms<'a>(assessment: &Assessment<'a>, episodes: &[Episode], flags: &[Flag]) -> Vec<(&'a Term, Grade)> {
+    let mut worst = Worst::new();
+    episodes.iter().for_each(|episode| raise(&mut worst, episode.term.index, episode.worst));
+    for (term, sign) in flags.iter().filter_map(|flag| Some((flag.shown().term()?, flag.shown()))) {
+        worst.entry(term.index).or_insert_with(|| sign.point.danger().grade);
+    }
+    let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
+    terms.sort_by_key(|(_, grade)| std::cmp::Reverse(*grade));
+    terms
+}
+
 pub fn course(
     wording: Wording,
     phrases: &mut Phrases,
     assessment: &Assessment,
     episodes: &[Episode],
-    terms: &[(&Term, String)],
+    terms: &[(&Term, Grade)],
 ) -> Value {
     let mut mark = |at: Moment, row: &Row, grades: crate::ctcae::Grades, value: Option<Decimal>| {
         let lines: Vec<_> =
@@ -39,7 +52,8 @@ pub fn course(
         ])
     };
     let (mut lanes, mut plots) = (Vec::new(), Vec::new());
-    for (term, name) in terms {
+    for (term, _) in terms {
+        let name = wording.name(term);
         let own = episodes.iter().filter(|episode| episode.term == *term).map(|episode| {
             let steps = [&episode.onset].into_iter().chain(&episode.changes).map(|step| mark(step.point.at, step.point.row, step.grades, None));
             json!({"steps": steps.collect::<Value>(), "end": episode.end().map(minute), "outcome": wording.outcome(episode.outcome())})

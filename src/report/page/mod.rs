@@ -1,9 +1,9 @@
 //! One self-contained HTML page. The tables are in its markup; each patient's charts are drawn from their data
 //! when they are opened, which keeps a page of a thousand patients quick.
 
-mod course;
+pub mod course;
 mod incidence;
-mod readiness;
+pub mod readiness;
 mod treatment;
 
 use std::cmp::Reverse;
@@ -17,11 +17,13 @@ use readiness::Readiness;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::Summary;
-use crate::assess::{AsOf, Assessment, Concern, Flag, Outcome, Row};
+use super::{Headline, Summary};
+use crate::assess::{AsOf, Assessment, Outcome, Row};
 use crate::ctcae::{Grade, Reason, Term};
 use crate::wording::Wording;
 
+pub const COURSE_STYLE: &str = include_str!("course.css");
+pub const COURSE_SCRIPT: &str = include_str!("course.js");
 const STYLE: &str = concat!(include_str!("course.css"), include_str!("page.css"));
 const SCRIPT: &str = concat!(include_str!("course.js"), include_str!("page.js"));
 
@@ -31,16 +33,8 @@ struct Line {
     patient: Option<String>,
     /// The patient's place on the page.
     anchor: Option<usize>,
-    term: String,
-    grade: Grade,
-    ceiling: Grade,
-    review: bool,
-    is_watch: bool,
-    /// The grade by which it is sorted and filtered. A watch stands with grade 4.
-    urgency: Grade,
-    evidence: String,
-    when: String,
-    since: String,
+    #[serde(flatten)]
+    headline: Headline,
     question: String,
     count: usize,
 }
@@ -89,42 +83,14 @@ impl<'r> Page<'r> {
         }
     }
 
-    fn line(&self, assessment: &Assessment, row: &Row, name: String) -> Line {
-        let (grades, patient) = (row.grades.unwrap_or_default(), assessment.patient.reference.clone());
+    fn line(&self, assessment: &Assessment, headline: Headline) -> Line {
+        let patient = assessment.patient.reference.clone();
         Line {
             anchor: patient.as_ref().map(|_| self.patients.len()),
             patient,
-            term: name,
-            grade: grades.grade,
-            ceiling: grades.ceiling,
-            review: false,
-            is_watch: false,
-            urgency: grades.ceiling,
-            evidence: self.wording.evidence(row),
-            when: row.evidence.at.map(|at| at.brief()).unwrap_or_default(),
-            since: String::new(),
-            question: self.wording.question(row).unwrap_or_default(),
+            headline,
+            question: String::new(),
             count: 1,
-        }
-    }
-
-    fn flag_line(&self, assessment: &Assessment, flag: &Flag) -> Line {
-        let sign = flag.latest();
-        let (row, danger) = (sign.point.row, sign.point.danger());
-        let name = match flag.concern {
-            Concern::Term(term) => self.wording.name(term),
-            Concern::Watch(watch, _) => watch.label.get(self.wording.lang).to_owned(),
-        };
-        let values = sign.hit.map_or_else(|| self.wording.evidence(row), |hit| self.wording.values(row, hit));
-        Line {
-            grade: danger.grade,
-            ceiling: danger.ceiling,
-            review: sign.level.is_review(),
-            is_watch: sign.hit.is_some(),
-            urgency: if sign.hit.is_some() { Grade::LIFE_THREATENING } else { sign.level.grade() },
-            evidence: values + &self.wording.cautions(row),
-            since: flag.raised().point.at.brief(),
-            ..self.line(assessment, row, name)
         }
     }
 
@@ -135,19 +101,14 @@ impl<'r> Page<'r> {
         let (episodes, flags) = (assessment.episodes(), assessment.flags());
         let flags_before = self.flags.len();
         for flag in flags.iter().filter(|flag| flag.cleared.is_none()) {
-            self.flags.push(self.flag_line(assessment, flag));
+            self.flags.push(self.line(assessment, Headline::of_flag(self.wording, flag)));
         }
         let mut worst = Worst::new();
         episodes.iter().for_each(|episode| incidence::raise(&mut worst, episode.term.index, episode.worst));
         self.incidence.add(&worst);
         self.by_regimen.add(assessment, &episodes);
         self.readiness.extend(readiness::readiness(self.wording, assessment, self.as_of, self.patients.len()));
-        for (term, sign) in flags.iter().filter_map(|flag| Some((flag.shown().term()?, flag.shown()))) {
-            worst.entry(term.index).or_insert_with(|| sign.point.danger().grade);
-        }
-        let mut terms: Vec<_> = worst.iter().map(|(index, grade)| (&assessment.rules.terms[*index], *grade)).collect();
-        terms.sort_by_key(|(_, grade)| Reverse(*grade));
-        let named: Vec<_> = terms.iter().map(|(term, _)| (*term, self.wording.name(term))).collect();
+        let terms = course::terms(assessment, &episodes, &flags);
         self.patients.push(PatientSection {
             reference,
             worst: terms.first().map(|(_, grade)| *grade).unwrap_or_default(),
@@ -157,8 +118,8 @@ impl<'r> Page<'r> {
                 .filter(|episode| matches!(episode.outcome(), Outcome::Ongoing | Outcome::Recovering))
                 .count(),
             flags: self.flags.len() - flags_before,
-            data: inert(&course::course(self.wording, &mut self.phrases, assessment, &episodes, &named)),
-            terms: named.into_iter().map(|(_, name)| name).collect(),
+            data: inert(&course::course(self.wording, &mut self.phrases, assessment, &episodes, &terms)),
+            terms: terms.iter().map(|(term, _)| self.wording.name(term)).collect(),
         });
     }
 
@@ -176,7 +137,11 @@ impl<'r> Page<'r> {
         }
         let lines: Vec<_> = open
             .into_values()
-            .map(|(term, row, count)| Line { count, ..self.line(assessment, row, self.wording.name(term)) })
+            .map(|(term, row, count)| Line {
+                count,
+                question: self.wording.question(row).unwrap_or_default(),
+                ..self.line(assessment, Headline::of_row(self.wording, row, self.wording.name(term)))
+            })
             .collect();
         self.reviews.extend(lines);
         let misdated =
@@ -184,15 +149,15 @@ impl<'r> Page<'r> {
         for rows in misdated.chunk_by(|a, b| std::ptr::eq(a.item, b.item)) {
             let Some(row) = rows.iter().min_by_key(|row| Reverse(row.grades)) else { continue };
             let question = self.wording.lang.say("report.when-was-it-taken");
-            let line = self.line(assessment, row, self.wording.topic(row).to_owned());
+            let line = self.line(assessment, Headline::of_row(self.wording, row, self.wording.topic(row).to_owned()));
             self.reviews.push(Line { question: question.to_owned(), ..line });
         }
     }
 
     /// The page, and the summary of what went into it.
     pub fn render(mut self) -> Result<(String, Summary), minijinja::Error> {
-        self.flags.sort_by(|a, b| (b.urgency, !b.review, &b.when).cmp(&(a.urgency, !a.review, &a.when)));
-        self.reviews.sort_by(|a, b| (b.ceiling, &b.when).cmp(&(a.ceiling, &a.when)));
+        self.flags.sort_by(|a, b| b.headline.rank().cmp(&a.headline.rank()));
+        self.reviews.sort_by(|a, b| b.headline.rank().cmp(&a.headline.rank()));
         self.readiness.sort_by_key(|one| Reverse(one.urgency));
         let mut patients: Vec<_> = self.patients.iter().enumerate().collect();
         patients.sort_by_key(|(_, patient)| Reverse((patient.flags > 0, patient.worst)));
@@ -232,11 +197,11 @@ impl<'r> Page<'r> {
 }
 
 /// As a content security policy names a style or a script.
-pub(super) fn hash(text: &str) -> String {
+pub fn hash(text: &str) -> String {
     base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text))
 }
 
 /// JSON that cannot end the script element that it stands in.
-fn inert(value: &impl Serialize) -> String {
+pub fn inert(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default().replace('<', "\\u003c")
 }
