@@ -83,6 +83,11 @@ impl Plan {
         self.responses.get(&flag.concern.key()).cloned().unwrap_or_default()
     }
 
+    /// Whether a person has disagreed with an event, or responded to a Flag.
+    pub fn has_peoples_word(&self) -> bool {
+        !self.disagreements.is_empty() || !self.responses.is_empty()
+    }
+
     /// Each event that a person has judged.
     pub fn judged(&self) -> impl Iterator<Item = &Judged> {
         self.disagreements.iter().chain(&self.confirmations)

@@ -234,6 +234,8 @@ async fn queue_first_jobs(reader: &Reader, config: &Config, options: &Options, c
         &site.digest_with(&reader.roster.get()),
         &format!("{:?}", config.service.cohort),
         env!("CARGO_PKG_VERSION"),
+        // A new format has columns that only grading fills.
+        &store.setting("format").await?.unwrap_or_default(),
     ]);
     if reread || store.setting("grading").await?.as_ref() != Some(&grading) {
         store.review(true, correlation).await?;

@@ -9,22 +9,26 @@ mod evidence;
 mod excerpts;
 mod merges;
 mod open;
+mod passes;
 mod patients;
 mod queue;
 mod rewind;
 #[cfg(test)]
 mod tests;
 mod troubles;
+mod worklist;
 
 pub use cohort::OurCopies;
 pub use evidence::{Arrival, Ingested, Loading, Update, Way};
 pub use excerpts::{NewExcerpt, Part, Stored};
 pub use merges::Person;
 pub use open::{Access, Location};
+pub use passes::Pass;
 pub use patients::{PatientState, Remembered};
 pub use queue::{Backlog, Job, Kind, Lane, Request};
 use sqlx::{Any, AnyConnection, AnyPool, Transaction};
 pub use troubles::{Trouble, Troubled};
+pub use worklist::Listing;
 
 use crate::clock::Clock;
 

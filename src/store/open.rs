@@ -13,7 +13,8 @@ use super::{Error, Result, Store};
 use crate::private::owner_only;
 
 /// The format's version is the number of these that have run. A released one never changes.
-pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
+pub(super) const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql"), include_str!("migrations/3.sql")];
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(try_from = "String", into = "String")]
@@ -156,6 +157,9 @@ impl Store {
         }
         for migration in pending {
             transaction.execute(sqlx::raw_sql(*migration)).await?;
+        }
+        if !pending.is_empty() {
+            super::patients::index_held(&mut transaction).await?;
         }
         super::set(&mut transaction, "format", &MIGRATIONS.len().to_string()).await?;
         if !self.postgres {

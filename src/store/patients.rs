@@ -90,10 +90,32 @@ async fn held_up_to(connection: &mut AnyConnection, patient: &str, past: i64) ->
     Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
 }
 
-async fn put_held(connection: &mut AnyConnection, patient: &str, held: &Held) -> Result<()> {
-    let sql = "INSERT INTO held (reference, patient, body) VALUES ($1, $2, $3)
-        ON CONFLICT (reference) DO UPDATE SET patient = excluded.patient, body = excluded.body, past = 0";
-    sqlx::query(sql).bind(held.reference()).bind(patient).bind(held.to_string()).execute(connection).await?;
+fn to_confirm(held: &Held) -> String {
+    held.to_confirm().and_then(|event| serde_json::to_string(&event).ok()).unwrap_or_default()
+}
+
+/// Fills in what an earlier format did not keep beside each copy.
+pub(super) async fn index_held(connection: &mut AnyConnection) -> Result<()> {
+    loop {
+        let query =
+            sqlx::query_as("SELECT reference, body FROM held WHERE to_confirm <> '' AND to_confirm = '?' LIMIT 1000");
+        let rows: Vec<(String, String)> = query.fetch_all(&mut *connection).await?;
+        if rows.is_empty() {
+            return Ok(());
+        }
+        for (reference, body) in rows {
+            let held = Held::new(serde_json::from_str(&body).unwrap_or_default());
+            let query = sqlx::query("UPDATE held SET to_confirm = $1 WHERE reference = $2");
+            query.bind(to_confirm(&held)).bind(reference).execute(&mut *connection).await?;
+        }
+    }
+}
+
+pub(super) async fn put_held(connection: &mut AnyConnection, patient: &str, held: &Held) -> Result<()> {
+    let sql = "INSERT INTO held (reference, patient, body, to_confirm) VALUES ($1, $2, $3, $4) ON CONFLICT (reference)
+        DO UPDATE SET patient = excluded.patient, body = excluded.body, to_confirm = excluded.to_confirm, past = 0";
+    let query = sqlx::query(sql).bind(held.reference()).bind(patient);
+    query.bind(held.to_string()).bind(to_confirm(held)).execute(connection).await?;
     Ok(())
 }
 
@@ -135,14 +157,15 @@ impl Store {
         held_up_to(&mut *self.pool.acquire().await?, patient, 1).await
     }
 
-    /// Stores the patient's memory together with the jobs that follow from it, such as alerts.
-    pub async fn remember(&self, job: &Job, memory: &str, requests: &[Request<'_>]) -> Result<()> {
+    /// Stores the patient's memory and agenda together with the jobs that follow from it, such as alerts.
+    pub async fn remember(&self, job: &Job, [memory, agenda]: [&str; 2], requests: &[Request<'_>]) -> Result<()> {
         let mut transaction = self.fenced(job).await?;
         for request in requests {
             self.add_job(&mut transaction, request).await?;
         }
-        sqlx::query("UPDATE patients SET memory = $1 WHERE patient = $2")
+        sqlx::query("UPDATE patients SET memory = $1, agenda = $2 WHERE patient = $3")
             .bind(memory)
+            .bind(agenda)
             .bind(&job.name)
             .execute(&mut *transaction)
             .await?;

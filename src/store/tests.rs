@@ -200,11 +200,11 @@ async fn a_stalled_holder_is_overtaken_and_can_store_nothing(location: Location)
     let stalled = store.claim(PATIENTS, Duration::ZERO).await.unwrap().unwrap();
     tokio::time::sleep(Duration::from_millis(2)).await;
     let successor = store.claim(PATIENTS, LONG).await.unwrap().unwrap();
-    store.remember(&successor, "newer", &[]).await.unwrap();
+    store.remember(&successor, ["newer", ""], &[]).await.unwrap();
 
     let mut state = store.patient_state("Patient/a").await.unwrap().unwrap();
     let attempts = [
-        store.remember(&stalled, "older", &[Request::new(Kind::Alert, "stale", "")]).await,
+        store.remember(&stalled, ["older", ""], &[Request::new(Kind::Alert, "stale", "")]).await,
         store.set_for(&stalled, "cursor", "older").await,
         store.doubt(&stalled, &mut state, Vec::new()).await,
         store.settle(&stalled, &mut state, Vec::new()).await,
@@ -408,11 +408,16 @@ async fn a_newer_store_is_refused_untouched(location: Location) {
 
 /// `fixtures/store` has a dump of each format, with the same patient in each.
 async fn the_store_of_each_format_opens_whole(location: Location) {
-    let dumps = [include_str!("../../fixtures/store/format-1.sql"), include_str!("../../fixtures/store/format-2.sql")];
+    let dumps = [
+        include_str!("../../fixtures/store/format-1.sql"),
+        include_str!("../../fixtures/store/format-2.sql"),
+        include_str!("../../fixtures/store/format-3.sql"),
+    ];
     assert_eq!(dumps.len(), open::MIGRATIONS.len());
     for dump in dumps {
         let pool = raw(&location).await;
-        for table in ["settings", "patients", "evidence", "held", "jobs", "troubles", "merges", "excerpts", "archives"]
+        for table in
+            ["settings", "patients", "evidence", "held", "jobs", "troubles", "merges", "excerpts", "archives", "passes"]
         {
             pool.execute(AssertSqlSafe(format!("DROP TABLE IF EXISTS {table}"))).await.unwrap();
         }
@@ -426,6 +431,8 @@ async fn the_store_of_each_format_opens_whole(location: Location) {
             state.held.iter().map(|held| (held.grade().map(|grade| grade.number()), held.state())).collect::<Vec<_>>(),
             [(Some(4), "ongoing"), (None, "active")]
         );
+        let waiting = store.worklist().await.unwrap().remove(0).to_confirm;
+        assert_eq!(waiting.iter().map(|event| event.computed.number()).collect::<Vec<_>>(), [4]);
         assert_eq!(store.references("Patient/p").await.unwrap(), ["Observation/x"]);
         assert_eq!(store.setting("ctcae").await.unwrap().unwrap(), "5.0");
         let alert = store.claim(Lane { kind: Kind::Alert, background: false }, LONG).await.unwrap().unwrap();

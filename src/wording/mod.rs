@@ -62,6 +62,11 @@ impl Wording<'_> {
         term.scale.as_ref().map_or_else(|| name.to_owned(), |_| format!("{name} [{}]", self.scale(term)))
     }
 
+    /// The key itself, where the rules no longer have that term.
+    pub fn name_of_key(&self, key: &str) -> String {
+        self.rules.term(key).map_or_else(|| key.to_owned(), |term| self.name(term))
+    }
+
     pub fn grade(&self, grade: Grade) -> String {
         format!("{} {grade}", self.lang.say("grading.grade"))
     }

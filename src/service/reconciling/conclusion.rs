@@ -7,6 +7,7 @@ use super::memory::{Fingerprints, Memory, fingerprint};
 use super::planner::{Planned, Planner};
 use crate::assess::Row;
 use crate::audit::{Decision, Event};
+use crate::report::Agenda;
 use crate::resources::{Alert, Alerter};
 
 pub struct Conclusion {
@@ -15,6 +16,8 @@ pub struct Conclusion {
     pub alerts: Vec<Alert>,
     /// Once the alerts are queued.
     pub memory: Memory,
+    /// As the store keeps it.
+    pub agenda: String,
     pub lines: Vec<Event>,
     /// Once the lines are written.
     pub audited: Fingerprints,
@@ -45,12 +48,16 @@ impl Planner {
             None => VitalStatus::Plausible,
         };
         memory.is_death_doubted = matches!(vital_status, VitalStatus::Contradicted { .. });
+        let Planned { assessment, flags, plan } = planned;
+        let agenda = Agenda::stored(assessment.rules, |wording| Agenda::of(wording, assessment, flags, plan, at));
+        memory.agenda = fingerprint(&agenda);
         let waits_until =
             planned.flags.iter().filter_map(|flag| flag.waits_until).chain(planned.assessment.next_deadline()).min();
         Conclusion {
             at,
             alerts,
             memory,
+            agenda,
             lines,
             audited,
             vital_status,

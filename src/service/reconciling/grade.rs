@@ -103,20 +103,23 @@ impl Reconciler {
         conclusion: Conclusion,
         excerpt: Option<NewExcerpt>,
     ) -> Result<Option<Timestamp>> {
-        let Conclusion { at, alerts, lines, memory, audited, has_changes, vital_status, waits_until } = conclusion;
+        let Conclusion { at, alerts, lines, memory, agenda, audited, has_changes, vital_status, waits_until } =
+            conclusion;
         self.note_time(at).await?;
         self.tell_of(job, vital_status).await?;
         // Alerts do not wait for the audit log.
-        self.raise(job, &alerts, &memory).await?;
-        for line in lines {
-            self.journal.record(&job.correlation, line)?;
+        self.raise(job, &alerts, &memory, &agenda).await?;
+        if let Err(error) = lines.into_iter().try_for_each(|line| self.journal.record(&job.correlation, line)) {
+            // Nor does the worklist.
+            self.store.remember(job, [&memory.to_string(), &agenda], &[]).await?;
+            return Err(error);
         }
         let needs_write = has_changes || !state.trusted || state.is_being_written;
         let write = needs_write
             .then(|| Request::new(Kind::Write, &job.name, &job.correlation).in_background(job.lane.background));
         let memory = Memory { audited, ..memory }.to_string();
         if needs_write || memory != state.remembered.memory {
-            self.store.remember(job, &memory, write.as_slice()).await?;
+            self.store.remember(job, [&memory, &agenda], write.as_slice()).await?;
         }
         if let Some(excerpt) = excerpt {
             self.store.set_excerpt(job, &state, &excerpt).await?;
@@ -154,7 +157,7 @@ impl Reconciler {
         Ok(())
     }
 
-    async fn raise(&self, job: &Job, alerts: &[Alert], memory: &Memory) -> Result<()> {
+    async fn raise(&self, job: &Job, alerts: &[Alert], memory: &Memory, agenda: &str) -> Result<()> {
         if alerts.is_empty() || self.dry_run {
             return Ok(());
         }
@@ -163,7 +166,7 @@ impl Reconciler {
             .iter()
             .map(|(id, payload)| Request { payload, ..Request::new(Kind::Alert, id, &job.correlation) })
             .collect();
-        self.store.remember(job, &memory.to_string(), &requests).await?;
+        self.store.remember(job, [&memory.to_string(), agenda], &requests).await?;
         self.bells.wake(Kind::Alert, false);
         Ok(())
     }

@@ -23,6 +23,8 @@ pub struct Memory {
     /// The digest of the rules by which the alerts stand.
     pub rules: String,
     pub is_death_doubted: bool,
+    /// The fingerprint of the agenda that is stored with it.
+    pub agenda: u64,
     /// It is of an excerpt, and the rest is in the archives.
     pub is_split: bool,
     /// When an excerpt could not be cut.

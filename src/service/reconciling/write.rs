@@ -81,8 +81,8 @@ impl Writer {
             match self.round(job, &mut state, &plan, pace).await? {
                 Round::Unfinished => {}
                 Round::Refused => pace = Pace::OneByOne,
-                // Grading audits disagreements and cuts excerpts, and has not seen these copies.
-                Round::Finished if copies == Copies::Adopted && !plan.disagreements.is_empty() => {
+                // Grading audits disagreements, keeps the agenda and cuts excerpts, and has not seen these copies.
+                Round::Finished if copies == Copies::Adopted && plan.has_peoples_word() => {
                     return self.grade_again(job, false).await;
                 }
                 Round::Finished if copies > Copies::Unchanged && wants_cut && !self.dry_run => {

@@ -1,0 +1,63 @@
+//! What the review screen reads of all patients at once, and what it leaves after a person's write.
+
+use std::collections::BTreeMap;
+
+use super::excerpts::END_EXCERPT;
+use super::patients::put_held;
+use super::{Kind, Request, Result, Store, merges, run};
+use crate::resources::{Held, ToConfirm};
+
+/// A monitored person, as they were last graded.
+pub struct Listing {
+    pub filed_under: String,
+    pub survivor: String,
+    /// Empty until they have been graded.
+    pub agenda: String,
+    pub to_confirm: Vec<ToConfirm>,
+}
+
+impl Store {
+    pub async fn worklist(&self) -> Result<Vec<Listing>> {
+        let sql = "SELECT patient, to_confirm FROM held WHERE to_confirm <> ''";
+        let mut events = BTreeMap::<String, Vec<ToConfirm>>::new();
+        for (patient, event) in sqlx::query_as::<_, (String, String)>(sql).fetch_all(&self.pool).await? {
+            events.entry(patient).or_default().extend(serde_json::from_str::<ToConfirm>(&event).ok());
+        }
+        let sql = "SELECT patient, agenda, (SELECT COUNT(*) FROM merges WHERE replaced = patient OR survivor = patient)
+            FROM patients WHERE listed = 1";
+        let mut listings = Vec::new();
+        for (record, agenda, links) in sqlx::query_as::<_, (String, String, i64)>(sql).fetch_all(&self.pool).await? {
+            let mut survivor = record.clone();
+            if links > 0 {
+                let person = merges::person(&mut *self.pool.acquire().await?, &record).await?;
+                let Some(person) = person.filter(|person| person.filed_under == record) else { continue };
+                survivor = person.survivor;
+            }
+            let to_confirm = events.remove(&record).unwrap_or_default();
+            listings.push(Listing { filed_under: record, survivor, agenda, to_confirm });
+        }
+        Ok(listings)
+    }
+
+    /// After a person has written to an event or a Flag, or tried to: keeps what the server is known to have, and
+    /// has the server looked at and the patient graded again.
+    pub async fn after_edit(&self, patient: &str, known: Option<&Held>, correlation: &str) -> Result<()> {
+        let mut transaction = self.exclusive().await?;
+        for kind in [Kind::Patient, Kind::Write] {
+            self.add_job(&mut transaction, &Request::new(kind, patient, correlation)).await?;
+        }
+        if let Some(held) = known {
+            put_held(&mut transaction, patient, held).await?;
+        }
+        run(&mut transaction, END_EXCERPT, patient).await?;
+        run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], patient).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    /// Whether a job that this cause led to has yet to be tried.
+    pub async fn is_at_work_on(&self, correlation: &str) -> Result<bool> {
+        let sql = "SELECT name FROM jobs WHERE kind IN ('read', 'patient', 'write') AND background = 0
+            AND waiting > 0 AND failures = 0 AND correlation = $1 LIMIT 1";
+        Ok(sqlx::query(sql).bind(correlation).fetch_optional(&self.pool).await?.is_some())
+    }
+}
