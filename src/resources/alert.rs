@@ -13,7 +13,7 @@ use crate::wording::Wording;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Alert {
     pub id: String,
-    /// `flagged`, `worsened` or `withdrawn`.
+    /// `flagged`, `worsened`, `escalated` or `withdrawn`.
     pub kind: String,
     pub patient: String,
     pub term: String,
@@ -31,6 +31,12 @@ pub struct Alert {
     pub flag: Option<String>,
     /// The id of the alert whose evidence was withdrawn.
     pub withdraws: Option<String>,
+    /// The id of the alert that nobody acknowledged.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub escalates: Option<String>,
+    /// The patient's page on the review screen. It is added as the alert is sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
     pub text: String,
 }
 
@@ -207,6 +213,8 @@ impl Alerter<'_> {
             adverse_event: term.and_then(|term| self.plan.event_at(term, &point)).map(str::to_owned),
             flag: self.plan.flags.get(&concern.key()).cloned(),
             withdraws: None,
+            escalates: None,
+            link: None,
         }
     }
 }

@@ -7,6 +7,7 @@ mod appraisal;
 mod clinician;
 mod elements;
 mod entry;
+mod escalation;
 mod flag;
 mod habits;
 mod held;
@@ -28,6 +29,7 @@ pub use appraisal::{Action, Appraisal, Relatedness, SeriousBy, Seriousness, Susp
 pub use clinician::{Clinician, Signature};
 pub use elements::{Invalid, Tag};
 pub use entry::{Entry, Said, is_entry};
+pub use escalation::Awaited;
 pub use habits::Habit;
 pub use held::{Held, Mark};
 pub use judgement::{Judgement, Standing, ToConfirm, Verdict};

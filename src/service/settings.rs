@@ -157,6 +157,9 @@ pub struct AlertSettings {
     /// How long the service may be blind before it says so.
     #[serde(deserialize_with = "crate::text::optional_duration")]
     pub blind_after: Option<SignedDuration>,
+    /// How long an alert may go unacknowledged before it is sent again.
+    #[serde(deserialize_with = "crate::text::optional_duration")]
+    pub escalate_after: Option<SignedDuration>,
     pub allow_http: bool,
     pub ca_file: Option<PathBuf>,
     pub secret_file: Option<PathBuf>,
@@ -180,6 +183,7 @@ impl Default for AlertSettings {
             format: AlertFormat::default(),
             max_age,
             blind_after: None,
+            escalate_after: None,
             allow_http: false,
             ca_file: None,
             secret_file: None,
@@ -231,6 +235,7 @@ impl Config {
             ("timeout", self.write.timeout),
             ("max_age", self.alerts.max_age),
             ("blind_after", self.alerts.blind_after.unwrap_or(YEARS)),
+            ("escalate_after", self.alerts.escalate_after.unwrap_or(YEARS)),
             ("overlap", service.overlap.saturating_add(SignedDuration::from_nanos(1))),
         ];
         positive.into_iter().find(|(_, duration)| !duration.is_positive() || *duration > YEARS).map(|(name, _)| name)

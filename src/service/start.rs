@@ -78,6 +78,7 @@ impl Service {
                 .await?,
             roster: reader.roster.clone(),
             max_age: config.alerts.max_age,
+            escalate_after: config.alerts.escalate_after,
             cut_every: config.service.cut_every,
             cohort: config.service.cohort.clone(),
             clock: options.clock.clone(),

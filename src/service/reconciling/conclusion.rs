@@ -7,8 +7,9 @@ use super::memory::{Fingerprints, Memory, fingerprint};
 use super::planner::{Planned, Planner};
 use crate::assess::Row;
 use crate::audit::{Decision, Event};
+use crate::clock::later;
 use crate::report::Agenda;
-use crate::resources::{Alert, Alerter};
+use crate::resources::{Alert, Alerter, Awaited};
 
 pub struct Conclusion {
     /// The time by which a result was too old to alert, or not.
@@ -51,8 +52,8 @@ impl Planner {
         let Planned { assessment, flags, plan } = planned;
         let agenda = Agenda::stored(assessment.rules, |wording| Agenda::of(wording, assessment, flags, plan, at));
         memory.agenda = fingerprint(&agenda);
-        let waits_until =
-            planned.flags.iter().filter_map(|flag| flag.waits_until).chain(planned.assessment.next_deadline()).min();
+        let deadlines = assessment.next_deadline().into_iter().chain(memory.awaited.iter().map(|one| one.due));
+        let waits_until = flags.iter().filter_map(|flag| flag.waits_until).chain(deadlines).min();
         Conclusion {
             at,
             alerts,
@@ -74,6 +75,9 @@ impl Planner {
         now: Timestamp,
     ) -> Vec<Alert> {
         let patient = &assessment.patient;
+        if patient.demographics.death.is_some() || self.escalate_after.is_none() {
+            memory.awaited.clear();
+        }
         if patient.demographics.death.is_some() {
             return Vec::new();
         }
@@ -82,7 +86,7 @@ impl Planner {
             patient: patient.reference.as_deref().unwrap_or_default(),
             plan,
             max_age: self.max_age,
-            withdrawn: &memory.withdrawn,
+            withdrawn: &memory.withdrawn.clone(),
         };
         if let Some(lost_at) = self.inherited.filter(|_| memory.rules.is_empty()) {
             alerter.assume_told(flags, lost_at, &mut memory.raised, now);
@@ -96,6 +100,10 @@ impl Planner {
         let own = alerter.alerts_since(withdraws_from, flags, &mut memory.raised, now);
         memory.withdrawn.extend(own.iter().filter_map(|alert| alert.withdraws.clone()));
         alerts.extend(own);
+        let Some(after) = self.escalate_after else { return alerts };
+        memory.awaited.retain(|one| !memory.withdrawn.contains(&one.alert().id));
+        memory.awaited.extend(alerts.iter().filter_map(|alert| Awaited::new(alert, &memory.raised, later(now, after))));
+        alerts.extend(alerter.escalations(&mut memory.awaited, flags, after, now));
         alerts
     }
 

@@ -9,7 +9,7 @@ use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::resources::{Alert, Raised};
+use crate::resources::{Alert, Awaited, Raised};
 use crate::store::{PatientState, Remembered};
 
 #[derive(Clone, Default, Deserialize, Serialize)]
@@ -18,6 +18,7 @@ pub struct Memory {
     /// The decisions in the audit log that still hold.
     pub audited: Fingerprints,
     pub raised: Vec<Raised>,
+    pub awaited: Vec<Awaited>,
     /// The ids of the alerts that were withdrawn.
     pub withdrawn: Vec<String>,
     /// The digest of the rules by which the alerts stand.
@@ -49,10 +50,13 @@ impl Memory {
             other.raised.retain(|one| !memory.raised.contains(one) && !memory.withdrawn.contains(&one.alert().id));
             memory.raised.append(&mut other.raised);
             memory.withdrawn.append(&mut other.withdrawn);
+            other.awaited.retain(|one| !memory.awaited.contains(one));
+            memory.awaited.append(&mut other.awaited);
         }
         memory.merged = state.other_memories.keys().cloned().collect();
         let is_ours = |alert: &Alert| state.person.records.contains(&alert.patient);
         memory.of_strangers.retain(|alert| !is_ours(alert));
+        memory.awaited.retain(|one| is_ours(one.alert()));
         for stranger in memory.raised.extract_if(.., |one| !is_ours(one.alert())) {
             // Its id is spent, should the records be merged again.
             if !memory.withdrawn.contains(&stranger.alert().id) {

@@ -23,6 +23,8 @@ pub struct Planner {
     pub inherited: Option<Timestamp>,
     /// A result that is older than this alerts nobody.
     pub max_age: SignedDuration,
+    /// How long an alert waits for an acknowledgement.
+    pub escalate_after: Option<SignedDuration>,
     /// How many results grow old before an excerpt is cut again.
     pub cut_every: usize,
     pub clock: Clock,
