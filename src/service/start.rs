@@ -58,6 +58,7 @@ impl Service {
                 ..config.service.clone()
             },
             server: source.clone(),
+            target: target.clone(),
             store,
             journal: journal.clone(),
             bells: Arc::new(Bells::default()),

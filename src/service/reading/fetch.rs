@@ -22,7 +22,11 @@ impl Reader {
     pub(super) async fn read_one(&self, job: &Job, reference: &str, arrival: Arrival<'_>) -> Result<()> {
         let having = self.store.revision(reference).await?;
         let arrival = Arrival { way: Way::Read { having: having.as_ref() }, ..arrival };
-        match self.server.client.read(reference).await {
+        let answer = match self.is_entry_elsewhere(reference) {
+            true => self.read_entry(job, reference).await,
+            false => self.server.client.read(reference).await,
+        };
+        match answer {
             Ok(Some(found)) => self.take(job, vec![found], arrival).await,
             Ok(None) => self.store_updates(job, &[Update::Deleted { reference: reference.to_owned() }], arrival).await,
             Err(error) if error.is_declined() => self.refused(job, reference, &error).await,

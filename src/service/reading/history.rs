@@ -24,6 +24,7 @@ impl Reader {
                 other => other?,
             }
         }
+        self.load_entries(job, &person, arrival, &mut unseen).await?;
         // After a restore, the history must not be graded with versions that the server no longer has.
         for record in &person.records {
             let doubted = self.store.doubted(record).await?;

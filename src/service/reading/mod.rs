@@ -1,6 +1,7 @@
 //! Taking in: what the server has of the monitored patients goes into the store, and makes them due.
 
 mod cohort;
+mod entries;
 mod export;
 mod fetch;
 mod history;
@@ -38,6 +39,8 @@ pub struct Reader {
     pub roster_state: tokio::sync::Mutex<RosterState>,
     pub settings: Settings,
     pub server: Arc<Server>,
+    /// The server that we write to, which may be the same.
+    pub target: Arc<Server>,
     pub store: Store,
     pub journal: Arc<Journal>,
     pub bells: Arc<Bells>,
