@@ -48,7 +48,15 @@ pub fn regimens(file: File, rules: &Rules, remarks: &mut Remarks) -> Regimens {
             }
             "startif" | "開始基準" => add_rule(regimen, row, |text| start_criterion(text, rules)),
             "monitor" | "定期検査" => add_rule(regimen, row, |text| Ok((subject(text, rules)?.0, Demand::Monitor))),
-            _ => Err(format!("kind `{}` is not cycle, drug, start-if or monitor", excerpt(kind))),
+            "symptom" | "症状" => {
+                let name = row.require("value")?;
+                let Ok((Subject::Term(term), _)) = subject(&nfkc(name), rules) else {
+                    return Err(format!("`{}` is not a term; `toxgrade terms` lists them", excerpt(name)));
+                };
+                regimen.symptoms.extend(Some(term).filter(|term| !regimen.symptoms.contains(term)));
+                Ok(())
+            }
+            _ => Err(format!("kind `{}` is not cycle, drug, start-if, monitor or symptom", excerpt(kind))),
         }
     });
     remarks.notes.append(&mut notes);

@@ -15,6 +15,8 @@ pub struct Regimen {
     pub drugs: Vec<Drug>,
     /// In the table's order.
     pub rules: Vec<Rule>,
+    /// The terms to ask about at a visit, by their index.
+    pub symptoms: Vec<usize>,
 }
 
 pub struct Rule {
@@ -46,7 +48,7 @@ impl Rule {
     }
 }
 
-/// All that the table says, and no more, since it goes into digests.
+/// All that the table says and that bears on a grade or a Flag, and no more, since it goes into digests.
 impl fmt::Debug for Regimen {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rules: Vec<_> = self.rules.iter().map(|rule| (rule.kind(), &rule.text, rule.days)).collect();
