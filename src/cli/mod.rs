@@ -12,6 +12,7 @@ mod options;
 mod questionnaire;
 mod report;
 mod run;
+mod sdtm;
 mod sheet;
 mod stored;
 mod stream;
@@ -64,6 +65,8 @@ enum Command {
     Report(report::Arguments),
     /// Write one patient's progress sheet, to print
     Sheet(sheet::Arguments),
+    /// List the store's events with clinicians' judgements, as CDISC SDTM's AE
+    Sdtm(sdtm::Arguments),
     /// Tell why an AdverseEvent or Observation has its grade, or has none
     Explain(explain::Arguments),
     /// Check the config, mappings and site tables; with --fhir, the server too
@@ -120,6 +123,7 @@ fn run(Cli { command, mut grading }: Cli) -> Result<()> {
         Command::Grade(arguments) => grade::run(arguments, &config),
         Command::Report(arguments) => report::run(arguments, config),
         Command::Sheet(arguments) => sheet::run(arguments, config),
+        Command::Sdtm(arguments) => block_on(sdtm::run(arguments, config)),
         Command::Explain(arguments) => explain::run(arguments, config),
         Command::Check(arguments) => block_on(check::run(arguments, config)),
         Command::Terms(arguments) => terms::run(arguments, &config),

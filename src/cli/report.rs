@@ -55,8 +55,7 @@ pub fn run(arguments: Arguments, mut config: Config) -> Result<()> {
 
 pub async fn from_store(store: &Store, site: &Site, as_of: AsOf, out: &Path) -> Result<Summary> {
     let mut page = Page::new(site.wording(), Timestamp::now(), as_of);
-    for record in store.monitored().await? {
-        let Some(person) = store.person(&record).await?.filter(|person| person.filed_under == record) else { continue };
+    for person in store.people().await? {
         let chart = stored::chart(store, site, &person).await?;
         page.add(&site.assessor().assess(&chart, Timestamp::now()));
     }

@@ -41,9 +41,6 @@ pub async fn open_unmatched(mut config: Config) -> Result<(Store, Site)> {
 }
 
 pub async fn chart<'s>(store: &Store, site: &'s Site, person: &Person) -> Result<Chart<'s>> {
-    let mut evidence = Vec::new();
-    for record in &person.records {
-        evidence.append(&mut store.evidence(record).await?);
-    }
+    let evidence = store.whole_history(person).await?;
     Ok(site.chart(&person.survivor, &person.records, evidence.iter().map(|(reference, body)| (reference, body))))
 }

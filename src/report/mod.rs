@@ -3,6 +3,7 @@
 mod agenda;
 mod explain;
 mod headline;
+pub mod judged;
 pub mod page;
 mod question;
 pub mod rows;

@@ -4,7 +4,7 @@ use std::io;
 
 use super::table::{Cell, Format, Table};
 use crate::assess::{Assessment, Episode, Outcome};
-use crate::ctcae::Grade;
+use crate::ctcae::{Grade, Term};
 use crate::intake::Moment;
 use crate::resources::Alert;
 use crate::text::Lang;
@@ -103,44 +103,67 @@ fn episode(table: &mut Table, assessment: &Assessment, episode: &Episode, lang: 
     ])
 }
 
-/// CTCAE's terms are MedDRA's lowest-level terms, so they go in AELLT and not in AEDECOD.
 fn sdtm_event(table: &mut Table, assessment: &Assessment, episode: &Episode, sequence: i32) -> io::Result<()> {
-    let (patient, term) = (&assessment.patient, episode.term);
-    let id = |reference: &'_ Option<String>| {
-        Cell::shown(reference.as_ref().map(|reference| reference.split_once('/').map_or(&**reference, |(_, id)| id)))
-    };
-    let local = |at: Option<Moment>| Cell::shown(at.map(|at| at.brief().replace(' ', "T")));
-    let study = &patient.lines[episode.line].study;
-    let study_start = patient.lines.iter().find(|line| line.study == *study).and_then(|line| line.start);
-    // The first day of treatment is day 1, and there is no day 0.
-    let day = |at: Option<Moment>| {
-        let days = at.zip(study_start).map(|(at, start)| (at.day() - start.day()).get_days());
-        Cell::number(days.map(|days| days + i32::from(days >= 0)))
-    };
-    table.push(&[
-        id(study),
-        Cell::Text("AE"),
-        id(&patient.reference),
-        Cell::Number(sequence),
-        Cell::Text(&term.label.name),
-        Cell::text(term.meddra.as_ref().map(|_| term.label.name.as_str())),
-        Cell::text(term.meddra.as_deref()),
-        Cell::shown(Some(
-            term.scale
-                .as_ref()
-                .map_or_else(|| format!("CTCAE {}", assessment.rules.version), |scale| format!("LOCAL SCALE: {scale}")),
-        )),
-        Cell::text(term.class.as_ref().map(|class| class.name.as_str())),
-        Cell::Text(match episode.outcome() {
-            Outcome::Ongoing => "NOT RECOVERED/NOT RESOLVED",
-            Outcome::Recovering => "RECOVERING/RESOLVING",
-            Outcome::Resolved => "RECOVERED/RESOLVED",
-            Outcome::Fatal => "FATAL",
-        }),
-        grade(Some(episode.worst)),
-        local(Some(episode.onset.point.at)),
-        local(episode.end()),
-        day(Some(episode.onset.point.at)),
-        day(episode.end()),
-    ])
+    let Episode { term, line, worst, .. } = *episode;
+    let (onset, end, outcome) = (Some(episode.onset.point.at), episode.end(), sdtm_outcome(episode.outcome()));
+    table.push(&SdtmEvent { term, line, grade: Some(worst), onset, end, outcome }.cells(assessment, sequence))
+}
+
+pub(super) fn sdtm_outcome(outcome: Outcome) -> &'static str {
+    match outcome {
+        Outcome::Ongoing => "NOT RECOVERED/NOT RESOLVED",
+        Outcome::Recovering => "RECOVERING/RESOLVING",
+        Outcome::Resolved => "RECOVERED/RESOLVED",
+        Outcome::Fatal => "FATAL",
+    }
+}
+
+/// What both of the SDTM listings say of an event.
+pub(super) struct SdtmEvent<'a> {
+    pub term: &'a Term,
+    pub line: usize,
+    pub grade: Option<Grade>,
+    pub onset: Option<Moment>,
+    pub end: Option<Moment>,
+    pub outcome: &'static str,
+}
+
+impl<'a> SdtmEvent<'a> {
+    /// CTCAE's terms are MedDRA's lowest-level terms, so they go in AELLT and not in AEDECOD.
+    pub fn cells(&self, assessment: &Assessment, sequence: i32) -> Vec<Cell<'a>> {
+        let (patient, term) = (&assessment.patient, self.term);
+        let id = |reference: &'_ Option<String>| {
+            Cell::shown(
+                reference.as_ref().map(|reference| reference.split_once('/').map_or(&**reference, |(_, id)| id)),
+            )
+        };
+        let local = |at: Option<Moment>| Cell::shown(at.map(|at| at.brief().replace(' ', "T")));
+        let study = &patient.lines[self.line].study;
+        let study_start = patient.lines.iter().find(|line| line.study == *study).and_then(|line| line.start);
+        // The first day of treatment is day 1, and there is no day 0.
+        let day = |at: Option<Moment>| {
+            let days = at.zip(study_start).map(|(at, start)| (at.day() - start.day()).get_days());
+            Cell::number(days.map(|days| days + i32::from(days >= 0)))
+        };
+        vec![
+            id(study),
+            Cell::Text("AE"),
+            id(&patient.reference),
+            Cell::Number(sequence),
+            Cell::Text(&term.label.name),
+            Cell::text(term.meddra.as_ref().map(|_| term.label.name.as_str())),
+            Cell::text(term.meddra.as_deref()),
+            Cell::shown(Some(term.scale.as_ref().map_or_else(
+                || format!("CTCAE {}", assessment.rules.version),
+                |scale| format!("LOCAL SCALE: {scale}"),
+            ))),
+            Cell::text(term.class.as_ref().map(|class| class.name.as_str())),
+            Cell::Text(self.outcome),
+            grade(self.grade),
+            local(self.onset),
+            local(self.end),
+            day(self.onset),
+            day(self.end),
+        ]
+    }
 }

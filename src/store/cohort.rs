@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use sqlx::{AnyConnection, Executor};
 
 use super::merges::records_of;
-use super::{Kind, Request, Result, Store, run};
+use super::{Kind, Person, Request, Result, Store, run};
 
 /// What becomes of our copies of a patient's events and Flags, when the history is read once more.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,15 @@ impl Store {
     pub async fn monitored(&self) -> Result<BTreeSet<String>> {
         let query = sqlx::query_scalar("SELECT patient FROM patients WHERE monitored = 1");
         Ok(query.fetch_all(&self.pool).await?.into_iter().collect())
+    }
+
+    /// Each monitored person once.
+    pub async fn people(&self) -> Result<Vec<Person>> {
+        let mut people = Vec::new();
+        for record in self.monitored().await? {
+            people.extend(self.person(&record).await?.filter(|person| person.filed_under == record));
+        }
+        Ok(people)
     }
 
     /// Monitors these patients; with `only`, no others. Returns how many joined and how many left.

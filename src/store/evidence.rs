@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use sqlx::{AnyConnection, AssertSqlSafe};
 
 use super::excerpts::{COUNT_CHANGE, END_EXCERPT, Part};
-use super::{Kind, Request, Result, Store, run};
+use super::{Kind, Person, Request, Result, Store, run};
 use crate::intake::{Header, Revision};
 
 /// Rows in one statement, well under either database's limit on parameters.
@@ -279,6 +279,15 @@ impl Store {
             .bind(patient)
             .fetch_all(&self.pool)
             .await?)
+    }
+
+    /// The same, of all a person's records.
+    pub async fn whole_history(&self, person: &Person) -> Result<Vec<(String, String)>> {
+        let mut evidence = Vec::new();
+        for record in &person.records {
+            evidence.append(&mut self.evidence(record).await?);
+        }
+        Ok(evidence)
     }
 
     /// A patient's resources that wait to be read again.
