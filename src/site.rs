@@ -80,7 +80,7 @@ pub struct Site {
     /// As it was when the site was loaded.
     pub roster: Arc<Roster>,
     /// That of the roster's bare record numbers.
-    identifier_system: String,
+    pub identifier_system: String,
     pub zone: Zone,
     pub lang: Lang,
     /// Changes with anything but the roster that could change a grade or its wording.

@@ -109,6 +109,46 @@ pub enum Event {
         survivor: String,
     },
     Resumed,
+    SignedIn {
+        #[serde(flatten)]
+        by: User,
+        role: &'static str,
+        way: &'static str,
+        patient: Option<String>,
+    },
+    /// By us, where `Refused` is by a server.
+    #[strum(serialize = "refused")]
+    TurnedAway {
+        reference: String,
+        status: u16,
+        reason: &'static str,
+        patient: Option<String>,
+        #[serde(flatten)]
+        by: Option<User>,
+    },
+    Viewed {
+        #[serde(flatten)]
+        by: User,
+        page: &'static str,
+        patient: Option<String>,
+    },
+    Reviewed {
+        #[serde(flatten)]
+        by: User,
+        patient: String,
+        action: &'static str,
+        about: Option<String>,
+        reference: Option<String>,
+        version: Option<String>,
+        grade: Option<Grade>,
+    },
+}
+
+/// A person at the review screen.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct User {
+    pub user: String,
+    pub name: String,
 }
 
 /// One version of a resource.

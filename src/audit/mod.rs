@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 pub use decision::Decision;
-pub use event::{Delivery, Event, Version};
+pub use event::{Delivery, Event, User, Version};
 use file::LogFile;
 use serde_json::json;
 use tracing::field::{Field, Visit};

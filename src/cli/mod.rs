@@ -8,6 +8,7 @@ mod forget;
 mod grade;
 mod init;
 mod input;
+mod login;
 mod options;
 mod questionnaire;
 mod report;
@@ -59,6 +60,8 @@ enum Command {
     Serve(run::Serve),
     /// Catch up once, then exit; non-zero if anything is left unwritten
     Sync(run::Sync),
+    /// Print a link that signs a person in to the review screen, once and within ten minutes
+    Login(login::Arguments),
     /// Grade files, offline
     Grade(grade::Arguments),
     /// Write the HTML report, from files or from the store
@@ -120,6 +123,7 @@ fn run(Cli { command, mut grading }: Cli) -> Result<()> {
         Command::Init(arguments) => init::run(arguments, &config, policy),
         Command::Serve(arguments) => block_on(run::serve(arguments, config)),
         Command::Sync(arguments) => block_on(run::sync(arguments, config)),
+        Command::Login(arguments) => block_on(login::run(arguments, config)),
         Command::Grade(arguments) => grade::run(arguments, &config),
         Command::Report(arguments) => report::run(arguments, config),
         Command::Sheet(arguments) => sheet::run(arguments, config),

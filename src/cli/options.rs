@@ -191,6 +191,8 @@ impl Server {
         config.write.auth.secret = secret("TOXGRADE_WRITE_SECRET", config.write.auth.secret_file.as_deref())?;
         config.service.notify_secret = secret("TOXGRADE_NOTIFY_SECRET", config.service.notify_secret_file.as_deref())?;
         config.alerts.secret = secret("TOXGRADE_ALERT_SECRET", config.alerts.secret_file.as_deref())?;
+        config.review.oidc.secret = secret("TOXGRADE_OIDC_SECRET", config.review.oidc.secret_file.as_deref())?;
+        config.review.smart.secret = secret("TOXGRADE_SMART_SECRET", config.review.smart.secret_file.as_deref())?;
         let url = variable("TOXGRADE_ALERT_URL").map(|url| crate::text::web_url(&url)).transpose();
         set(&mut config.alerts.url, url.map_err(|cause| anyhow!("TOXGRADE_ALERT_URL: {cause}"))?);
         Ok(())

@@ -33,11 +33,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         terms.extend(found.into_iter().filter(|term| !terms.contains(term)).collect::<Vec<_>>());
     }
     if terms.is_empty() {
-        // A symptom is a term whose mildest grade a report alone can give.
-        let is_symptom = |term: &&Term| {
-            term.criteria.iter().any(|criterion| criterion.grade == term.lowest_grade() && criterion.analyte.is_none())
-        };
-        terms.extend(site.rules.terms.iter().filter(is_symptom));
+        terms.extend(site.rules.terms.iter().filter(|term| term.is_symptom()));
     }
     Ok(writeln!(std::io::stdout(), "{:#}", questionnaire(site.wording(), &terms, arguments.fhir_version))?)
 }

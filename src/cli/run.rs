@@ -37,7 +37,7 @@ pub struct Sync {
 
 #[derive(Args)]
 #[command(after_help = "Examples:
-  toxgrade serve --fhir http://127.0.0.1:8080/fhir --cohort all
+  toxgrade serve --fhir http://127.0.0.1:8080/fhir --cohort all --review
   toxgrade serve --config toxgrade.toml --listen 0.0.0.0:8780 --public-url https://toxgrade.example.org")]
 pub struct Serve {
     /// Where to take notifications and serve health and metrics [default: 127.0.0.1:8780]
@@ -49,6 +49,9 @@ pub struct Serve {
     /// How often to poll, such as 30s or 5m [default: 30s]
     #[arg(long, env = "TOXGRADE_POLL_INTERVAL", value_name = "DURATION")]
     poll_interval: Option<SignedDuration>,
+    /// Also serve the review screen, under /review
+    #[arg(long, env = "TOXGRADE_REVIEW", value_parser = clap::builder::BoolishValueParser::new())]
+    review: bool,
     #[command(flatten)]
     common: Sync,
 }
@@ -103,6 +106,13 @@ pub async fn serve(arguments: Serve, mut config: Config) -> Result<()> {
     set(&mut config.service.listen, arguments.listen);
     set(&mut config.service.public_url, arguments.public_url);
     set(&mut config.service.poll_interval, arguments.poll_interval);
+    config.review.enabled |= arguments.review;
+    if arguments.common.dry_run && config.review.enabled {
+        if arguments.review {
+            bail!("the review screen writes to the server, so --review cannot go with --dry-run");
+        }
+        config.review.enabled = false;
+    }
     if config.bad_duration().is_some() {
         bail!("--poll-interval must be a duration above zero, such as 30s");
     }

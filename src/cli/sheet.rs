@@ -89,7 +89,8 @@ pub fn run(Arguments { patient, files, out, state, day }: Arguments, mut config:
 fn write(site: &Site, assessor: Assessor, chart: &Chart, held: &[Held], day: &Day, out: &Path) -> Result<()> {
     let (assessment, as_of) = (assessor.assess(chart, Timestamp::now()), day.as_of(site)?);
     let plan = site.author(&Destination::new(Release::R4)).plan(&assessment, &[], held)?;
-    let sheet = Sheet { wording: site.wording(), assessment: &assessment, as_of, plan: &plan };
+    let sheet =
+        Sheet { wording: site.wording(), assessment: &assessment, as_of, plan: &plan, name: None, number: None };
     let html = sheet
         .render()
         .with_context(|| format!("no treatment is known to have begun by {}; --roster gives its start", as_of.day))?;

@@ -91,6 +91,11 @@ impl Term {
         self.criteria_on(analyte).filter(|criterion| criterion.partner().is_none()).find_map(Criterion::direction)
     }
 
+    /// Whether a report alone can give its mildest grade.
+    pub fn is_symptom(&self) -> bool {
+        self.criteria.iter().any(|criterion| criterion.grade == self.lowest_grade() && criterion.analyte.is_none())
+    }
+
     pub fn lowest_grade(&self) -> Grade {
         self.grades.first().copied().unwrap_or_default()
     }

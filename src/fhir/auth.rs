@@ -22,6 +22,8 @@ const SCOPE: &str = "system/Observation.rs system/QuestionnaireResponse.rs syste
     system/ResearchSubject.rs system/MedicationAdministration.rs system/Medication.rs system/Procedure.rs \
     system/AdverseEvent.crus system/Flag.crus system/Provenance.crus system/Device.crus system/Subscription.crus \
     system/SubscriptionTopic.crs system/Basic.crs system/ResearchStudy.r";
+/// For what is entered on the review screen.
+const ENTRIES_SCOPE: &str = "system/Observation.cu";
 /// Asked for as well. Where the server refuses a whole request for a scope that the client was not registered with,
 /// they are given up from the last.
 const OPTIONAL_SCOPES: [&str; 4] = [
@@ -194,9 +196,15 @@ impl Client {
         if let Some(scope) = &self.settings.auth.scope {
             return self.request_scope(url, client_id, proof, scope).await;
         }
-        for count in (1..=OPTIONAL_SCOPES.len()).rev() {
-            let scope = format!("{SCOPE} {}", OPTIONAL_SCOPES[..count].join(" "));
-            match self.request_scope(url.clone(), client_id, proof, &scope).await {
+        // Without the scope for entries the review screen cannot save them, but grading must go on.
+        let entries = self.settings.auth.writes_observations.then(|| format!("{SCOPE} {ENTRIES_SCOPE}"));
+        let mut scopes = Vec::new();
+        for needed in entries.as_deref().into_iter().chain([SCOPE]) {
+            let with = |count| [needed].iter().chain(&OPTIONAL_SCOPES[..count]).copied().collect::<Vec<_>>().join(" ");
+            scopes.extend((0..=OPTIONAL_SCOPES.len()).rev().map(with));
+        }
+        for scope in scopes.iter().filter(|scope| *scope != SCOPE) {
+            match self.request_scope(url.clone(), client_id, proof, scope).await {
                 Err(Error::Token(answer)) if answer.contains("invalid_scope") => {}
                 answer => return answer,
             }

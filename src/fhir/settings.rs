@@ -74,6 +74,9 @@ pub struct Auth {
     #[serde(deserialize_with = "crate::text::optional_web_url")]
     pub token_url: Option<Url>,
     pub scope: Option<String>,
+    /// The usual scopes then include that.
+    #[serde(skip)]
+    pub writes_observations: bool,
     pub username: Option<String>,
     pub secret_file: Option<PathBuf>,
     /// The token, client secret or password, from the environment or from `secret_file`.

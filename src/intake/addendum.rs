@@ -159,6 +159,17 @@ impl Item<'_> {
     }
 }
 
+impl Addendum {
+    /// Of evidence to which addenda have been applied.
+    pub fn bears_on(&self, result: &Evidence) -> bool {
+        let name = |item: &Item| match item {
+            Item::Ungradable(marked) if marked.reason == Reason::Spurious => Some(marked.detail.clone()),
+            _ => item.for_answer(),
+        };
+        result.is(&self.result) && result.items.iter().filter_map(name).any(|name| self.parts.contains(&name))
+    }
+}
+
 impl Evidence<'_> {
     /// None once it has been taken back.
     pub fn addendum(&self) -> Option<&Addendum> {

@@ -36,6 +36,11 @@ impl Zone {
         Moment::new(instant, if self.named { self.zone.to_offset(instant) } else { offset }, false)
     }
 
+    /// An instant on the site's clock.
+    pub fn at(&self, instant: Timestamp) -> Option<Moment> {
+        Moment::new(instant, self.zone.to_offset(instant), false)
+    }
+
     pub fn day_at(&self, instant: Timestamp) -> Date {
         self.zone.to_datetime(instant).date()
     }

@@ -28,6 +28,10 @@ impl Lang {
         CATALOGUE.get(key).map_or(MISSING, |[en, ja]| self.pick(en, ja))
     }
 
+    pub(crate) fn has_message(key: &str) -> bool {
+        CATALOGUE.contains_key(key)
+    }
+
     /// A message with a value in place of each `{name}`. Braces within a value stay as they are.
     pub(crate) fn fill(self, key: &str, values: &[(&str, &dyn Display)]) -> String {
         self.fill_with(key, |name| values.iter().find(|(own, _)| *own == name).map(|(_, value)| value.to_string()))

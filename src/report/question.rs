@@ -18,8 +18,8 @@ pub struct Question {
     pub headline: Headline,
     /// Any of these would raise the grade.
     pub findings: Vec<Asked>,
-    /// Where it is the grade itself that is asked for, those that the term has.
-    pub grades: Vec<Grade>,
+    /// Where it is the grade itself that is asked for, those that the term has, each with its criteria.
+    pub grades: Vec<(Grade, String)>,
 }
 
 #[derive(Debug, Deserialize, Serialize)]
@@ -38,6 +38,12 @@ pub fn seen_of(row: &Row) -> String {
 }
 
 impl Question {
+    /// The grades that an answer can give a row. A value decides its own, and so does a report that goes by one.
+    pub fn grades_of(row: &Row) -> Vec<Grade> {
+        let term = row.term.filter(|_| matches!(row.item, Item::Report(_)) && row.measured().is_none());
+        term.into_iter().flat_map(|term| &term.grades).copied().filter(|grade| *grade != Grade::FATAL).collect()
+    }
+
     pub fn of(wording: Wording, row: &Row) -> Option<Self> {
         let (term, _) = row.term.zip(row.grades).filter(|(_, grades)| grades.ceiling > grades.grade)?;
         let (mut findings, mut grades) = (Vec::<Asked>::new(), Vec::new());
@@ -50,9 +56,9 @@ impl Question {
                     }
                 }
             }
-            // One that is graded by a measurement is asked there.
-            Item::Report(_) if row.measured().is_none() && !row.reasons.contains(Reason::Answered) => {
-                grades.extend(term.grades.iter().filter(|grade| **grade != Grade::FATAL));
+            _ if !row.reasons.contains(Reason::Answered) => {
+                let offered = Self::grades_of(row);
+                grades.extend(wording.grades_in_words(term).into_iter().filter(|(grade, _)| offered.contains(grade)));
             }
             _ => {}
         }

@@ -130,6 +130,12 @@ impl Author<'_> {
 }
 
 impl Held {
+    /// None for any other resource.
+    pub fn entry(json: &str) -> Option<Self> {
+        let resource = Self::new(json.contains(ID_PREFIX).then(|| json.parse().ok())??);
+        resource.entry_id().is_some().then_some(resource)
+    }
+
     /// The id that we derived, if it is an entry.
     pub fn entry_id(&self) -> Option<&str> {
         self.derived_id()

@@ -172,6 +172,11 @@ impl Held {
         items(&self.0, "extension").chain(items(&self.0, "note")).find_map(our_note)
     }
 
+    /// Our note, without its mark.
+    pub fn course(&self) -> Option<&str> {
+        Mark::split(self.note()?).map(|(course, ..)| course)
+    }
+
     pub fn mark(&self) -> Option<Mark> {
         Mark::split(self.note()?).map(|(_, mark, _)| mark)
     }
@@ -220,7 +225,7 @@ impl Held {
     }
 
     /// In HL7's codes.
-    pub(super) fn outcome(&self) -> &str {
+    pub fn outcome(&self) -> &str {
         let outcomes = [&self.0["outcome"], &self.0["outcome"][0]];
         let code = outcomes.into_iter().find_map(|outcome| outcome["coding"][0]["code"].as_str());
         code.map_or("unknown", super::adverse_event::outcome_of)

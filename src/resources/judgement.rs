@@ -30,7 +30,8 @@ pub struct Judgement {
 }
 
 /// What people have made of an event.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 #[serde(rename_all = "kebab-case", tag = "is", content = "from")]
 pub enum Standing {
     Unconfirmed,
@@ -95,7 +96,7 @@ impl Held {
             theirs: self.grade().filter(|shown| *shown != computed),
             standing,
             onset: self.onset().unwrap_or_default().to_owned(),
-            outcome: self.state().to_owned(),
+            outcome: self.outcome().to_owned(),
         })
     }
 

@@ -32,7 +32,7 @@ pub use entry::{Entry, Said, is_entry};
 pub use escalation::Awaited;
 pub use habits::Habit;
 pub use held::{Held, Mark};
-pub use judgement::{Judgement, Standing, ToConfirm, Verdict};
+pub use judgement::{Judgement, Remark, Standing, ToConfirm, Verdict};
 pub use plan::{Change, Judged, Plan};
 pub use provenance::{DEVICE_ID, Write};
 pub use questionnaire::questionnaire;

@@ -59,7 +59,12 @@ impl Judged {
 
     /// Whether a result falls in the episode that was judged, and is no worse than what the person saw.
     pub fn covers(&self, term: &Term, at: Moment, grade: Grade) -> bool {
-        self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant()) && Some(grade) <= self.seen()
+        self.has(term, at) && Some(grade) <= self.seen()
+    }
+
+    /// Whether a result falls in that episode at all.
+    pub fn has(&self, term: &Term, at: Moment) -> bool {
+        self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant())
     }
 }
 

@@ -145,6 +145,10 @@ impl Server {
                 "a search needs a patient, and a category for Observations",
             );
         }
+        if let Some(ids) = request.parameter("_id") {
+            let found = ids.split(',').filter_map(|id| self.resources.current(&format!("{kind}/{id}")));
+            return self.page(request, found.filter(|version| version.json.is_some()));
+        }
         if self.faults.ignores_guards && kind == "AdverseEvent" {
             return self.page(request, std::iter::empty());
         }

@@ -12,6 +12,7 @@ mod metrics;
 mod probe;
 mod reading;
 mod reconciling;
+mod review;
 mod run;
 mod server;
 mod settings;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 pub use http::Notification;
 pub use probe::{Finding, probe};
 pub use reading::Matches;
+pub use review::{Role, login_link};
 pub use settings::{AlertSettings, Cohort, Config, Settings};
 pub use start::{Options, STORED_DIGEST, STORED_SITE};
 
@@ -60,6 +62,7 @@ pub struct Service {
     subscriber: Arc<subscriber::Subscriber>,
     roster_file: Option<std::path::PathBuf>,
     listener: http::Listener,
+    review: Option<review::Parts>,
     sentinel: Option<alerting::Sentinel>,
     timekeeper: timekeeper::Timekeeper,
     workers: Arc<worker::Workers>,

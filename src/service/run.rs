@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use axum::Router;
 use futures_util::future::OptionFuture;
 use tokio_util::sync::CancellationToken;
 
@@ -15,7 +16,7 @@ const TRIES: u32 = 4;
 impl Service {
     /// Listens, subscribes, polls and writes until stopped.
     pub async fn serve(&self, stop: CancellationToken) -> Result<()> {
-        let (address, listening) = self.listener.listen(stop.clone()).await?;
+        let (address, listening) = self.listener.listen(stop.clone(), |own_url| self.review_screen(own_url)).await?;
         self.subscriber.start(&address.url, address.secret).await?;
         let listening = async {
             let _stop_the_rest = stop.clone().drop_guard();
@@ -29,6 +30,14 @@ impl Service {
             tokio::join!(listening, sentinel, roster, polls, self.workers.work(&stop), self.timekeeper.run(&stop));
         self.stopped().await;
         listened
+    }
+
+    /// It has no routes unless it was asked for.
+    async fn review_screen(&self, own_url: String) -> Result<Router> {
+        let Some(review) = &self.review else { return Ok(Router::new()) };
+        let (router, address) = review.open(&crate::text::web_url(&own_url).map_err(Error::Other)?).await?;
+        self.workers.outbox.page_of.get_or_init(|| Box::new(move |patient| address.link_to(patient)));
+        Ok(router)
     }
 
     /// Works until it has caught up.

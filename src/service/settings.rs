@@ -20,6 +20,7 @@ pub struct Config {
     pub write: fhir::Settings,
     pub service: Settings,
     pub alerts: AlertSettings,
+    pub review: super::review::Settings,
 }
 
 /// Whom the service monitors.
@@ -207,7 +208,7 @@ impl Config {
             &mut self.alerts.secret_file,
         ];
         let own = own.into_iter().flatten().chain(state).filter(|path| path.as_os_str() != "-");
-        self.grading.files().chain(self.fhir.files()).chain(self.write.files()).chain(own)
+        self.grading.files().chain(self.fhir.files()).chain(self.write.files()).chain(self.review.files()).chain(own)
     }
 
     /// Why the listener cannot be as it is set, if it cannot.
@@ -215,6 +216,9 @@ impl Config {
         let Settings { tls_certificate_file, tls_key_file, public_url, .. } = &self.service;
         if tls_certificate_file.is_some() != tls_key_file.is_some() {
             return Some("TLS needs both `tls_certificate_file` and `tls_key_file`".to_owned());
+        }
+        if let Some(mistake) = self.review.mistake(&self.service).filter(|_| self.review.enabled) {
+            return Some(mistake);
         }
         let unsafe_url = fhir::require_tls(public_url.as_ref()?, self.fhir.allow_http).err()?;
         Some(format!("`public_url`: {unsafe_url}"))
@@ -236,6 +240,8 @@ impl Config {
             ("max_age", self.alerts.max_age),
             ("blind_after", self.alerts.blind_after.unwrap_or(YEARS)),
             ("escalate_after", self.alerts.escalate_after.unwrap_or(YEARS)),
+            ("idle_limit", self.review.idle_limit),
+            ("sign_in_limit", self.review.sign_in_limit),
             ("overlap", service.overlap.saturating_add(SignedDuration::from_nanos(1))),
         ];
         positive.into_iter().find(|(_, duration)| !duration.is_positive() || *duration > YEARS).map(|(name, _)| name)

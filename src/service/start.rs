@@ -14,7 +14,7 @@ use super::server::Server;
 use super::subscriber::Subscriber;
 use super::timekeeper::Timekeeper;
 use super::worker::Workers;
-use super::{Cohort, Config, Error, Result, Service, Settings};
+use super::{Cohort, Config, Error, Result, Service, Settings, review};
 use crate::audit::{Audit, Event, new_correlation};
 use crate::clock::Clock;
 use crate::site::Site;
@@ -39,8 +39,7 @@ impl Service {
     pub async fn start(config: &Config, site: Arc<Site>, options: Options) -> Result<Arc<Self>> {
         check_settings(config)?;
         let webhook = Webhook::new(&config.alerts)?;
-        let source = Server::connect(&config.fhir).await?;
-        let target = if config.write.url.is_some() { Server::connect(&config.write).await? } else { source.clone() };
+        let [source, target] = connect(config).await?;
         let location = if options.dry_run { &Location::Memory } else { &config.service.state };
         let store = Store::open(location, Access::Run).await?.with_clock(options.clock.clone());
         check_servers(&store, location, [&source, &target]).await?;
@@ -125,6 +124,11 @@ impl Service {
             dry_run: options.dry_run,
             noted_minute: Default::default(),
         };
+        let review = config.review.enabled.then(|| review::Parts {
+            settings: config.review.clone(),
+            reader: reader.clone(),
+            planner: planner.clone(),
+        });
         let writer = Writer {
             writes_singly: (!target.capabilities.transactions).into(),
             planner,
@@ -137,7 +141,8 @@ impl Service {
             retry_pause: settings.retry_pause.unsigned_abs(),
             dry_run: options.dry_run,
         };
-        let outbox = Arc::new(Outbox { webhook, journal: journal.clone(), clock: clock.clone() });
+        let outbox =
+            Arc::new(Outbox { webhook, journal: journal.clone(), clock: clock.clone(), page_of: Default::default() });
         let sentinel = config.alerts.blind_after.filter(|_| !options.dry_run).map(|limit| Sentinel {
             // The time between two polls is no blindness.
             limit: limit.max(settings.poll_interval.saturating_mul(2)),
@@ -170,6 +175,7 @@ impl Service {
             subscriber,
             roster_file: config.grading.roster.clone(),
             listener,
+            review,
             sentinel,
             timekeeper,
             workers,
@@ -186,7 +192,19 @@ struct Ready {
     target: Arc<Server>,
 }
 
+/// The server with the results, and the one for the events, where the review screen writes Observations too.
+async fn connect(config: &Config) -> Result<[Arc<Server>; 2]> {
+    let mut target = if config.write.url.is_some() { config.write.clone() } else { config.fhir.clone() };
+    target.auth.writes_observations = config.review.enabled;
+    let source = if config.write.url.is_some() { Some(Server::connect(&config.fhir).await?) } else { None };
+    let target = Server::connect(&target).await?;
+    Ok([source.unwrap_or_else(|| target.clone()), target])
+}
+
 fn check_settings(config: &Config) -> Result<()> {
+    if config.alerts.escalate_after.is_some() && !config.review.enabled {
+        tracing::warn!("`escalate_after` is set, but only the review screen can acknowledge an alert, and it is off");
+    }
     if config.service.cohort.is_none() && config.grading.roster.is_none() {
         return Err(Error::Other(
             "no patients are named: give --roster FILE, or --cohort all, Group/ID or ResearchStudy/ID".into(),

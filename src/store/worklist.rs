@@ -9,7 +9,6 @@ use crate::resources::{Held, ToConfirm};
 
 /// A monitored person, as they were last graded.
 pub struct Listing {
-    pub filed_under: String,
     pub survivor: String,
     /// Empty until they have been graded.
     pub agenda: String,
@@ -34,9 +33,16 @@ impl Store {
                 survivor = person.survivor;
             }
             let to_confirm = events.remove(&record).unwrap_or_default();
-            listings.push(Listing { filed_under: record, survivor, agenda, to_confirm });
+            listings.push(Listing { survivor, agenda, to_confirm });
         }
         Ok(listings)
+    }
+
+    /// How many patients' histories have never been read, or have not been graded since.
+    pub async fn not_yet_graded(&self) -> Result<i64> {
+        let sql = "SELECT COUNT(*) FROM patients WHERE listed = 1 AND (loaded = 0 OR (agenda = '' AND NOT EXISTS (
+            SELECT 1 FROM merges WHERE replaced = patient OR survivor = patient)))";
+        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
     }
 
     /// After a person has written to an event or a Flag, or tried to: keeps what the server is known to have, and

@@ -2,7 +2,7 @@
 
 use super::{Wording, quantity};
 use crate::assess::{GradedFrom, Patient, Row};
-use crate::ctcae::{Criterion, Limit, Reason};
+use crate::ctcae::{Criterion, Findings, Limit, Reason};
 
 impl Wording<'_> {
     /// The question whose answer would close the gap between a row's grade and its ceiling.
@@ -81,7 +81,7 @@ impl Wording<'_> {
             );
             line("explain.with", measured.partner.as_deref().map(dated).unwrap_or_default());
         }
-        line("explain.findings", self.findings(row));
+        line("explain.findings", row.findings().map(|findings| self.answers(findings)).unwrap_or_default());
         let worked_out = |criterion: &Criterion| {
             let cut = row
                 .measured()
@@ -119,8 +119,7 @@ impl Wording<'_> {
         lines
     }
 
-    fn findings(&self, row: &Row) -> String {
-        let Some(findings) = row.findings() else { return String::new() };
+    pub fn answers(&self, findings: &Findings) -> String {
         let answers = findings.iter().map(|(index, answer)| {
             let answer = match answer {
                 crate::ctcae::Answer::Holds(true) => self.lang.say("explain.yes").to_owned(),

@@ -81,6 +81,14 @@ impl Wording<'_> {
         outcome_in(self.lang, outcome)
     }
 
+    /// One that an event has, which a person may have set.
+    pub fn outcome_code(&self, code: &str) -> &'static str {
+        match code {
+            "resolvedWithSequelae" | "C49495" => self.lang.say("event.with-sequelae"),
+            _ => code.parse().map_or(self.lang.say("status.unknown"), |outcome| self.outcome(outcome)),
+        }
+    }
+
     /// The value that was graded, or the kind of report.
     pub fn evidence(&self, row: &Row) -> String {
         match &row.graded_from {
@@ -100,6 +108,25 @@ impl Wording<'_> {
             Some(finding) => finding.question.get(self.lang).to_owned(),
             None => prose(&criterion.text),
         }
+    }
+
+    /// Each grade of a term with what gives it: the catalog's words, or else our criteria.
+    pub fn grades_in_words(&self, term: &Term) -> Vec<(Grade, String)> {
+        let in_words = |criterion: &Criterion| {
+            let word = |word: &str| match criterion.findings().find(|finding| finding.key == word) {
+                Some(finding) => finding.question.get(self.lang).to_owned(),
+                None if word == "and" => self.lang.say("grading.and").to_owned(),
+                None => word.replace(">=", "≥").replace("<=", "≤"),
+            };
+            prose(&criterion.text.split(' ').map(word).collect::<Vec<_>>().join(" "))
+        };
+        let of_grade = |grade: &Grade| {
+            let criteria =
+                term.criteria.iter().filter(|criterion| criterion.grade == *grade && !criterion.ceiling_only);
+            let ours = || criteria.map(in_words).collect::<Vec<_>>().join(" / ");
+            (*grade, term.wording.get(grade).cloned().unwrap_or_else(ours))
+        };
+        term.grades.iter().map(of_grade).collect()
     }
 
     fn step(&self, Step { point, grades, .. }: &Step, patient: &Patient) -> String {

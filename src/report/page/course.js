@@ -1,5 +1,5 @@
 // Draws a patient's course, for the report and the review screen. Data only ever becomes text nodes.
-/* exported drawCourse */
+/* exported add, drawCourse */
 "use strict";
 
 /**

@@ -46,9 +46,16 @@ pub struct Sheet<'s, 'a> {
     pub as_of: AsOf,
     /// What people have made of the patient's events.
     pub plan: &'s Plan,
+    /// The patient's name and record number. Without them there is a blank to fill in, and the id.
+    pub name: Option<&'s str>,
+    pub number: Option<&'s str>,
 }
 
 impl Sheet<'_, '_> {
+    pub fn style_hash() -> String {
+        super::page::hash(STYLE)
+    }
+
     /// Of the last line that has begun. None if there is no such line.
     pub fn render(&self) -> Option<Result<String, minijinja::Error>> {
         let has_begun = |line: &Line| line.start.is_some_and(|start| start.day() <= self.as_of.day);
@@ -72,7 +79,9 @@ impl Sheet<'_, '_> {
         environment.get_template("sheet.html")?.render(context! {
             lang => lang.code(),
             style => STYLE,
-            style_hash => super::page::hash(STYLE),
+            style_hash => Self::style_hash(),
+            name => self.name.map(excerpt),
+            number => self.number.map(excerpt),
             ctcae => self.wording.rules.version.to_string().replace("-jcog", " JCOG"),
             day => self.as_of.day.to_string(),
             patient => patient.reference.as_deref().map(|reference| excerpt(reference.rsplit(['/', '|']).next().unwrap_or(reference))),

@@ -4,7 +4,7 @@ mod notice;
 mod sentinel;
 mod webhook;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use sentinel::Sentinel;
 use serde_json::json;
@@ -21,6 +21,8 @@ pub struct Outbox {
     pub webhook: Webhook,
     pub journal: Arc<Journal>,
     pub clock: Clock,
+    /// Gives the URL of a patient's page, once there is a review screen.
+    pub page_of: OnceLock<Box<dyn Fn(&str) -> String + Send + Sync>>,
 }
 
 impl Outbox {
@@ -29,8 +31,11 @@ impl Outbox {
     }
 
     async fn send(&self, payload: &str, correlation: &str, attempt: u32) -> Result<()> {
-        let alert: Message = serde_json::from_str(payload)
+        let mut alert: Message = serde_json::from_str(payload)
             .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
+        if let Message::Toxicity(alert) = &mut alert {
+            alert.link = self.page_of.get().map(|page_of| page_of(&alert.patient));
+        }
         // While the audit log fails this job comes round again, but it must not page anyone again.
         let sent = if self.journal.has_said(("sent", alert.id())) {
             Ok(true)

@@ -41,6 +41,10 @@ impl Message {
         }
     }
 
+    fn link(&self) -> Option<&str> {
+        if let Self::Toxicity(alert) = self { alert.link.as_deref() } else { None }
+    }
+
     fn type_and_text(&self) -> (String, &str) {
         match self {
             Self::Toxicity(alert) => (format!("toxicity.{}", alert.kind), &alert.text),
@@ -105,6 +109,7 @@ impl Webhook {
             }
             // Chat services read these three as markup.
             AlertFormat::Text => {
+                let text = alert.link().map_or_else(|| text.to_owned(), |link| format!("{text} {link}"));
                 json!({"text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")})
             }
         };

@@ -28,7 +28,7 @@ use crate::audit::new_correlation;
 use crate::store::Store;
 
 /// For a request's headers, and again for its body.
-const PATIENCE: Duration = Duration::from_secs(10);
+pub const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Listener {
     pub settings: Settings,
@@ -55,8 +55,16 @@ impl Drop for Connections {
 }
 
 impl Listener {
-    /// Binds, and returns what then serves until stopped.
-    pub async fn listen(&self, stop: CancellationToken) -> Result<(Address, impl Future<Output = Result<()>> + use<>)> {
+    /// Binds, and returns what then serves until stopped. `more` gives any other routes, from the listener's own URL.
+    pub async fn listen<F, R>(
+        &self,
+        stop: CancellationToken,
+        more: F,
+    ) -> Result<(Address, impl Future<Output = Result<()>> + use<F, R>)>
+    where
+        F: FnOnce(String) -> R,
+        R: Future<Output = Result<Router>>,
+    {
         let (settings, failed) = (&self.settings, |error: std::io::Error| {
             Error::Other(format!("cannot listen on {}: {error}", self.settings.listen))
         });
@@ -94,7 +102,8 @@ impl Listener {
             .route("/healthz", get(async || "ok\n"))
             .route("/readyz", get(health::ready))
             .route("/metrics", get(health::metrics))
-            .with_state(Arc::new(health));
+            .with_state(Arc::new(health))
+            .merge(more(own_url.clone()).await?);
         let handle = Handle::new();
         let mut server = axum_server::Server::<std::net::SocketAddr>::from_listener(socket)
             .handle(handle.clone())

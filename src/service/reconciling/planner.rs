@@ -65,7 +65,7 @@ pub(super) struct Sources<'g, 'a> {
 }
 
 impl Planner {
-    pub(super) fn author(&self) -> Author<'_> {
+    pub fn author(&self) -> Author<'_> {
         self.site.author(&self.destination)
     }
 
@@ -108,7 +108,7 @@ impl Planner {
     }
 
     /// With what only the service knows of the patient.
-    pub(super) fn completed<'a>(&self, mut assessment: Assessment<'a>, person: &Person) -> Assessment<'a> {
+    pub fn completed<'a>(&self, mut assessment: Assessment<'a>, person: &Person) -> Assessment<'a> {
         assessment.patient.filed_under = Some(person.filed_under.clone());
         if let Some(Cohort::Study(study)) = &self.cohort {
             for line in &mut assessment.patient.lines {
