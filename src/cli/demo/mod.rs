@@ -1,5 +1,8 @@
 //! The real service against the sandbox, over HTTP, fed with the courses in `fixtures/demo`.
 
+mod review;
+mod samples;
+
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -8,6 +11,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use samples::{COURSES, LAST_DAY, REGIMENS, ROSTER, Shift};
 use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 
@@ -23,35 +27,17 @@ use crate::site::Site;
 use crate::store::Location;
 use crate::text::Lang;
 
-const ROSTER: &str = include_str!("../../fixtures/demo/roster.csv");
-const REGIMENS: &str = include_str!("../../config/regimens.csv");
-const COURSES: [(&str, &str, &str); 3] = [
-    (
-        include_str!("../../fixtures/demo/chemotherapy.ndjson"),
-        "Two lines of treatment, in LOINC and US units",
-        "2つの治療ライン(LOINC)",
-    ),
-    (
-        include_str!("../../fixtures/demo/checkpoint-inhibitor.ndjson"),
-        "A checkpoint inhibitor, with symptoms",
-        "免疫チェックポイント阻害薬(症状の記録あり)",
-    ),
-    (
-        include_str!("../../fixtures/demo/jlac10.ndjson"),
-        "A Japanese hospital: JLAC10 codes, JCCLS ranges",
-        "国内の病院(JLAC10、共用基準範囲)",
-    ),
-];
-/// The day of the last result.
-const LAST_DAY: &str = "2026-03-16";
 const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  toxgrade demo --lang ja")]
+#[command(after_help = "Examples:\n  toxgrade demo --lang ja\n  toxgrade demo --review")]
 pub struct Arguments {
     /// The report to write; the audit log goes beside it
     #[arg(long, short, default_value = "toxgrade-demo.html", value_name = "FILE")]
     out: PathBuf,
+    /// Stay up, and print a link to the review screen
+    #[arg(long)]
+    review: bool,
 }
 
 pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -> Result<()> {
@@ -67,7 +53,9 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     config.grading.regimens = Some("config/regimens.csv".into());
     // Doses come by poll.
     config.service.poll_interval = jiff::SignedDuration::from_millis(100);
-    let read = |path: &Path| Ok(if path.ends_with("roster.csv") { ROSTER } else { REGIMENS }.into());
+    (config.review.enabled, config.review.idle_limit) = (arguments.review, config.review.sign_in_limit);
+    let shift = if arguments.review { Shift::to_the_present() } else { Shift::default() };
+    let read = |path: &Path| Ok(shift.applied_to(if path.ends_with("roster.csv") { ROSTER } else { REGIMENS }).into());
     let site = Arc::new(Site::load_with(&config.grading, read)?);
     let laboratory = Client::new(&config.fhir)?;
     for id in site.roster.patients.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
@@ -82,20 +70,17 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     let stop = CancellationToken::new();
     let show = async {
         let _stop_the_service = stop.clone().drop_guard();
-        let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory };
+        let demo = Demo { sandbox: &sandbox, service: &service, site: &site, laboratory, shift };
         tokio::time::timeout(PATIENCE, demo.feed()).await.context("the demo did not finish")??;
-        let as_of = AsOf::new(site.zone.read(LAST_DAY), &site.zone, jiff::Timestamp::now());
-        report::from_store(&service.store, &site, as_of, &arguments.out).await
+        let as_of = AsOf::new(site.zone.read(&shift.applied_to(LAST_DAY)), &site.zone, jiff::Timestamp::now());
+        report::from_store(&service.store, &site, as_of, &arguments.out).await?;
+        let (report, audit_log) = (arguments.out.display(), config.service.audit_log());
+        terminal::say(format_args!("\nThe report is in {report}, and the audit trail in {}.", audit_log.display()));
+        if arguments.review { review::stay_up(&service, &demo.laboratory, shift, site.lang).await } else { Ok(()) }
     };
     let (served, shown) = tokio::join!(service.serve(stop.clone()), show);
     served?;
-    shown?;
-    terminal::say(format_args!(
-        "\nThe report is in {}, and the audit trail in {}.",
-        arguments.out.display(),
-        config.service.audit_log().display()
-    ));
-    Ok(())
+    shown
 }
 
 struct Demo<'a> {
@@ -103,6 +88,7 @@ struct Demo<'a> {
     service: &'a Service,
     site: &'a Site,
     laboratory: Client,
+    shift: Shift,
 }
 
 impl Demo<'_> {
@@ -112,7 +98,8 @@ impl Demo<'_> {
         }
         let (mut shown, mut out) = (BTreeMap::new(), std::io::stdout());
         for (course, en, ja) in COURSES {
-            let results = course.lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
+            let results =
+                self.shift.applied_to(course).lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
             let patient =
                 results.first().and_then(|result| result["subject"]["reference"].as_str()).unwrap_or_default();
             writeln!(out, "\n{patient}: {}", self.site.lang.pick(en, ja))?;
