@@ -115,10 +115,13 @@ impl Wording<'_> {
         let in_words = |criterion: &Criterion| {
             let word = |word: &str| match criterion.findings().find(|finding| finding.key == word) {
                 Some(finding) => finding.question.get(self.lang).to_owned(),
-                None if word == "and" => self.lang.say("grading.and").to_owned(),
                 None => word.replace(">=", "≥").replace("<=", "≤"),
             };
-            prose(&criterion.text.split(' ').map(word).collect::<Vec<_>>().join(" "))
+            let clause = |clause: &str| match clause.strip_prefix("not ") {
+                Some(finding) => self.lang.fill("grading.not", &[("finding", &word(finding))]),
+                None => clause.split(' ').map(word).collect::<Vec<_>>().join(" "),
+            };
+            prose(&criterion.text.split(" and ").map(clause).collect::<Vec<_>>().join(self.lang.say("grading.and")))
         };
         let of_grade = |grade: &Grade| {
             let criteria =

@@ -35,7 +35,9 @@ fn telling<'s, 'a>(case: &Case<'s, 'a>) -> Vec<&'s Row<'a>> {
 pub fn view(case: &Case, row: &Row) -> Value {
     let wording = case.wording;
     let shown = row.term.filter(|_| row.grades.is_some_and(|grades| grades.ceiling > Grade::NONE));
-    let name = shown.map_or_else(|| wording.topic(row).to_owned(), |term| wording.name(term));
+    // A value that is graded says what it is of.
+    let topic = if row.measured().is_some() { "" } else { wording.topic(row) };
+    let name = shown.map_or_else(|| topic.to_owned(), |term| wording.name(term));
     context! {
         headline => Serde(Headline::of_row(wording, row, name)),
         result => row.evidence.reference(),
