@@ -60,10 +60,10 @@ impl Store {
         Ok(transaction.commit().await?)
     }
 
-    /// Whether a job that this cause led to has yet to be tried.
-    pub async fn is_at_work_on(&self, correlation: &str) -> Result<bool> {
-        let sql = "SELECT name FROM jobs WHERE kind IN ('read', 'patient', 'write') AND background = 0
-            AND waiting > 0 AND failures = 0 AND correlation = $1 LIMIT 1";
-        Ok(sqlx::query(sql).bind(correlation).fetch_optional(&self.pool).await?.is_some())
+    /// Whether a live job on this patient or resource has yet to be tried.
+    pub async fn is_at_work_on(&self, name: &str) -> Result<bool> {
+        let sql = "SELECT name FROM jobs WHERE kind IN ('read', 'patient', 'write') AND name = $1
+            AND background = 0 AND waiting > 0 AND failures = 0 LIMIT 1";
+        Ok(sqlx::query(sql).bind(name).fetch_optional(&self.pool).await?.is_some())
     }
 }

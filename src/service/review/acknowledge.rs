@@ -38,7 +38,7 @@ impl Screen {
         if !seen.iter().any(|flag| flag.contains(' ')) {
             unsaved.push((String::new(), visit.invalid("unsaved.nothing-chosen")));
         }
-        self.outcome(visit, Some(self.names.who(&person.survivor)), deed.action, unsaved).await
+        self.outcome(visit, Some(person), deed.action, unsaved).await
     }
 
     /// It adds to whatever the Flag has by then, so that two people's comments are both kept.

@@ -67,7 +67,7 @@ impl Screen {
 
     async fn outcome_of(&self, deed: Deed<'_>, saved: Result<(), Unsaved>) -> Result<Response, Refusal> {
         let unsaved = Vec::from_iter(saved.err().map(|why| (String::new(), why)));
-        self.outcome(deed.visit, Some(self.names.who(&deed.person.survivor)), deed.action, unsaved).await
+        self.outcome(deed.visit, Some(deed.person), deed.action, unsaved).await
     }
 }
 

@@ -88,7 +88,7 @@ impl Screen {
         let drugs = self.with_case(person, lang, move |case| event_form::drugs(case, &event, lang)).await?;
         let judgement = |event: &Held, term: &_| event_form::judgement(visit, event, term, &drugs);
         match self.judge_one(visit, person, &copy, form.get("version"), judgement).await {
-            Ok(Judging::Saved) => Ok(self.saved(visit, &page_of(&person.survivor), "judged").await),
+            Ok(Judging::Saved) => Ok(self.saved(Some(person), &page_of(&person.survivor), "judged").await),
             Ok(Judging::Moved(Moved { seen, now })) => {
                 let changed = Unsaved::Changed(differences(self.wording(visit), seen.as_ref(), &now));
                 self.event_page(visit, person, event_form::carried_over(form, seen.as_ref(), &now), now, Some(changed))

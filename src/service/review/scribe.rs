@@ -18,7 +18,8 @@ use crate::store::{Kind, Person, Request, Store};
 
 /// How long a person waits for the server before they are told that it does not answer.
 const PATIENCE: Duration = Duration::from_secs(12);
-/// How long the next page waits for the new grade. After that the script brings it.
+/// How long the next page waits for an entry to be read back, and for the new grade. After that the script brings it.
+const READING: Duration = Duration::from_secs(1);
 const GRADING: Duration = Duration::from_secs(3);
 
 pub struct Scribe {
@@ -175,15 +176,19 @@ impl Scribe {
             .enqueue(&[Request { payload: address, ..Request::new(Kind::Read, name, &deed.visit.request.correlation) }])
             .await?;
         self.bells.wake(Kind::Read, false);
+        self.await_jobs(name, READING).await;
         Ok(())
     }
 
-    /// Waits a moment for what a visit has set going, so that the next page shows what came of it.
-    pub async fn await_grading(&self, visit: &Visit) {
+    /// Waits a moment for the patient to be graded, so that the next page shows what came of a deed.
+    pub async fn await_grading(&self, person: &Person) {
+        self.await_jobs(&person.filed_under, GRADING).await;
+    }
+
+    async fn await_jobs(&self, name: &str, patience: Duration) {
         let started = Instant::now();
-        while started.elapsed() < GRADING && self.store.is_at_work_on(&visit.request.correlation).await.unwrap_or(false)
-        {
-            tokio::time::sleep(Duration::from_millis(25)).await;
+        while started.elapsed() < patience && self.store.is_at_work_on(name).await.unwrap_or(false) {
+            tokio::time::sleep(Duration::from_millis(15)).await;
         }
     }
 }

@@ -82,7 +82,7 @@ impl Screen {
         }
         let deed = Deed { visit, person, action: "recorded" };
         match self.record(deed).await {
-            Ok(()) => Ok(self.saved(visit, &page_of(&person.survivor), deed.action).await),
+            Ok(()) => Ok(self.saved(Some(person), &page_of(&person.survivor), deed.action).await),
             Err(unsaved) => self.symptoms_page(visit, person, typed, Some(unsaved)).await,
         }
     }

@@ -8,10 +8,10 @@ use minijinja::{Value, context};
 use super::Screen;
 use super::address::own_page;
 use super::event_view::Difference;
-use super::names::Who;
 use super::refusal::Refusal;
 use super::request::Visit;
 use crate::ctcae::{Answer, Finding, Interval};
+use crate::store::Person;
 use crate::text::{Lang, nfkc};
 use crate::{fhir, service};
 
@@ -127,8 +127,10 @@ impl Visit {
 
 impl Screen {
     /// Goes to a page, which says what was `done`.
-    pub(super) async fn saved(&self, visit: &Visit, page: &str, done: &str) -> Response {
-        self.scribe.await_grading(visit).await;
+    pub(super) async fn saved(&self, person: Option<&Person>, page: &str, done: &str) -> Response {
+        if let Some(person) = person {
+            self.scribe.await_grading(person).await;
+        }
         self.gate.address.redirect(&format!("{page}?done={done}"))
     }
 
@@ -136,15 +138,15 @@ impl Screen {
     pub(super) async fn outcome(
         &self,
         visit: &Visit,
-        who: Option<Who>,
+        person: Option<&Person>,
         done: &str,
         unsaved: Vec<(String, Unsaved)>,
     ) -> Result<Response, Refusal> {
-        let Some((_, first)) = unsaved.first() else { return Ok(self.saved(visit, visit.back(), done).await) };
+        let Some((_, first)) = unsaved.first() else { return Ok(self.saved(person, visit.back(), done).await) };
         let mut hidden = visit.request.form.clone();
         let typed = ["comment", "reason"].into_iter().find_map(|name| Some((name, hidden.0.remove(name)?.concat())));
         let page = context! {
-            who => Serde(who),
+            who => Serde(person.map(|person| self.names.who(&person.survivor))),
             problems => unsaved.iter().map(|(about, one)| one.view(about, visit.request.lang)).collect::<Vec<_>>(),
             may_pass => unsaved.iter().any(|(_, one)| one.may_pass()),
             is_one_of_several => ["event", "flag"].iter().any(|name| hidden.all(name).len() > unsaved.len()),
