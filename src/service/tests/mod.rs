@@ -12,6 +12,7 @@ mod mishaps;
 mod numbers;
 mod reconciling;
 mod replay;
+mod review;
 mod rules;
 mod simulation;
 mod treatment;
