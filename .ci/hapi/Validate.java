@@ -52,14 +52,16 @@ public class Validate {
     guide.addBinary(paths, "xver-paths-5.0.json");
     guide.addBinary(paths, "xver-paths-4.3.json");
     // The guide is first, since it has newer versions of some of FHIR's code systems.
-    FhirInstanceValidator engine =
-        new FhirInstanceValidator(
-            new ValidationSupportChain(
-                guide,
-                new DefaultProfileValidationSupport(fhir),
-                new CommonCodeSystemsTerminologyService(fhir),
-                new InMemoryTerminologyServerValidationSupport(fhir),
-                new SnapshotGeneratingValidationSupport(fhir)));
+    ValidationSupportChain support =
+        new ValidationSupportChain(
+            guide,
+            new DefaultProfileValidationSupport(fhir),
+            new CommonCodeSystemsTerminologyService(fhir),
+            new InMemoryTerminologyServerValidationSupport(fhir),
+            new SnapshotGeneratingValidationSupport(fhir));
+    // By FHIR, a binding is met by any one coding. HAPI's default wants them all.
+    support.setCodeableConceptValidationSuccessfulIfNotAllCodingsAreValid(true);
+    FhirInstanceValidator engine = new FhirInstanceValidator(support);
     engine.setAnyExtensionsAllowed(false);
     engine.setCustomExtensionDomains(OTHERS_EXTENSIONS);
     engine.setErrorForUnknownProfiles(false);

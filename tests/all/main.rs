@@ -33,6 +33,7 @@ mod properties;
 mod readiness;
 mod readings;
 mod reference;
+mod review;
 mod sekmet;
 mod sheet;
 mod site_files;

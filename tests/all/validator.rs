@@ -11,12 +11,10 @@ use crate::support::server::{Event, Server, list};
 use crate::support::*;
 
 /// Each warning that what we write gets: a part of its text, and why it stays.
-const WARNINGS: [(&str, &str); 6] = [
+const WARNINGS: [(&str, &str); 7] = [
     ("dom-6", "A narrative is only advised, and ours would go stale when a person edits the resource."),
-    (
-        "CodeSystem is unknown",
-        "MedDRA, NCIt, CodeX's grades, R5's types and our own codes are not there to check offline.",
-    ),
+    ("CodeSystem is unknown", "MedDRA, CodeX's grades, R5's types and our own codes are not there to check offline."),
+    ("Unknown code in fragment CodeSystem", "Of NCIt there are only the guide's codes, which lack CDISC's actions."),
     ("codeSystem 'http://snomed.info/sct'", "Nor is SNOMED CT."),
     (
         "by Bundle resolution rules",
@@ -86,9 +84,23 @@ struct Message {
     text: String,
 }
 
+/// The guide, and a fragment of NCIt with the codes in its value sets. No required binding can be met without that.
+fn with_its_part_of_ncit(guide: &str) -> String {
+    const NCIT: &str = "http://ncicb.nci.nih.gov/xml/owl/EVS/Thesaurus.owl";
+    let resources: Vec<Value> = guide.lines().map(|line| line.parse().unwrap()).collect();
+    let included =
+        resources.iter().flat_map(|one| list(&one["compose"]["include"])).filter(|one| one["system"] == NCIT);
+    let codes: BTreeSet<_> =
+        included.flat_map(|one| list(&one["concept"])).filter_map(|one| one["code"].as_str()).collect();
+    let concepts: Value = codes.into_iter().map(|code| json!({"code": code})).collect();
+    let ncit = json!({"resourceType": "CodeSystem", "url": NCIT, "status": "active", "content": "fragment", "concept": concepts});
+    format!("{}\n{ncit}\n", guide.trim_end())
+}
+
 fn validate(version: &str, resources: &[Value]) -> Vec<Message> {
     let (folder, hapi) = (Folder::new(), tool(&["system", "hapi"], "hapi"));
     let guide = reference(&format!("terminology/ae-research-ig/{}.ndjson", version.to_lowercase()));
+    let guide = folder.write("guide.ndjson", with_its_part_of_ncit(&std::fs::read_to_string(guide).unwrap()));
     let input = folder.write("resources.ndjson", resources.iter().map(|one| format!("{one}\n")).collect::<String>());
     let mut java = Command::new("java");
     java.args([
@@ -106,6 +118,24 @@ fn validate(version: &str, resources: &[Value]) -> Vec<Message> {
         Message { place: number.parse::<usize>().unwrap() - 1, severity: severity.to_owned(), text: text.to_owned() }
     };
     output.lines().map(message).collect()
+}
+
+/// The errors, and the warnings that we do not expect.
+fn unlisted(messages: &[Message]) -> Vec<String> {
+    let is_listed = |message: &Message| {
+        message.severity == "information"
+            || (message.severity == "warning" && WARNINGS.iter().any(|(text, _)| message.text.contains(text)))
+    };
+    let others: BTreeSet<_> = messages
+        .iter()
+        .filter(|message| !is_listed(message))
+        .map(|one| format!("{} {}", one.severity, one.text))
+        .collect();
+    others.into_iter().collect()
+}
+
+pub fn faults(version: &str, resources: &[Value]) -> Vec<String> {
+    unlisted(&validate(version, resources))
 }
 
 /// A resource, or the resources of a Bundle.
@@ -135,15 +165,7 @@ fn check(version: &str, mut resources: Vec<Value>, topic: &str) {
             |message: &Message| message.place == place && message.severity == "error" && message.text.contains(words);
         assert!(of_broken.iter().any(is_it), "{of_broken:#?}");
     }
-    let is_listed = |message: &Message| {
-        message.severity == "information"
-            || (message.severity == "warning" && WARNINGS.iter().any(|(text, _)| message.text.contains(text)))
-    };
-    let others: BTreeSet<_> = messages
-        .iter()
-        .filter(|message| !is_listed(message))
-        .map(|one| format!("{} {}", one.severity, one.text))
-        .collect();
+    let others = unlisted(&messages);
     assert!(others.is_empty(), "{others:#?}");
 }
 
