@@ -14,7 +14,7 @@ mod stages;
 mod timeline;
 mod treatment;
 
-pub use attention::{Concern, Flag, Level, News, Sign, Told, Topic, news};
+pub use attention::{Concern, Flag, Level, News, Occasion, Sign, Told, Topic, news};
 pub use chart::{Chart, Charts};
 pub use episodes::{Episode, Outcome, Step};
 pub use excerpt::{Cut, Excerpt};

@@ -99,7 +99,7 @@ impl Agenda {
         let active: Vec<_> = flags.iter().filter(|flag| flag.cleared.is_none()).collect();
         let flagged = |flag: &&Flag| Flagged {
             key: flag.concern.key(),
-            occasion: flag.occasion(),
+            occasion: flag.occasion().to_string(),
             headline: Headline::of_flag(wording, flag),
             response: plan.response_to(flag),
         };

@@ -85,7 +85,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn response_to(&self, flag: &Flag) -> Response {
-        self.responses.get(&flag.concern.key()).cloned().unwrap_or_default()
+        self.responses.get(&flag.concern.key()).cloned().unwrap_or(Response::Awaited(Vec::new()))
     }
 
     /// Whether a person has disagreed with an event, or responded to a Flag.

@@ -8,7 +8,6 @@ use crate::assess::grading::Hit;
 use crate::assess::timeline::Point;
 use crate::ctcae::{Grade, Term};
 use crate::intake::{About, Moment};
-use crate::text::digest;
 
 /// A result that calls for attention.
 #[derive(Clone, Copy, Debug)]
@@ -71,13 +70,6 @@ impl<'s, 'a> Flag<'s, 'a> {
     /// The sign that its text gives. A term's changes with its grade, and a watch's, having none, with each value.
     pub fn shown(&self) -> &Sign<'s, 'a> {
         if self.concern.watch().is_some() { self.latest() } else { &self.signs[self.reached] }
-    }
-
-    /// A name for all that has been news since it was last raised. Whoever has seen it by that name has seen it all.
-    pub fn occasion(&self) -> String {
-        let news = self.signs.iter().filter(|sign| sign.period == self.latest().period && sign.repeats.is_none());
-        let name = |sign: &Sign| format!("{} {:?}", sign.point.row.evidence.reference(), sign.level);
-        digest([self.raised()].into_iter().chain(news).map(name))
     }
 
     pub fn standing(&self) -> impl Iterator<Item = &Sign<'s, 'a>> {

@@ -5,6 +5,7 @@ mod concern;
 mod flag;
 mod level;
 mod news;
+mod occasion;
 mod terms;
 mod watches;
 
@@ -15,6 +16,7 @@ pub use flag::{Flag, Sign};
 use jiff::Timestamp;
 pub use level::Level;
 pub use news::{News, Told, heard, news};
+pub use occasion::Occasion;
 
 use super::grading::Row;
 use crate::ctcae::Rules;

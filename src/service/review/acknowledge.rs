@@ -10,7 +10,7 @@ use super::refusal::Refusal;
 use super::request::Visit;
 use super::scribe::Deed;
 use super::unsaved::Unsaved;
-use crate::report::Flagged;
+use crate::assess::Occasion;
 use crate::resources::{self, Held, Tag};
 use crate::store::Person;
 
@@ -24,10 +24,13 @@ impl Screen {
         let ((flags, held), deed) = (case.await?, Deed { visit, person, action: "acknowledged" });
         let (seen, mut unsaved) = (visit.request.form.all("flag"), Vec::new());
         for (occasion, key) in seen.iter().filter_map(|flag| flag.split_once(' ')) {
+            let seen = Occasion::read(occasion);
             let flag = flags.iter().find(|flag| flag.key == key);
             let outcome = match (flag, unsaved.last()) {
                 (_, Some((_, Unsaved::NoAnswer))) => Err(Unsaved::NoAnswer),
-                (Some(flag), _) if flag.occasion == occasion => self.acknowledge_one(deed, flag, &held).await,
+                (Some(flag), _) if seen.covers(&Occasion::read(&flag.occasion)) => {
+                    self.acknowledge_one(deed, key, &seen, &held).await
+                }
                 (Some(flag), _) => Err(Unsaved::Changed(vec![Difference::latest(visit.request.lang, &flag.headline)])),
                 (None, _) => Err(Unsaved::Changed(Vec::new())),
             };
@@ -42,21 +45,20 @@ impl Screen {
     }
 
     /// It adds to whatever the Flag has by then, so that two people's comments are both kept.
-    async fn acknowledge_one(&self, deed: Deed<'_>, flag: &Flagged, held: &[Held]) -> Result<(), Unsaved> {
+    async fn acknowledge_one(&self, deed: Deed<'_>, key: &str, seen: &Occasion, held: &[Held]) -> Result<(), Unsaved> {
         let (comment, name) = (deed.visit.text("comment")?, &deed.visit.visitor.clinician.name);
-        let copies = held.iter().filter(|one| one.kind() == "Flag" && one.tag(Tag::Term) == Some(&flag.key));
+        let copies = held.iter().filter(|one| one.kind() == "Flag" && one.tag(Tag::Term) == Some(key));
         let copy = copies.min_by_key(|one| (one.state() != "active", one.reference())).ok_or(Unsaved::NotThereYet)?;
         let what = format!("{} {comment}", self.site.lang.say("verdict.acknowledged"));
         for _ in 0..TRIES {
             let current = self.scribe.current(deed.person, copy).await?;
-            if let resources::Response::Acknowledged(all) = current.response_to(&flag.occasion)
-                && all.iter().any(|one| one.by == *name && one.comment == comment)
+            if let resources::Response::Acknowledged(all) = current.response_to(seen)
+                && all.last().is_some_and(|last| last.by == *name && last.comment == comment)
             {
                 self.scribe.look_again(deed, Some(&current)).await;
                 return Ok(());
             }
-            let change =
-                |signature: resources::Signature, _| Ok(current.acknowledged(&flag.occasion, comment, signature)?);
+            let change = |signature: resources::Signature, _| Ok(current.acknowledged(seen, comment, signature)?);
             match self.scribe.amend(deed, &current, what.trim_end(), change).await {
                 Err(Unsaved::Overtaken) => {}
                 outcome => return outcome,

@@ -14,7 +14,7 @@ use super::refusal::Refusal;
 use super::request::{Fields, Visit};
 use crate::ctcae::Grade;
 use crate::report::{Agenda, Flagged};
-use crate::resources::{Response as Heeded, Standing, ToConfirm};
+use crate::resources::{Standing, ToConfirm};
 use crate::text::fold;
 
 /// Rows of a section that show until all are asked for.
@@ -76,7 +76,7 @@ impl Filter {
 }
 
 fn is_awaited(flag: &Flagged) -> bool {
-    matches!(flag.response, Heeded::Awaited)
+    flag.response.is_awaited()
 }
 
 impl Screen {

@@ -50,7 +50,7 @@ async fn an_acknowledgement_covers_what_was_seen_and_outlasts_the_store() {
     let (running, browser) = rig.open().await;
     let stale = browser.get("").await.form("/acknowledge");
     browser.work("", "/acknowledge", &[("comment", "Rang the ward")]).await;
-    rig.feed(&running, platelets("same", 38, 4)).await;
+    rig.feed(&running, platelets("no-worse", 42, 4)).await;
     let (running, browser) = rig.reopen(running).await;
     let page = browser.get("").await;
     assert!(
@@ -78,6 +78,28 @@ async fn an_acknowledgement_covers_what_was_seen_and_outlasts_the_store() {
     rig.feed(&running, platelets("normal", 200, 2)).await;
     rig.feed(&running, platelets("again", 40, 1)).await;
     assert!(browser.get("").await.text("awaited").contains("Ann"));
+}
+
+/// Potassium over 7.0 is grade 4 and critical however high it is, so only the value tells that it has grown worse.
+#[tokio::test]
+async fn an_acknowledgement_covers_no_worse_value() {
+    for later in [potassium("later", "9.1", 1), potassium("first", "9.1", 3)] {
+        let rig = Rig::reviewed().await;
+        rig.put(potassium("first", "7.1", 3));
+        let (running, browser) = rig.open().await;
+        let seen = browser.get("").await.form("/acknowledge");
+        browser.submit(&seen, &[("comment", "7.1 known")]).await;
+        rig.feed(&running, later).await;
+        let awaited = browser.get("").await.text("awaited");
+        assert!(
+            awaited.contains("potassium 9.1") && awaited.contains("Worse since it was acknowledged by First"),
+            "{awaited}"
+        );
+        assert_eq!(browser.submit(&seen, &[("comment", "Typed at 7.1")]).await.status, 409);
+        browser.work("", "/acknowledge", &[]).await;
+        running.idle().await;
+        assert!(browser.get("").await.text("heeded").contains("potassium 9.1"));
+    }
 }
 
 #[tokio::test]
