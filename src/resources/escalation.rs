@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{Alert, Alerter, Raised, Response};
+use super::{Alert, Alerter, Raised};
 use crate::assess::Flag;
 use crate::clock::later;
 use crate::text::digest;
@@ -18,21 +18,27 @@ pub struct Awaited {
 }
 
 impl Awaited {
-    /// None for a withdrawal, which nobody need acknowledge.
-    pub fn new(alert: &Alert, raised: &[Raised], due: Timestamp) -> Option<Self> {
-        let own = raised.iter().filter(|one| one.alert().id == alert.id);
-        let concerns: Vec<_> = own.map(|one| one.told().key.to_owned()).collect();
-        (!concerns.is_empty()).then(|| Self { alert: alert.clone(), concerns, due })
-    }
-
     pub fn alert(&self) -> &Alert {
         &self.alert
+    }
+
+    /// Has a new alert wait, in place of any older one on the same concerns, but no longer than that had left.
+    pub fn add(all: &mut Vec<Self>, alert: &Alert, raised: &[Raised], after: SignedDuration, now: Timestamp) {
+        let own = raised.iter().filter(|one| one.alert().id == alert.id);
+        let concerns: Vec<_> = own.map(|one| one.told().key.to_owned()).collect();
+        let mut due = later(now, after);
+        for older in all.iter_mut() {
+            if older.concerns.extract_if(.., |key| concerns.contains(key)).count() > 0 && older.due > now {
+                due = due.min(older.due);
+            }
+        }
+        all.push(Self { alert: alert.clone(), concerns, due });
     }
 }
 
 impl Alerter<'_> {
-    /// Takes out of `awaited` what needs no more waiting, and returns the escalations that are due. An alert waits
-    /// while any of its Flags is up and nobody has responded.
+    /// Takes out of `awaited` what needs no more waiting, and returns the escalations that are due. An alert whose
+    /// Flags have cleared is kept a while, since what cleared them may turn out to be wrong.
     pub fn escalations(
         &self,
         awaited: &mut Vec<Awaited>,
@@ -40,12 +46,16 @@ impl Alerter<'_> {
         after: SignedDuration,
         now: Timestamp,
     ) -> Vec<Alert> {
-        let is_unheeded =
-            |flag: &&Flag| flag.cleared.is_none() && matches!(self.plan.response_to(flag), Response::Awaited);
-        let unheeded: Vec<_> = flags.iter().filter(is_unheeded).map(|flag| flag.concern.key()).collect();
-        awaited.retain(|one| one.concerns.iter().any(|key| unheeded.contains(key)));
-        // Our clock may have gone back since.
-        awaited.iter_mut().for_each(|one| one.due = one.due.min(later(now, after)));
+        let (up, unheeded) = (flags.iter().filter(|flag| flag.cleared.is_none()), |flag: &&Flag| {
+            self.plan.response_to(flag).is_awaited()
+        });
+        let (unheeded, heeded): (Vec<_>, Vec<_>) = up.partition(unheeded);
+        let is_among = |flags: &[&Flag], key: &String| flags.iter().any(|flag| flag.concern.key() == *key);
+        for one in awaited.iter_mut() {
+            one.concerns.retain(|key| !is_among(&heeded, key));
+            // Our clock may have gone back since.
+            one.due = one.due.min(later(now, after));
+        }
         let prefix = self.wording.lang.fill("alert.escalated", &[("time", &format!("{after:#}"))]);
         let escalation = |Awaited { alert, .. }| Alert {
             id: format!("msg_{}", digest([&alert.id, "escalated"])),
@@ -54,6 +64,9 @@ impl Alerter<'_> {
             escalates: Some(alert.id.clone()),
             ..alert
         };
-        awaited.extract_if(.., |one| one.due <= now).map(escalation).collect()
+        let is_due = |one: &mut Awaited| one.due <= now && one.concerns.iter().any(|key| is_among(&unheeded, key));
+        let escalations = awaited.extract_if(.., is_due).map(escalation).collect();
+        awaited.retain(|one| !one.concerns.is_empty() && now < later(one.due, self.max_age));
+        escalations
     }
 }

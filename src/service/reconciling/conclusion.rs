@@ -7,7 +7,6 @@ use super::memory::{Fingerprints, Memory, fingerprint};
 use super::planner::{Planned, Planner};
 use crate::assess::Row;
 use crate::audit::{Decision, Event};
-use crate::clock::later;
 use crate::report::Agenda;
 use crate::resources::{Alert, Alerter, Awaited};
 
@@ -52,7 +51,10 @@ impl Planner {
         let Planned { assessment, flags, plan } = planned;
         let agenda = Agenda::stored(assessment.rules, |wording| Agenda::of(wording, assessment, flags, plan, at));
         memory.agenda = fingerprint(&agenda);
-        let deadlines = assessment.next_deadline().into_iter().chain(memory.awaited.iter().map(|one| one.due));
+        let deadlines = assessment
+            .next_deadline()
+            .into_iter()
+            .chain(memory.awaited.iter().map(|one| one.due).filter(|due| *due > at));
         let waits_until = flags.iter().filter_map(|flag| flag.waits_until).chain(deadlines).min();
         Conclusion {
             at,
@@ -102,7 +104,7 @@ impl Planner {
         alerts.extend(own);
         let Some(after) = self.escalate_after else { return alerts };
         memory.awaited.retain(|one| !memory.withdrawn.contains(&one.alert().id));
-        memory.awaited.extend(alerts.iter().filter_map(|alert| Awaited::new(alert, &memory.raised, later(now, after))));
+        alerts.iter().for_each(|alert| Awaited::add(&mut memory.awaited, alert, &memory.raised, after, now));
         alerts.extend(alerter.escalations(&mut memory.awaited, flags, after, now));
         alerts
     }

@@ -122,7 +122,7 @@ async fn two_who_acknowledge_at_once_are_both_kept() {
 async fn an_alert_that_nobody_acknowledges_is_sent_once_more() {
     let mut rig = Rig::reviewed().await;
     rig.config.alerts.escalate_after = Some(SignedDuration::from_mins(20));
-    ["a", "b", "c"].iter().for_each(|id| rig.put(of(id, platelets(id, 20, 3))));
+    ["a", "b", "c"].iter().for_each(|id| rig.put(of(id, platelets(id, 40, 3))));
     let (running, browser) = rig.open().await;
     browser.work("/patients/b", "/acknowledge", &[]).await;
     rig.feed(&running, of("c", platelets("normal", 200, 1))).await;
@@ -135,10 +135,10 @@ async fn an_alert_that_nobody_acknowledges_is_sent_once_more() {
             .collect()
     };
     rig.clock.step(SignedDuration::from_mins(19));
-    rig.feed(&running, platelets("same", 21, 2)).await;
-    assert_eq!((of_kind("flagged").len(), of_kind("escalated").len()), (3, 0));
+    rig.feed(&running, platelets("worse", 20, 2)).await;
+    assert_eq!([of_kind("flagged").len(), of_kind("worsened").len(), of_kind("escalated").len()], [3, 1, 0]);
 
-    // Time alone brings it, and across a restart.
+    // Time alone brings it, and across a restart. It tells of the worse count, at the time of the first.
     running.kill().await;
     let running = rig.serve().await;
     rig.clock.step(SignedDuration::from_mins(2));
@@ -146,11 +146,15 @@ async fn an_alert_that_nobody_acknowledges_is_sent_once_more() {
     rig.clock.step(SignedDuration::from_mins(30));
     rig.feed(&running, platelets("still", 22, 1)).await;
     let (escalations, first) =
-        (of_kind("escalated"), of_kind("flagged").into_iter().find(|alert| alert["patient"] == "Patient/a").unwrap());
+        (of_kind("escalated"), of_kind("worsened").into_iter().find(|alert| alert["patient"] == "Patient/a").unwrap());
     assert_eq!(
         (escalations.len(), &escalations[0]["escalates"], &escalations[0]["grade"]),
         (1, &first["id"], &json!(4))
     );
     assert_ne!(escalations[0]["id"], first["id"]);
     assert_eq!(first["link"], format!("{}/patients/a", browser.url));
+
+    // The count that cleared the third patient's Flag was another patient's.
+    rig.feed(&running, of("b", platelets("normal", 200, 1))).await;
+    assert_eq!(of_kind("escalated").last().unwrap()["patient"], "Patient/c");
 }
