@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::evidence::Ungradable;
 use super::json::{Concept, Element, each};
 use super::statement::Statement;
-use super::{About, Evidence, Intake, Item, Remains, Report};
+use super::{About, Evidence, Intake, Item, Moment, Remains, Report};
 use crate::ctcae::{Answer, Findings, Grade, Reason, System};
 
 /// The system of an addendum's code, and of the components that say what it is about.
@@ -19,7 +19,7 @@ pub enum AddendumCode {
     Answer,
     /// A component with the result's reference.
     Result,
-    /// A component with one of its items, as `Item::for_mark` or `Item::for_answer` names it.
+    /// A component with one of its items, as `Says::name_of` names it.
     Part,
 }
 
@@ -27,6 +27,8 @@ pub enum AddendumCode {
 pub struct Addendum {
     pub result: String,
     pub parts: Vec<String>,
+    /// The result's time, as the clinician saw it.
+    pub at: Option<Moment>,
     pub says: Says,
 }
 
@@ -53,7 +55,8 @@ impl<'r> Intake<'r> {
             return Some(Err("it is a clinician's answer or mark, but names no result".to_owned()));
         };
         let says = if code == AddendumCode::Spurious { Says::Spurious } else { self.answer_in(observation) };
-        let addendum = Addendum { result: result.clone(), parts: texts(AddendumCode::Part).collect(), says };
+        let at = observation.effective_date_time.as_deref().and_then(|time| self.zone.read(time));
+        let addendum = Addendum { at, result: result.clone(), parts: texts(AddendumCode::Part).collect(), says };
         Some(Ok(Item::Ungradable(Box::new(Ungradable {
             reason: Reason::Addendum,
             about: About::Unknown,
@@ -96,8 +99,8 @@ impl Report<'_> {
 }
 
 impl Item<'_> {
-    /// Its name in a mark of spurious. That has the value, so that no mark hides a result that was since corrected.
-    pub fn for_mark(&self) -> Option<String> {
+    /// What it is of, with its value.
+    pub fn content(&self) -> Option<String> {
         match self {
             Self::Measurement(one) => Some(format!("{} {} {}", one.analyte.key(), one.value, one.unit.symbol)),
             Self::Report(report) => Some(report.content()),
@@ -114,32 +117,17 @@ impl Item<'_> {
         }
     }
 
-    /// Its name in an answer. That the patient had symptoms stays true if the laboratory corrects the value.
-    pub fn for_answer(&self) -> Option<String> {
-        match self {
-            Self::Measurement(one) => Some(one.analyte.key().to_owned()),
-            Self::Report(report) => Some(report.content()),
-            Self::Ungradable(_) | Self::Unmapped(_) => None,
-        }
-    }
-
     /// Of two people's answers the worse counts, so their order does not.
-    fn take_addenda(&mut self, addenda: &[Addendum]) {
-        let (for_mark, for_answer) = (self.for_mark(), self.for_answer());
+    fn take_addenda(&mut self, at: Option<Moment>, addenda: &[Addendum]) {
         let (mut grade, mut answers, mut is_answered) = (None, Findings::default(), false);
-        for Addendum { parts, says, .. } in addenda {
-            let is_about = |name: &Option<String>| name.as_ref().is_some_and(|name| parts.contains(name));
-            match says {
-                Says::Spurious if is_about(&for_mark) => {
-                    *self = Item::ungradable(Reason::Spurious, self.about(), for_mark.unwrap_or_default());
-                    return;
-                }
-                Says::Answer { assigned, findings } if is_about(&for_answer) => {
-                    answers.join(findings);
-                    (grade, is_answered) = (grade.max(*assigned), true);
-                }
-                Says::Spurious | Says::Answer { .. } => {}
-            }
+        let (content, own) = (self.content(), Vec::from_iter(addenda.iter().filter(|one| one.is_about(self, at))));
+        for addendum in own {
+            let Says::Answer { assigned, findings } = &addendum.says else {
+                *self = Item::ungradable(Reason::Spurious, self.about(), content.unwrap_or_default());
+                return;
+            };
+            answers.join(findings);
+            (grade, is_answered) = (grade.max(*assigned), true);
         }
         match self {
             Self::Measurement(one) if is_answered => {
@@ -147,7 +135,7 @@ impl Item<'_> {
                 one.reasons |= Reason::Answered;
             }
             Self::Report(report) if is_answered => {
-                report.before_answers = for_answer.map(Into::into);
+                report.before_answers = content.map(Into::into);
                 report.findings.join(&answers);
                 if grade.is_some() {
                     (report.assigned, report.is_bare_number) = (grade, false);
@@ -159,14 +147,33 @@ impl Item<'_> {
     }
 }
 
-impl Addendum {
-    /// Of evidence to which addenda have been applied.
-    pub fn bears_on(&self, result: &Evidence) -> bool {
-        let name = |item: &Item| match item {
+impl Says {
+    /// That the patient had symptoms stays true if the laboratory corrects the result. Whatever lowers a grade was said
+    /// of one value at one time, and must hide no other.
+    fn only_raises(&self) -> bool {
+        matches!(self, Self::Answer { assigned: None, findings } if findings.iter().all(|(_, one)| one == Answer::Holds(true)))
+    }
+
+    /// How an addendum that says this names an item.
+    pub fn name_of(&self, item: &Item) -> Option<String> {
+        match item {
+            Item::Measurement(one) if self.only_raises() => Some(one.analyte.key().to_owned()),
             Item::Ungradable(marked) if marked.reason == Reason::Spurious => Some(marked.detail.clone()),
-            _ => item.for_answer(),
-        };
-        result.is(&self.result) && result.items.iter().filter_map(name).any(|name| self.parts.contains(&name))
+            _ => item.content(),
+        }
+    }
+}
+
+impl Addendum {
+    /// `at` is the time of the item's result.
+    fn is_about(&self, item: &Item, at: Option<Moment>) -> bool {
+        let second = |at: Option<Moment>| at.map(|at| at.instant().as_second());
+        let is_named = self.says.name_of(item).is_some_and(|name| self.parts.contains(&name));
+        is_named && (self.says.only_raises() || second(self.at) == second(at))
+    }
+
+    pub fn bears_on(&self, result: &Evidence) -> bool {
+        result.is(&self.result) && result.items.iter().any(|item| self.is_about(item, result.at))
     }
 }
 
@@ -188,7 +195,8 @@ pub fn apply_addenda(evidence: &mut [Evidence]) {
     }
     for result in evidence {
         if let Some(addenda) = by_result.get(&result.reference()) {
-            result.items.iter_mut().for_each(|item| item.take_addenda(addenda));
+            let at = result.at;
+            result.items.iter_mut().for_each(|item| item.take_addenda(at, addenda));
         }
     }
 }

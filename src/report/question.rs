@@ -31,7 +31,7 @@ pub struct Asked {
 
 /// Changes with anything that a person who acts on a row has gone by.
 pub fn seen_of(row: &Row) -> String {
-    let items = row.parts().filter_map(|part| part.item.for_mark());
+    let items = row.parts().filter_map(|part| part.item.content());
     digest(
         [row.evidence.reference(), row.term.map(|term| term.key.clone()).unwrap_or_default()].into_iter().chain(items),
     )

@@ -98,6 +98,13 @@ impl Wording<'_> {
         }
     }
 
+    /// The same, with the other half of a reading such as blood pressure.
+    pub fn whole_evidence(&self, row: &Row) -> String {
+        let of_part =
+            |part: &Row| part.measurement().map_or_else(|| self.evidence(part), |one| self.value(&one.sample));
+        row.parts().map(of_part).collect::<Vec<_>>().join(self.lang.say("grading.and-also"))
+    }
+
     pub fn value(&self, sample: &Sample) -> String {
         format!("{} {}", sample.reading.analyte.label.get(self.lang), quantity(sample.value(), sample.reading.unit))
     }

@@ -32,11 +32,16 @@ fn potassium(value: &str) -> Observation {
 /// CTCAE 5.0: under the limit and at least 3.0 is grade 1, and grade 2 with symptoms.
 #[test]
 fn an_answer_settles_its_result_and_of_two_the_worse_counts() {
-    let answer = |holds| addendum("answer", "k", "potassium", &[says("symptomatic", "valueBoolean", json!(holds))]);
+    let answer = |holds| {
+        let part = if holds { "potassium" } else { "potassium 3.2 mmol/L" };
+        addendum("answer", "k", part, &[says("symptomatic", "valueBoolean", json!(holds))])
+    };
     assert_eq!(rows("Hypokalemia", &[potassium("3.2")]), ["1/2"]);
     assert_eq!(rows("Hypokalemia", &[potassium("3.2"), answer(true)]), ["2/2"]);
     assert_eq!(rows("Hypokalemia", &[potassium("3.2"), answer(false)]), ["1/1"]);
-    assert_eq!(rows("Hypokalemia", &[answer(true), answer(false).id("other"), potassium("3.1")]), ["2/2"]);
+    assert_eq!(rows("Hypokalemia", &[answer(true), answer(false).id("other"), potassium("3.2")]), ["2/2"]);
+    // After a correction a yes stands, and a no is asked again.
+    assert_eq!([true, false].map(|holds| rows("Hypokalemia", &[potassium("3.0"), answer(holds)])), [["2/2"], ["1/2"]]);
     assert_eq!(rows("Hypokalemia", &[potassium("3.2"), answer(true).with("status", "entered-in-error")]), ["1/2"]);
     // Alone it reports nothing.
     assert_eq!(rows("Hypokalemia", &[answer(true)]), [""; 0]);
@@ -56,6 +61,7 @@ fn a_mark_sets_aside_that_value_of_that_patient_and_no_other() {
     let mark = addendum("spurious", "k", "potassium 6.9 mmol/L", &[]);
     assert_eq!(rows("Hyperkalemia", &[potassium("6.9"), mark.clone()]), ["spurious"]);
     assert_eq!(rows("Hyperkalemia", &[potassium("7.4"), mark.clone()]), ["4/4"]);
+    assert_eq!(rows("Hyperkalemia", &[potassium("6.9").on(20), mark.clone()]), ["3/3"]);
     assert_eq!(rows("Hyperkalemia", &[potassium("6.9").of("another"), mark.clone()]), ["3/3"]);
 
     let part = |one: Observation| json!({"code": one.0["code"], "valueQuantity": one.0["valueQuantity"]});

@@ -13,7 +13,7 @@ use super::scribe::Deed;
 use super::unsaved::Unsaved;
 use crate::assess::Row;
 use crate::ctcae::{Answer, Findings, Grade};
-use crate::intake::{Addendum, Item, Moment, Says};
+use crate::intake::{Addendum, Moment, Says};
 use crate::report::{Headline, Question};
 use crate::resources::{Entry, Said};
 use crate::store::Person;
@@ -21,7 +21,6 @@ use crate::store::Person;
 /// An addendum, before the person's comment is added.
 struct Draft {
     addendum: Addendum,
-    at: Option<Moment>,
     text: String,
     /// How many of the patient's entries were taken back. With it, one that is made again is a new Observation.
     taken_back: usize,
@@ -42,8 +41,8 @@ impl Screen {
         let visit = deed.visit.clone();
         let draft = self.with_case(deed.person, visit.request.lang, move |case| draft(case, &visit, drafter)).await?;
         let saved = async {
-            let (Draft { addendum, at, text, taken_back }, comment) = (draft?, deed.visit.text("reason")?);
-            let key = format!("{addendum:?} {taken_back} {comment}");
+            let (Draft { addendum, text, taken_back }, comment) = (draft?, deed.visit.text("reason")?);
+            let (key, at) = (format!("{addendum:?} {taken_back} {comment}"), addendum.at);
             let entry =
                 Entry { key, patient: &deed.person.survivor, at, said: Said::Addendum(addendum), text, comment };
             self.scribe.enter(deed, &entry).await
@@ -79,16 +78,13 @@ fn draft(case: &Case, visit: &Visit, drafter: Drafter) -> Result<Draft, Unsaved>
         return Err(Unsaved::Changed(Vec::from_iter(headline.map(|now| Difference::latest(case.wording.lang, &now)))));
     };
     let (says, words) = drafter(case, row, visit)?;
-    let name = if says == Says::Spurious { Item::for_mark } else { Item::for_answer };
-    let parts: Vec<_> = row.parts().filter_map(|part| name(part.item)).collect();
+    let parts: Vec<_> = row.parts().filter_map(|part| says.name_of(part.item)).collect();
     if parts.is_empty() {
         return Err(Unsaved::Changed(Vec::new()));
     }
-    let what =
-        row.measurement().map_or_else(|| wording.topic(row).to_owned(), |measured| wording.value(&measured.sample));
+    let what = if row.measurement().is_some() { wording.whole_evidence(row) } else { wording.topic(row).to_owned() };
     Ok(Draft {
-        addendum: Addendum { result: result.to_owned(), parts, says },
-        at: row.evidence.at,
+        addendum: Addendum { result: result.to_owned(), parts, at: row.evidence.at, says },
         text: format!("{what} ({}): {words}", row.evidence.at.map(Moment::brief).unwrap_or_default()),
         taken_back: case.entries.iter().filter(|(_, entry)| entry.is_retracted()).count(),
     })

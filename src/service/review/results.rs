@@ -35,18 +35,18 @@ fn telling<'s, 'a>(case: &Case<'s, 'a>) -> Vec<&'s Row<'a>> {
 pub fn view(case: &Case, row: &Row) -> Value {
     let wording = case.wording;
     let shown = row.term.filter(|_| row.grades.is_some_and(|grades| grades.ceiling > Grade::NONE));
-    // A value that is graded says what it is of.
-    let topic = if row.measured().is_some() { "" } else { wording.topic(row) };
+    // A value says what it is of.
+    let topic = if row.measurement().is_some() { "" } else { wording.topic(row) };
     let name = shown.map_or_else(|| topic.to_owned(), |term| wording.name(term));
     context! {
-        headline => Serde(Headline::of_row(wording, row, name)),
+        headline => Serde(Headline { evidence: wording.whole_evidence(row), ..Headline::of_row(wording, row, name) }),
         result => row.evidence.reference(),
         seen => seen_of(row),
         ungraded => row.reasons.iter().next().filter(|_| row.grades.is_none()).map(|reason| reason.meaning(wording.lang)),
         is_watched => !row.watches().is_empty(),
         why => Serde(wording.explain(row, &case.assessment.patient)),
         question => Serde(Question::of(wording, row)),
-        can_be_marked => row.parts().any(|part| part.item.for_mark().is_some()),
+        can_be_marked => row.parts().any(|part| part.item.content().is_some()),
     }
 }
 
