@@ -14,6 +14,7 @@ mod gate;
 mod names;
 mod pages;
 mod patient;
+mod preview;
 mod provider;
 mod refusal;
 mod request;

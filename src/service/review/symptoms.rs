@@ -12,6 +12,7 @@ use minijinja::{Value, context};
 use super::Screen;
 use super::address::page_of;
 use super::case::Case;
+use super::preview::Preview;
 use super::refusal::Refusal;
 use super::request::{Fields, Visit};
 use super::scribe::Deed;
@@ -20,7 +21,7 @@ use super::visitor::new_secret;
 use crate::assess::{Row, Subject};
 use crate::ctcae::{Answer, Findings, Grade, Rules, Target, Term};
 use crate::intake::{Item, Moment};
-use crate::resources::{Entry, Said, Signature};
+use crate::resources::{Entry, Said};
 use crate::store::Person;
 use crate::text::{Lang, excerpt, fold};
 
@@ -88,7 +89,7 @@ impl Screen {
     }
 
     /// Nothing is written unless the whole form is sound. An error has the name of the term that it stopped at.
-    async fn record(&self, deed: Deed<'_>) -> Result<(), (String, Unsaved)> {
+    async fn record(self: &Arc<Self>, deed: Deed<'_>) -> Result<(), (String, Unsaved)> {
         let (visit, mut entries) = (deed.visit, Vec::new());
         let name = |term: &Term| self.wording(visit).name(term);
         self.time_of_visit(visit).map_err(|why| (String::new(), why))?;
@@ -100,42 +101,36 @@ impl Screen {
         if entries.is_empty() {
             return Err((String::new(), visit.invalid("unsaved.nothing-chosen")));
         }
+        let previews =
+            self.previews(visit, deed.person, &entries).await.map_err(|_| (String::new(), Unsaved::Failed))?;
+        let overruling =
+            entries.iter().find(|(term, _)| previews.get(&term.key).is_some_and(|one| one.overrules_a_value));
+        if let Some((term, _)) = overruling.filter(|(_, entry)| entry.comment.is_empty()) {
+            return Err((name(term), visit.invalid("unsaved.overrules-a-value")));
+        }
         for (term, entry) in &entries {
             self.scribe.enter(deed, entry).await.map_err(|why| (name(term), why))?;
         }
         Ok(())
     }
 
-    /// By each term's key, the grade that the form as it stands would give. It takes the path that a saved one does.
+    /// By each term's key, the grade that the form as it stands would give.
     pub(super) async fn preview_symptoms(
         self: &Arc<Self>,
         visit: &Visit,
         person: &Person,
     ) -> Result<Response, Refusal> {
-        let signature = Signature { by: &visit.visitor.clinician, at: self.clock.now() };
-        let (mut previews, mut keys, mut more) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let (mut entries, mut faults) = (Vec::new(), Vec::new());
         for term in listed_terms(&self.site.rules, &visit.request.form) {
             match self.entry(visit, person, term) {
-                Ok(Some(entry)) => {
-                    let Some(observation) = self.planner.author().entry(&entry, signature)?.among_results() else {
-                        continue;
-                    };
-                    keys.push((term.key.clone(), observation.reference()));
-                    more.push((observation.reference(), observation.to_string()));
-                }
-                Err(Unsaved::Invalid(message)) => {
-                    drop(previews.insert(term.key.clone(), serde_json::json!({"text": message})))
-                }
-                _ => {}
+                Ok(entry) => entries.extend(entry.map(|entry| (term, entry))),
+                Err(Unsaved::Invalid(message)) => faults.push((term.key.clone(), Preview::saying(message))),
+                Err(_) => {}
             }
         }
-        let graded = self.with_case_and(more, person, visit.request.lang, move |case| {
-            let row = |reference: &str| case.assessment.rows.iter().find(|row| row.evidence.is(reference));
-            previews
-                .extend(keys.into_iter().filter_map(|(key, reference)| Some((key, preview(case, row(&reference)?)))));
-            previews
-        });
-        Ok(Json(graded.await?).into_response())
+        let mut previews = self.previews(visit, person, &entries).await?;
+        previews.extend(faults);
+        Ok(Json(previews).into_response())
     }
 
     /// Now, unless the form says when.
@@ -242,17 +237,4 @@ fn row_of_form(case: &Case, term: &Term) -> Value {
     let mut grades = wording.grades_in_words(term);
     grades.retain(|(grade, _)| *grade != Grade::FATAL);
     context! { key => &term.key, name => wording.name(term), last => Serde(last), grades => Serde(grades), findings => Serde(findings) }
-}
-
-fn preview(case: &Case, row: &Row) -> serde_json::Value {
-    let Some(grades) = row.grades else {
-        return serde_json::json!({"text": row.reasons.iter().next().map(|reason| reason.meaning(case.wording.lang))});
-    };
-    let is_its = |flag: &crate::assess::Flag| {
-        flag.cleared.is_none() && flag.standing().any(|sign| std::ptr::eq(sign.point.row.evidence, row.evidence))
-    };
-    let open = (grades.ceiling > grades.grade)
-        .then(|| format!("{} {}", case.wording.lang.say("report.could-be"), grades.ceiling));
-    let flagged = case.flags.iter().any(is_its).then(|| case.wording.lang.say("symptoms.will-be-flagged").to_owned());
-    serde_json::json!({"grade": grades.grade, "text": open.into_iter().chain(flagged).collect::<Vec<_>>().join(" ")})
 }

@@ -88,6 +88,39 @@ async fn a_mark_hides_no_corrected_value_and_only_an_entry_can_be_taken_back() {
 }
 
 #[tokio::test]
+async fn both_halves_of_a_pressure_are_shown_and_named_in_its_mark() {
+    let (rig, mut panel) = (Rig::reviewed().await, result("bp", "a", "85354-9", 0, "", 2));
+    panel.as_object_mut().unwrap().remove("valueQuantity");
+    let half = |loinc, value| result("", "a", loinc, value, "mm[Hg]", 0);
+    let half = |loinc, value| json!({"code": half(loinc, value)["code"], "valueQuantity": half(loinc, value)["valueQuantity"]});
+    panel["component"] = json!([half("8480-6", 190), half("8462-4", 125)]);
+    rig.put(panel);
+    let (_running, browser) = rig.open().await;
+    let has_both = |text: String| text.contains("190 mmHg") && text.contains("125 mmHg");
+    assert!(has_both(browser.get("/patients/a").await.text("results")));
+    browser.work("/patients/a", "/spurious", &[("reason", "Wrong cuff")]).await;
+    assert!(has_both(browser.get("/patients/a").await.text("entries")));
+}
+
+#[tokio::test]
+async fn a_symptom_that_would_end_a_measured_flag_needs_a_comment() {
+    let rig = Rig::reviewed().await;
+    rig.put(potassium("k", "7.5", 2));
+    let (running, browser) = rig.open().await;
+    let (form, absent) = (
+        browser.get("/patients/a/symptoms").await.form("/symptoms"),
+        [("term", "hyperkalemia"), ("grade:hyperkalemia", "0")],
+    );
+    assert!(
+        browser.submit(&(format!("{}/preview", form.0), form.1.clone()), &absent).await.html.contains("ends a Flag")
+    );
+    assert_eq!(browser.submit(&form, &absent).await.status, 422);
+    assert_eq!(browser.submit(&form, &[absent[0], absent[1], ("comment", "4.1 on the blood gas")]).await.status, 303);
+    running.idle().await;
+    assert_eq!(rig.events(), ["4 resolved"]);
+}
+
+#[tokio::test]
 async fn a_yes_is_not_lost_to_another_reviewers_no() {
     let rig = Rig::reviewed().await;
     rig.put(potassium("k", "3.2", 3));
