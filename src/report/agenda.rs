@@ -50,7 +50,7 @@ pub struct Dispute {
     pub computed: Option<Grade>,
     /// None where they rejected it.
     pub theirs: Option<Grade>,
-    /// The results have grown worse since they judged it.
+    /// Since they judged it, the results have grown worse, or a new one speaks against them.
     pub is_worse: bool,
 }
 
@@ -106,13 +106,12 @@ impl Agenda {
         let mut flags: Vec<_> = active.iter().map(flagged).collect();
         flags.sort_by(|a, b| b.headline.rank().cmp(&a.headline.rank()));
         let is_alive = assessment.patient.demographics.death.is_none();
-        let unsettled = plan.disagreements.iter().filter(|judged| judged.is_unsettled());
         Self {
             treatment: Progress::of(&assessment.patient, now),
             flags,
             questions: if is_alive { questions(wording, assessment, &active) } else { Vec::new() },
             overdue: assessment.overdue().iter().map(|check| wording.overdue(check)).collect(),
-            disputes: unsettled.map(|judged| dispute(wording, judged)).collect(),
+            disputes: plan.disagreements.iter().filter_map(|judged| dispute(wording, assessment, judged)).collect(),
         }
     }
 
@@ -152,14 +151,23 @@ fn questions(wording: Wording, assessment: &Assessment, active: &[&Flag]) -> Vec
     open
 }
 
-fn dispute(wording: Wording, judged: &Judged) -> Dispute {
+/// None for one that needs no more looking at: it is over, or was rejected, and nothing since speaks against that.
+fn dispute(wording: Wording, assessment: &Assessment, judged: &Judged) -> Option<Dispute> {
     let (held, key) = (&judged.held, judged.held.tag(Tag::Term).unwrap_or_default());
-    Dispute {
+    let (theirs, judged_at) = (held.grade().filter(|_| !held.is_retracted()), held.judged_at());
+    let speaks_against = |row: &Row| {
+        let Some((term, at)) = row.term.zip(row.evidence.at) else { return false };
+        let is_new = judged_at.is_some_and(|judged_at| row.evidence.recorded().unwrap_or(at.instant()) > judged_at);
+        is_new && row.grades.unwrap_or_default().grade > theirs.unwrap_or_default() && judged.has(term, at)
+    };
+    let is_worse =
+        judged.seen().is_some_and(|seen| judged.computed > Some(seen)) || assessment.rows.iter().any(speaks_against);
+    (is_worse || (theirs.is_some() && judged.is_open())).then(|| Dispute {
         event: held.id().to_owned(),
         term: wording.name_of_key(key),
         onset: held.onset().unwrap_or_default().to_owned(),
         computed: judged.computed,
-        theirs: held.grade().filter(|_| !held.is_retracted()),
-        is_worse: judged.computed > judged.seen() && judged.seen().is_some(),
-    }
+        theirs,
+        is_worse,
+    })
 }

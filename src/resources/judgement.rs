@@ -1,5 +1,6 @@
 //! A clinician's judgement of an event, written into the event and read from it.
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -103,6 +104,12 @@ impl Held {
     /// The name of the person whose confirmation stands.
     pub fn confirmed_by(&self) -> Option<&str> {
         items(&self.0, "extension").chain(items(&self.0, "participant")).find_map(authenticator)?["display"].as_str()
+    }
+
+    /// When a person last wrote on it. One that another program rejected has not been written since.
+    pub fn judged_at(&self) -> Option<Timestamp> {
+        let noted = self.remarks().iter().filter_map(|remark| remark.at.parse().ok()).max();
+        noted.or_else(|| self.0["meta"]["lastUpdated"].as_str()?.parse().ok().filter(|_| self.is_retracted()))
     }
 
     /// People's notes, the oldest first.

@@ -49,12 +49,9 @@ impl Judged {
         self.held.mark()?.seen_by_person()
     }
 
-    /// Whether it still calls for a look: its episode goes on, has grown worse since it was rejected, or is gone.
-    pub fn is_unsettled(&self) -> bool {
-        match self.held.is_retracted() {
-            true => self.computed > self.seen(),
-            false => self.computed.is_none() || self.span.end == Timestamp::MAX,
-        }
+    /// Whether its episode goes on, or the results show none that could end.
+    pub fn is_open(&self) -> bool {
+        self.computed.is_none() || self.span.end == Timestamp::MAX
     }
 
     /// Whether a result falls in the episode that was judged, and is no worse than what the person saw.

@@ -80,9 +80,10 @@ impl Planner {
         let planned = self.plan(&cut.assessment, &held).ok()?;
         let raised = memory.raised.extract_if(.., |one| !one.told().stands(&planned.flags)).collect();
 
-        // The last check: graded from the excerpt, the patient calls for nothing.
+        // The last check: graded from the excerpt, the patient calls for nothing, and has the same agenda.
+        let agenda = memory.agenda;
         let trial = self.conclude(&planned, memory, true);
-        if trial.has_changes || !trial.alerts.is_empty() || !trial.lines.is_empty() {
+        if trial.has_changes || trial.memory.agenda != agenda || !trial.alerts.is_empty() || !trial.lines.is_empty() {
             return None;
         }
         let audited = Fingerprints(&trial.memory.audited.0 - &trial.audited.0);

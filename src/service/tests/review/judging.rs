@@ -90,7 +90,7 @@ async fn another_grade_or_a_rejection_needs_a_reason_and_hides_no_worsening() {
     rig.feed(&running, platelets("worse", 30, 4)).await;
     let page = browser.get("").await;
     assert!(
-        page.text("disputes").contains("Worse since")
+        page.text("disputes").contains("Worse, or shown again")
             && page.text("events").contains("Platelet")
             && page.events().is_empty()
     );
@@ -105,11 +105,27 @@ async fn another_grade_or_a_rejection_needs_a_reason_and_hides_no_worsening() {
         (rig.events(), rig.alerts().pop().unwrap()),
         (vec!["1 entered-in-error".to_owned()], "worsened 4/4".to_owned())
     );
-    assert!(browser.get("").await.text("disputes").contains("Worse since"));
+    assert!(browser.get("").await.text("disputes").contains("Worse, or shown again"));
 
     open_and_judge(&browser, &[("verdict", "confirm")]).await;
     running.idle().await;
     assert_eq!(rig.events(), ["4 ongoing"]);
+}
+
+/// No count is worse than grade 4, so only a new result can speak against what was made of one.
+#[tokio::test]
+async fn a_new_result_that_speaks_against_a_judgement_is_listed() {
+    for verdict in ["reject", "2"] {
+        let rig = Rig::reviewed().await;
+        rig.put(platelets("first", 20, 5));
+        let (running, browser) = rig.open().await;
+        open_and_judge(&browser, &[("verdict", verdict), ("reason", "Clumped")]).await;
+        running.idle().await;
+        assert!(!browser.get("").await.text("disputes").contains("shown again"));
+        rig.feed(&running, platelets("second", 15, 4)).await;
+        rig.feed(&running, platelets("normal", 200, 3)).await;
+        assert!(browser.get("").await.text("disputes").contains("shown again"), "{verdict}");
+    }
 }
 
 #[tokio::test]
