@@ -67,11 +67,12 @@ async function work() {
   await shows(page, "#events .row", /Grade 2\s*Hypokalemia/);
 
   // It keeps itself current, but moves nothing under someone who types.
+  await page.getByLabel("Select Hypokalemia").check();
   await putPlatelets("live", 40);
   await shows(page, "#awaited .row", /見本 花子.*Grade 3/s);
   await page.locator("#comment-p").fill("Rang <b>the ward</b>");
   await putPlatelets("worse", 10);
-  await page.locator("#changed button").click();
+  await page.locator("#flags-changed button").click();
   await shows(page, "#awaited .row", /見本 花子.*Grade 4/s);
   await press(page, page.locator("#awaited .row", { hasText: "Ann Sample" }).getByRole("button"));
   await shows(page, "#heeded", "Rang <b>the ward</b>");
@@ -94,9 +95,11 @@ async function work() {
   await page.locator(".result[open]").getByRole("textbox").fill("Drawn above the drip");
   await press(page, page.getByRole("button", { name: "Mark as spurious" }));
 
-  // Diarrhea is first on the form, and nausea third.
+  // The form has diarrhea, vomiting and nausea, and no grade 5.
   await page.goto(`${screen}/patients/p/symptoms`);
-  await page.keyboard.type("0-2");
+  await page.keyboard.type("052");
+  await shows(page, "[data-term=vomiting]", "no such grade");
+  await page.locator("[data-term=vomiting] [value='']").click();
   await shows(page, "[data-term=nausea] output", "2");
   await page.getByLabel("Another symptom").fill("Headache");
   await press(page, page.getByRole("button", { name: "Add" }));

@@ -107,6 +107,10 @@ impl Screen {
             is_launch => visitor.launched_on.is_some(),
             is_post => request.is_post,
             is_refresh => request.refresh().is_some(),
+            // The worklist has moved on by then, so it says whom that was about.
+            done_for => Some(request.query.get("for")).filter(|id| !id.is_empty() && name == "worklist.html").and_then(|id| {
+                self.names.who(&format!("Patient/{id}")).identity.name.clone()
+            }),
             done => done.map(|key| request.lang.say(&key)),
             freshness => Serde(self.freshness(request.lang).await?),
             ctcae => self.site.rules.version.to_string(),

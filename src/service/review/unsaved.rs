@@ -6,7 +6,7 @@ use minijinja::value::Serde;
 use minijinja::{Value, context};
 
 use super::Screen;
-use super::address::own_page;
+use super::address::{id_of, own_page};
 use super::event_view::Difference;
 use super::refusal::Refusal;
 use super::request::Visit;
@@ -131,7 +131,8 @@ impl Screen {
         if let Some(person) = person {
             self.scribe.await_grading(person).await;
         }
-        self.gate.address.redirect(&format!("{page}?done={done}"))
+        let whom = person.filter(|_| page.is_empty()).map(|person| format!("&for={}", id_of(&person.survivor)));
+        self.gate.address.redirect(&format!("{page}?done={done}{}", whom.unwrap_or_default()))
     }
 
     /// The answer to a small form, which has no page of its own to go back to.

@@ -137,9 +137,11 @@ impl Screen {
         let now = self.clock.now();
         let all = patients.iter().flat_map(|patient| patient.agenda.questions.iter().map(move |open| (patient, open)));
         let current = all.filter(|(_, open)| open.lapses.is_none_or(|lapses| now < lapses));
-        let mut rows: Vec<_> = current.map(|(patient, open)| (patient, &open.question)).collect();
-        rows.retain(|(patient, one)| filter.keeps(patient, Some(one.headline.ceiling), &one.headline.term));
-        rows.sort_by(|(_, a), (_, b)| b.headline.rank().cmp(&a.headline.rank()));
+        let mut rows: Vec<_> = current.collect();
+        rows.retain(|(patient, one)| {
+            filter.keeps(patient, Some(one.question.headline.ceiling), &one.question.headline.term)
+        });
+        rows.sort_by(|(_, a), (_, b)| b.question.headline.rank().cmp(&a.question.headline.rank()));
         filter.section("questions", &rows)
     }
 }

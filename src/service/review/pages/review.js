@@ -22,9 +22,14 @@ function isTypedInto(control) {
 /** @type {(part: ParentNode) => HTMLInputElement[]} */
 const typedIn = (part) => /** @type {HTMLInputElement[]} */ ([...part.querySelectorAll("input, textarea")].filter(isTypedInto));
 
+/** The parts of a page in which a change is urgent. */
+const FLAGS = ["awaited", "flags"];
+/** Where the worklist's filter waits, while a form is sent. */
+const KEPT_FILTER = "toxgrade-filter";
+
 /**
  * Puts a newer part in place of an older one. A tick is kept only for the same version of an event, as its id says.
- * @type {(old: HTMLElement, fresh: HTMLElement) => void}
+ * @type {(old: Element, fresh: Element) => void}
  */
 function swap(old, fresh) {
   const [typed, opened, focused] = [typedIn(old), [...old.querySelectorAll("details[open]")], document.activeElement?.id];
@@ -35,9 +40,34 @@ function swap(old, fresh) {
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }
 
+/**
+ * Brings each part of a page up to date, and returns the ids of those that had to wait. `shown` has each one's markup.
+ * @type {(live: Element, fresh: Element, shown: Map<string, string>, mustWait: (part: Element) => boolean) => string[]}
+ */
+function update(live, fresh, shown, mustWait) {
+  const parts = [...fresh.children];
+  const gone = [...live.children].filter((old) => parts.every((part) => part.id !== old.id));
+  const waiting = gone.filter(mustWait).map((old) => old.id);
+  gone.filter((old) => !mustWait(old)).forEach((old) => old.remove());
+  /** @type {Element | null} */
+  let before = null;
+  for (const part of parts) {
+    const [old, markup] = [byId(part.id), part.outerHTML];
+    const isNews = !old || shown.get(part.id) !== markup;
+    if (isNews && mustWait(old ?? document.createElement("div"))) waiting.push(part.id);
+    else if (isNews) {
+      shown.set(part.id, markup);
+      swap(old ?? live.insertBefore(document.createElement("div"), before ? before.nextSibling : live.firstChild), part);
+    }
+    before = byId(part.id) ?? before;
+  }
+  return waiting;
+}
+
 function keepCurrent() {
   const filter = /** @type {HTMLFormElement | null} */ (byId("filter"));
-  let [shown, search, turn] = [byId("live")?.innerHTML, filter ? fieldsOf(filter).get("q") ?? "" : "", 0];
+  const shown = new Map([...(byId("live")?.children ?? [])].map((part) => [part.id, part.outerHTML]));
+  let [search, turn] = [filter ? fieldsOf(filter).get("q") ?? "" : "", 0];
   let [lastPointed, isActive, hurriedUntil] = [0, false, document.querySelector("p.done") ? Date.now() + 8000 : 0];
 
   /** @type {(isAskedFor: boolean) => Promise<Response | null>} */
@@ -56,15 +86,14 @@ function keepCurrent() {
     }
     const [old, fresh] = [byId("live"), byId("live", page)];
     if (!old || !fresh) return;
-    const isNews = fresh.innerHTML !== shown;
-    // A form must go on saying what the person saw, so they are told of the change and not given it.
-    const isBusy = typedIn(old).length > 0 || (document.hasFocus() && Date.now() - lastPointed < POINTER_RESTS);
-    const mustWait = isNews && isBusy && !isAskedFor;
-    byId("changed")?.toggleAttribute("hidden", !mustWait);
+    const isPointing = document.hasFocus() && Date.now() - lastPointed < POINTER_RESTS;
+    // A form must go on saying what the person saw, so they are told of a change to it and not given that.
+    const waiting = update(old, fresh, shown, (part) => !isAskedFor && (isPointing || typedIn(part).length > 0));
+    const isUrgent = waiting.some((id) => FLAGS.includes(id));
+    byId("flags-changed")?.toggleAttribute("hidden", !isUrgent);
+    byId("changed")?.toggleAttribute("hidden", isUrgent || waiting.length === 0);
     document.title = page.title;
-    if (mustWait) return;
-    [shown, old.dataset.stamp] = [fresh.innerHTML, fresh.dataset.stamp ?? ""];
-    if (isNews) swap(old, fresh);
+    if (waiting.length === 0) old.dataset.stamp = fresh.dataset.stamp ?? "";
   };
 
   const refresh = async (isAskedFor = false) => {
@@ -85,7 +114,7 @@ function keepCurrent() {
   document.addEventListener("visibilitychange", () => document.hidden || refresh());
   document.addEventListener("keydown", () => (isActive = true));
   for (const kind of ["pointermove", "pointerdown"]) document.addEventListener(kind, () => ([lastPointed, isActive] = [Date.now(), true]));
-  byId("changed")?.addEventListener("click", () => refresh(true));
+  for (const id of ["changed", "flags-changed"]) byId(id)?.addEventListener("click", () => refresh(true));
 
   /** @type {(event: Event) => void} */
   const applyFilter = (event) => {
@@ -99,6 +128,12 @@ function keepCurrent() {
   };
   filter?.addEventListener("input", applyFilter);
   filter?.addEventListener("submit", applyFilter);
+  const kept = filter ? sessionStorage.getItem(KEPT_FILTER) : null;
+  if (!filter || kept === null) return;
+  sessionStorage.removeItem(KEPT_FILTER);
+  if (!document.querySelector("p.done")) return;
+  for (const [name, value] of new URLSearchParams(kept)) Object.assign(filter.elements.namedItem(name) ?? {}, { value });
+  filter.dispatchEvent(new Event("input"));
 }
 
 /** @type {(form: HTMLFormElement) => void} */
@@ -121,14 +156,22 @@ function speedUpSymptoms(form) {
       add(output, "span", { class: "count" }, ` ${text}`);
     }
   };
+  /** @type {(row: Element, why: string) => void} */
+  const refuse = (row, why) => {
+    key(row, "input")?.setCustomValidity(why);
+    row.querySelector(".refused")?.replaceChildren(why);
+  };
   form.addEventListener("input", preview);
+  rows.forEach((row) => row.querySelector(".keys")?.addEventListener("click", () => refuse(row, "")));
   rows.forEach((row, place) =>
     row.querySelector(".keys")?.addEventListener("keydown", (event) => {
       const pressed = /** @type {KeyboardEvent} */ (event).key.normalize("NFKC");
-      const chosen = /^[0-9-]$/.test(pressed) ? key(row, `[value="${pressed.replace("-", "")}"]`) : null;
-      if (!chosen) return;
+      if (!/^[0-9-]$/.test(pressed)) return;
       event.preventDefault();
-      chosen.click();
+      const chosen = key(row, `[value="${pressed.replace("-", "")}"]`);
+      (chosen ?? key(row, '[value=""]'))?.click();
+      // It goes on all the same, so that the next keys land on their own rows. But the form cannot be sent like that.
+      if (!chosen) refuse(row, form.dataset.noSuchGrade ?? "");
       (key(rows[place + 1], ":checked") ?? /** @type {HTMLElement} */ (form.querySelector(".primary"))).focus();
     }),
   );
@@ -141,17 +184,21 @@ function speedUpSymptoms(form) {
 function sendOnce(event) {
   const form = /** @type {HTMLFormElement} */ (event.target);
   if (form.getAttribute("method") !== "post") return;
-  if (form.hasAttribute("aria-busy") || (form.dataset.ask && !confirm(form.dataset.ask))) return event.preventDefault();
+  const losesText = typedIn(byId("live") ?? form).some((control) => control.form !== form && control.type === "text");
+  const question = losesText ? document.body.dataset.losesText : form.dataset.ask;
+  if (form.hasAttribute("aria-busy") || (question && !confirm(question))) return event.preventDefault();
+  const filter = byId("filter");
+  if (filter instanceof HTMLFormElement && form.closest("#live")) sessionStorage.setItem(KEPT_FILTER, String(fieldsOf(filter)));
   form.setAttribute("aria-busy", "true");
   setTimeout(() => form.removeAttribute("aria-busy"), TIMEOUT);
 }
 
 document.addEventListener("DOMContentLoaded", () => {
   const symptoms = byId("symptoms");
+  // A reload must not say again that something was saved.
+  if (document.querySelector("p.done")) history.replaceState(null, "", location.pathname);
   if ("refresh" in document.body.dataset) keepCurrent();
   if (symptoms instanceof HTMLFormElement) speedUpSymptoms(symptoms);
   document.querySelectorAll("[data-course]").forEach(drawCourse);
   document.addEventListener("submit", sendOnce);
-  // A reload must not say again that something was saved.
-  if (document.querySelector("p.done")) history.replaceState(null, "", location.pathname);
 });

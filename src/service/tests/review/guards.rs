@@ -132,7 +132,7 @@ async fn no_redirect_leads_off_the_site() {
     form.retain(|(name, _)| name != "back");
     assert_eq!(
         browser.submit(&(action, form), &[("back", elsewhere[1])]).await.location(),
-        "/review?done=acknowledged"
+        "/review?done=acknowledged&for=a"
     );
 }
 
