@@ -6,6 +6,7 @@
 
 mod input;
 mod offline;
+mod review;
 mod service;
 #[allow(dead_code, unused_imports)]
 #[path = "../../tests/all/support/mod.rs"]
@@ -14,12 +15,13 @@ mod usage;
 
 type Scenario = fn(&input::Input);
 
-const SCENARIOS: [(&str, Scenario); 8] = [
+const SCENARIOS: [(&str, Scenario); 9] = [
     ("million", offline::million),
     ("scaling", offline::scaling),
     ("load", service::first_load),
     ("live", service::live),
     ("history", service::long_history),
+    ("worklist", review::worklist),
     ("sekmet", service::first_load_on_sekmet),
     ("postgres", service::replicas),
     ("idle", service::idle),

@@ -24,7 +24,7 @@ fn command(folder: &Folder, server: &Server, arguments: &str) -> Command {
 }
 
 /// Starts replicas that all name the first as their endpoint, and waits until they have caught up.
-fn serve(folder: &Folder, server: &Server, replicas: usize, arguments: &str) -> Vec<Process> {
+pub fn serve(folder: &Folder, server: &Server, replicas: usize, arguments: &str) -> Vec<Process> {
     let ports: Vec<_> = (0..replicas).map(|_| free_port()).collect();
     let start = |port| {
         let own = format!("serve --listen 127.0.0.1:{port} --public-url http://127.0.0.1:{} {arguments}", ports[0]);
@@ -39,7 +39,7 @@ fn serve(folder: &Folder, server: &Server, replicas: usize, arguments: &str) -> 
 }
 
 /// The sandbox's requests while some work is done, by kind.
-fn requests(server: &Server, work: impl FnOnce()) -> BTreeMap<String, u64> {
+pub fn requests(server: &Server, work: impl FnOnce()) -> BTreeMap<String, u64> {
     let counts = || serde_json::from_value(server.send("GET", "$requests", &Value::Null)).unwrap();
     let before: BTreeMap<String, u64> = counts();
     work();
@@ -49,7 +49,7 @@ fn requests(server: &Server, work: impl FnOnce()) -> BTreeMap<String, u64> {
     after
 }
 
-fn roster(patients: usize) -> Folder {
+pub fn roster(patients: usize) -> Folder {
     let (folder, rows) = (Folder::new(), (0..patients).map(|number| format!("p{number},2026-01-10\n")));
     folder.write("roster.csv", format!("patient,start\n{}", rows.collect::<String>()));
     folder

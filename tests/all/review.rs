@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::program::{Process, free_port, in_browser, until};
+use crate::support::program::{Process, free_port, in_browser, signed_in, until};
 use crate::support::scenario::{site_on, start};
 use crate::support::server::{Event, Server, http, list};
 use crate::support::*;
@@ -13,11 +13,8 @@ use crate::validator::faults;
 
 /// The worklist, by a link that signs in.
 fn worklist(link: &str) -> String {
-    let agent: ureq::Agent = ureq::Agent::config_builder().max_redirects(0).proxy(None).build().into();
-    let answer = agent.get(link).call().unwrap();
-    let cookie = answer.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap();
-    let (status, page) =
-        http("GET", link.split("/link/").next().unwrap(), &[("cookie", cookie)], &Value::Null).unwrap();
+    let (screen, cookie) = signed_in(link);
+    let (status, page) = http("GET", &screen, &[("cookie", &cookie)], &Value::Null).unwrap();
     assert_eq!(status, 200);
     page.as_str().unwrap().to_owned()
 }

@@ -144,3 +144,11 @@ pub fn in_browser(script: &str, files: &[std::path::PathBuf]) {
     let modules = tool(&["system", "node"], "node/node_modules");
     finish(Command::new("node").arg(super::repository(script)).args(files).env("NODE_PATH", modules), b"").succeeded();
 }
+
+/// Uses a link to the review screen. Returns the screen's URL, and the cookie of that sign-in.
+pub fn signed_in(link: &str) -> (String, String) {
+    let agent: ureq::Agent = ureq::Agent::config_builder().max_redirects(0).proxy(None).build().into();
+    let answer = agent.get(link).call().unwrap();
+    let cookie = answer.headers()["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+    (link.split("/link/").next().unwrap().to_owned(), cookie.to_owned())
+}
