@@ -36,7 +36,7 @@ impl Service {
     async fn review_screen(&self, own_url: String) -> Result<Router> {
         let Some(review) = &self.review else { return Ok(Router::new()) };
         let (router, address) = review.open(&crate::text::web_url(&own_url).map_err(Error::Other)?).await?;
-        self.workers.outbox.page_of.get_or_init(|| Box::new(move |patient| address.link_to(patient)));
+        self.workers.outbox.patients_url.get_or_init(|| address.patients_url());
         Ok(router)
     }
 

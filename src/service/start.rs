@@ -141,8 +141,12 @@ impl Service {
             retry_pause: settings.retry_pause.unsigned_abs(),
             dry_run: options.dry_run,
         };
-        let outbox =
-            Arc::new(Outbox { webhook, journal: journal.clone(), clock: clock.clone(), page_of: Default::default() });
+        let outbox = Arc::new(Outbox {
+            webhook,
+            journal: journal.clone(),
+            clock: clock.clone(),
+            patients_url: Default::default(),
+        });
         let sentinel = config.alerts.blind_after.filter(|_| !options.dry_run).map(|limit| Sentinel {
             // The time between two polls is no blindness.
             limit: limit.max(settings.poll_interval.saturating_mul(2)),

@@ -21,8 +21,8 @@ pub struct Outbox {
     pub webhook: Webhook,
     pub journal: Arc<Journal>,
     pub clock: Clock,
-    /// Gives the URL of a patient's page, once there is a review screen.
-    pub page_of: OnceLock<Box<dyn Fn(&str) -> String + Send + Sync>>,
+    /// What goes before a patient's id in the URL of their page, once there is a review screen.
+    pub patients_url: OnceLock<String>,
 }
 
 impl Outbox {
@@ -34,7 +34,7 @@ impl Outbox {
         let mut alert: Message = serde_json::from_str(payload)
             .map_err(|_| Error::Other("an alert in the outbox cannot be read".to_owned()))?;
         if let Message::Toxicity(alert) = &mut alert {
-            alert.link = self.page_of.get().map(|page_of| page_of(&alert.patient));
+            alert.link = self.patients_url.get().map(|url| alert.patient.replacen("Patient/", url, 1));
         }
         // While the audit log fails this job comes round again, but it must not page anyone again.
         let sent = if self.journal.has_said(("sent", alert.id())) {

@@ -47,8 +47,8 @@ impl Address {
         Self { url, base, is_https: listener.scheme() == "https" }
     }
 
-    pub fn link_to(&self, patient: &str) -> String {
-        format!("{}{}", self.url, page_of(patient))
+    pub fn patients_url(&self) -> String {
+        format!("{}{}", self.url, page_of(""))
     }
 
     pub fn redirect(&self, page: &str) -> Response {

@@ -34,6 +34,8 @@ struct Grant {
     patient: Value,
 }
 
+type Spoil<'s> = &'s dyn Fn(&mut Grant);
+
 impl Hospital {
     async fn new() -> Self {
         let (key, next) = (new_key(), Arc::new(Mutex::new((String::new(), Value::Null))));
@@ -100,7 +102,7 @@ async fn a_token_that_is_wrong_in_any_way_signs_nobody_in() {
     let hospital = Hospital::new().await;
     let anothers_state = Browser::stranger(&hospital.running).await.get("/sign-in").await.location().to_owned();
     let anothers_state = anothers_state.split("state=").nth(1).unwrap().split('&').next().unwrap();
-    let faults: [(&str, &dyn Fn(&mut Grant), u16); 13] = [
+    let faults: [(&str, Spoil, u16); 13] = [
         ("issuer", &|grant| grant.claims["iss"] = json!("https://elsewhere.invalid"), 401),
         ("audience", &|grant| grant.claims["aud"] = json!("another client"), 401),
         ("signature", &|grant| grant.key = new_key(), 401),
