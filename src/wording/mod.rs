@@ -122,7 +122,10 @@ impl Wording<'_> {
         let in_words = |criterion: &Criterion| {
             let word = |word: &str| match criterion.findings().find(|finding| finding.key == word) {
                 Some(finding) => finding.question.get(self.lang).to_owned(),
-                None => word.replace(">=", "≥").replace("<=", "≤"),
+                None => match self.rules.vocabulary.severity(word).filter(|_| criterion.uses_severity()) {
+                    Some(severity) => self.severity(severity.grade).to_owned(),
+                    None => word.replace(">=", "≥").replace("<=", "≤"),
+                },
             };
             let clause = |clause: &str| match clause.strip_prefix("not ") {
                 Some(finding) => self.lang.fill("grading.not", &[("finding", &word(finding))]),
