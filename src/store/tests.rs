@@ -46,6 +46,9 @@ on_both!(
     an_excerpt_lasts_until_what_it_fixed_or_left_out_changes,
     what_lies_ahead_of_a_clock_that_went_back_comes_due,
     a_trouble_is_new_once_and_one_replica_tells_of_it,
+    a_pass_lasts_while_it_is_used_and_a_link_is_taken_once,
+    the_worklist_has_each_person_once_and_counts_those_not_yet_graded,
+    a_persons_edit_puts_the_patient_in_doubt_and_to_work,
     a_forgotten_patient_leaves_nothing,
     a_newer_store_is_refused_untouched,
     the_store_of_each_format_opens_whole,
@@ -366,6 +369,53 @@ async fn a_trouble_is_new_once_and_one_replica_tells_of_it(location: Location) {
     assert_eq!(store.troubles().await.unwrap().len(), 1);
     store.ingest(&[read("x", "a", 1)], POLLED).await.unwrap();
     assert!(store.troubles().await.unwrap().is_empty());
+}
+
+async fn a_pass_lasts_while_it_is_used_and_a_link_is_taken_once(location: Location) {
+    let clock = crate::clock::Clock::default();
+    let store = open(&location).await.with_clock(clock.clone());
+    for (kind, secret) in [(Pass::Link, "link"), (Pass::SignIn, "used"), (Pass::SignIn, "watched")] {
+        store.add_pass(kind, secret, "holder", [LONG, 2 * LONG]).await.unwrap();
+    }
+    assert_eq!(store.signed_in("link", None).await.unwrap(), None);
+    for holder in [Some("holder"), None] {
+        assert_eq!(store.take_pass(Pass::Link, "link").await.unwrap().as_deref(), holder);
+    }
+    for good in [(true, true), (true, false), (false, false)] {
+        clock.step(jiff::SignedDuration::from_mins(45));
+        let used = store.signed_in("used", Some(LONG)).await.unwrap();
+        assert_eq!((used.is_some(), store.signed_in("watched", None).await.unwrap().is_some()), good);
+    }
+}
+
+async fn the_worklist_has_each_person_once_and_counts_those_not_yet_graded(location: Location) {
+    let store = open(&location).await;
+    let (job, [a, b]) = (job_of_a(&store).await, ["Patient/a", "Patient/b"].map(str::to_owned));
+    store.mark_loaded(&[a.clone(), b.clone()].into(), OurCopies::Stand).await.unwrap();
+    assert_eq!(store.not_yet_graded().await.unwrap(), 2);
+    store.remember(&job, ["", "agenda of a"], &[]).await.unwrap();
+    assert_eq!(store.not_yet_graded().await.unwrap(), 1);
+    let listed = async || {
+        let listings = store.worklist().await.unwrap().into_iter();
+        listings.map(|listing| (listing.survivor, listing.agenda)).collect::<std::collections::BTreeSet<_>>()
+    };
+    assert_eq!(listed().await, [(a.clone(), "agenda of a".to_owned()), (b.clone(), String::new())].into());
+    let merge = crate::intake::Merge { replaced: a.clone(), survivor: b.clone(), told_by: a.clone() };
+    store.relink(&job, &a, &[merge].into()).await.unwrap();
+    assert_eq!(Vec::from_iter(listed().await.into_iter().map(|(survivor, _)| survivor)), [b]);
+}
+
+async fn a_persons_edit_puts_the_patient_in_doubt_and_to_work(location: Location) {
+    let store = open(&location).await;
+    let job = job_of_a(&store).await;
+    let state = async || store.patient_state("Patient/a").await.unwrap().unwrap();
+    store.settle(&job, &mut state().await, Vec::new()).await.unwrap();
+    store.finish(&job, None).await.unwrap();
+    assert_eq!((state().await.trusted, store.is_at_work_on("Patient/a").await.unwrap()), (true, false));
+    let event = Held::new(json!({"resourceType": "AdverseEvent", "id": "e"}));
+    store.after_edit("Patient/a", Some(&event), "c").await.unwrap();
+    assert_eq!((state().await.trusted, store.is_at_work_on("Patient/a").await.unwrap()), (false, true));
+    assert_eq!((state().await.held, due(&store).await), (vec![event], vec!["a".to_owned()]));
 }
 
 async fn a_forgotten_patient_leaves_nothing(location: Location) {
