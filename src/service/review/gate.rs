@@ -66,11 +66,14 @@ impl Gate {
 
     /// Who sent a request, and the token of their forms.
     pub async fn visitor(&self, request: &Request) -> Result<(Visitor, String), Refusal> {
-        let secret = request.cookie(SIGN_IN_COOKIE).ok_or(Refusal::NotSignedIn)?;
         let idle = request.is_by_a_person().then(|| self.settings.idle_limit.unsigned_abs());
-        let holder = self.store.signed_in(&secret, idle).await?;
-        let visitor = holder.and_then(|holder| serde_json::from_str(&holder).ok()).ok_or(Refusal::NotSignedIn)?;
-        Ok((visitor, derived(&secret, "form")))
+        for secret in request.cookies(SIGN_IN_COOKIE) {
+            let holder = self.store.signed_in(&secret, idle).await?;
+            if let Some(visitor) = holder.and_then(|holder| serde_json::from_str(&holder).ok()) {
+                return Ok((visitor, derived(&secret, "form")));
+            }
+        }
+        Err(Refusal::NotSignedIn)
     }
 
     pub fn check_token(request: &Request, token: &str) -> Result<(), Refusal> {
@@ -158,7 +161,7 @@ impl Gate {
     }
 
     async fn end_sign_in(&self, request: &Request) -> Result<(), Refusal> {
-        if let Some(secret) = request.cookie(SIGN_IN_COOKIE) {
+        for secret in request.cookies(SIGN_IN_COOKIE) {
             self.store.take_pass(Pass::SignIn, &secret).await?;
         }
         Ok(())

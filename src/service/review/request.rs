@@ -11,6 +11,8 @@ use super::visitor::Visitor;
 use crate::text::Lang;
 
 pub const LANG_COOKIE: &str = "toxgrade-lang";
+/// Of one name. Each costs a look in the store.
+const MOST_COOKIES: usize = 4;
 /// The script sends it when it brings a page up to date, which is no sign that anyone is there. Its value is the
 /// stamp of the page that it has.
 const REFRESH: &str = "x-refresh";
@@ -69,10 +71,15 @@ impl Request {
     }
 
     pub fn cookie(&self, name: &str) -> Option<String> {
+        self.cookies(name).into_iter().next()
+    }
+
+    /// A browser keeps a cookie that may be framed beside one of the same name that may not, and sends both.
+    pub fn cookies(&self, name: &str) -> Vec<String> {
         let lines =
             self.headers.get_all(header::COOKIE).into_iter().filter_map(|line| str::from_utf8(line.as_bytes()).ok());
-        let mut cookies = lines.flat_map(Cookie::split_parse).flatten();
-        cookies.find(|cookie| cookie.name() == name).map(|cookie| cookie.value().to_owned())
+        let cookies = lines.flat_map(Cookie::split_parse).flatten().filter(|cookie| cookie.name() == name);
+        cookies.take(MOST_COOKIES).map(|cookie| cookie.value().to_owned()).collect()
     }
 
     /// The stamp of the page that the script has, if it is the script that asks.

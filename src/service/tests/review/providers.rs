@@ -194,3 +194,18 @@ async fn a_launch_opens_its_patient_and_no_other() {
     assert_eq!(browser.get(&format!("/patients/a/events/{event}")).await.status, 404);
     assert_eq!(hospital.rig.versions(), before);
 }
+
+#[tokio::test]
+async fn of_two_cookies_of_one_name_the_newest_sign_in_counts_and_ends_the_other() {
+    let rig = Rig::reviewed().await;
+    let (running, first) = rig.open().await;
+    let second = Browser::of(&running, "Second Reviewer", Role::Reviewer).await;
+    let secret = |browser: &Browser| browser.cookies.lock().unwrap()["toxgrade"].clone();
+    let shared = Browser::stranger(&running).await;
+    let keep = |both: [&str; 2]| shared.cookies.lock().unwrap().insert("toxgrade".to_owned(), both.join("; toxgrade="));
+    keep(["ended", &secret(&second)]);
+    assert!(shared.get("").await.html.contains("Second Reviewer"));
+    keep([&secret(&first), &secret(&second)]);
+    shared.work("", "/sign-out", &[]).await;
+    assert_eq!([first.get("").await.status, second.get("").await.status], [401; 2]);
+}
