@@ -13,6 +13,9 @@ const byId = (id, page = document) => page.getElementById(id);
 /** @type {(form: HTMLFormElement, submitter?: HTMLElement | null) => URLSearchParams} */
 const fieldsOf = (form, submitter) => new URLSearchParams([...new FormData(form, submitter)].map(([name, value]) => [name, String(value)]));
 
+/** @type {(page: Document) => string} */
+const userOf = (page) => page.querySelector(".top .user")?.getAttribute("data-name") ?? "";
+
 /** @type {(control: Element) => boolean} */
 function isTypedInto(control) {
   if (control instanceof HTMLInputElement && ["checkbox", "radio"].includes(control.type)) return control.checked !== control.defaultChecked;
@@ -101,12 +104,17 @@ function keepCurrent() {
     const response = await ask(isAskedFor);
     const text = await response?.text().catch(() => "");
     if (own !== turn) return;
-    const isShutOut = [401, 403, 404].includes(response?.status ?? 0);
+    const page = response?.ok && text ? new DOMParser().parseFromString(text, "text/html") : null;
+    // A launch in another tab leads away from this page, which must not pass that patient's page off as its own.
+    const isLedAway = Boolean(response?.redirected) && response?.url !== location.href;
+    const isAnothers = Boolean(page && userOf(page) && userOf(page) !== userOf(document));
+    const isShutOut = [401, 403, 404].includes(response?.status ?? 0) || (isAnothers && !isLedAway);
+    byId("live")?.toggleAttribute("hidden", isLedAway);
     // Nobody's data stays on a screen that was left alone.
     if (isShutOut && typedIn(document.querySelector("#live, #symptoms, .judgement") ?? document).length === 0) return location.replace(location.pathname);
-    byId("signed-out")?.toggleAttribute("hidden", !isShutOut);
-    byId("offline")?.toggleAttribute("hidden", isShutOut || Boolean(response?.ok && text));
-    if (response?.ok && text) show(new DOMParser().parseFromString(text, "text/html"), isAskedFor);
+    byId("signed-out")?.toggleAttribute("hidden", !isShutOut && !isLedAway);
+    byId("offline")?.toggleAttribute("hidden", isShutOut || isLedAway || page !== null);
+    if (page && !isShutOut && !isLedAway) show(page, isAskedFor);
   };
 
   const next = () => setTimeout(() => refresh().finally(next), Date.now() < hurriedUntil ? SHORT_PAUSE : PAUSE);
