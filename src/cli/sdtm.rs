@@ -25,7 +25,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
     arguments.state.apply(&mut config)?;
     let (store, site) = stored::open(config).await?;
     let mut table = judged::table(arguments.format).with_header()?;
-    for person in store.people().await? {
+    for person in store.people_past_and_present().await? {
         let (chart, held) = (stored::chart(&store, &site, &person).await?, store.held(&person.filed_under).await?);
         judged::add(&mut table, &site.assessor().assess(&chart, Timestamp::now()), &held, &site.zone)?;
     }

@@ -52,6 +52,20 @@ impl Store {
         Ok(people)
     }
 
+    /// The same, and then those who are no longer monitored but of whom we have events or Flags.
+    pub async fn people_past_and_present(&self) -> Result<Vec<Person>> {
+        let mut people = self.people().await?;
+        let sql = "SELECT patient FROM patients WHERE monitored = 0 AND patient IN (SELECT patient FROM held)";
+        let left: BTreeSet<String> = sqlx::query_scalar(sql).fetch_all(&self.pool).await?.into_iter().collect();
+        for filed_under in left {
+            let (survivor, records) = records_of(&mut *self.pool.acquire().await?, &filed_under).await?;
+            if people.iter().all(|person| person.survivor != survivor) {
+                people.push(Person { survivor, records, filed_under });
+            }
+        }
+        Ok(people)
+    }
+
     /// Monitors these patients; with `only`, no others. Returns how many joined and how many left.
     pub async fn monitor(&self, members: &BTreeSet<String>, only: bool) -> Result<(usize, usize)> {
         let mut transaction = self.exclusive().await?;

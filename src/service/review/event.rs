@@ -105,10 +105,14 @@ impl Screen {
             let [patient, id, version] = event.splitn(3, '/').collect::<Vec<_>>()[..] else {
                 return Err(Refusal::Unreadable);
             };
-            let person = self.person(visit, patient).await?;
-            chosen.push((self.copy(&person, id).await?, person, version));
+            match self.person(visit, patient).await {
+                Ok(person) => chosen.push((self.copy(&person, id).await?, person, version)),
+                Err(Refusal::NotFound) => unsaved.push((patient.to_owned(), visit.invalid("unsaved.has-left"))),
+                Err(refusal) => return Err(refusal),
+            }
         }
-        unsaved.extend(chosen.is_empty().then(|| (String::new(), visit.invalid("unsaved.nothing-chosen"))));
+        let is_empty = chosen.is_empty() && unsaved.is_empty();
+        unsaved.extend(is_empty.then(|| (String::new(), visit.invalid("unsaved.nothing-chosen"))));
         let confirmation = |event: &Held, _: &_| match is_plain(event) {
             true => Ok(Judgement { verdict: Verdict::Confirm, reason: String::new(), appraisal: None }),
             false => Err(Unsaved::Changed(differences(self.wording(visit), None, event))),

@@ -83,7 +83,7 @@ impl Screen {
     pub(super) async fn sdtm(self: &Arc<Self>) -> Result<Response, Refusal> {
         let failed = |error: std::io::Error| Error::Other(error.to_string());
         let mut table = judged::table(Format::Csv).with_header().map_err(failed)?;
-        for person in self.store.people().await? {
+        for person in self.store.people_past_and_present().await? {
             let added = self.with_case(&person, self.site.lang, move |case| {
                 judged::add(&mut table, case.assessment, case.held, &case.site.zone).map(|()| table)
             });

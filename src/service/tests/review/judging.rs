@@ -197,3 +197,17 @@ async fn a_trials_event_claims_the_profile_while_it_meets_it_and_if_the_server_t
         assert!(!claims());
     }
 }
+
+#[tokio::test]
+async fn one_who_has_left_keeps_their_events_in_sdtm_and_holds_up_no_confirmation() {
+    let rig = Rig::reviewed().await;
+    ["a", "b"].iter().for_each(|id| rig.put(of(id, platelets(id, 60, 5))));
+    let (running, browser) = rig.open().await;
+    let page = browser.get("").await;
+    running.service.store.monitor(&["Patient/a".to_owned()].into(), true).await.unwrap();
+    let events = page.events();
+    let ticked: Vec<_> = events.iter().map(|one| ("event", one.as_str())).collect();
+    assert!(browser.submit(&page.form("/confirm"), &ticked).await.text("").contains("no longer monitored"));
+    let confirmed: Vec<_> = sdtm(&browser).await.iter().map(|row| row.ends_with(",Y,First Reviewer")).collect();
+    assert_eq!(confirmed, [true, false]);
+}
