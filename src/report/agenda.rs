@@ -30,6 +30,9 @@ pub struct Flagged {
     pub key: String,
     pub occasion: String,
     pub headline: Headline,
+    /// Worse values that have passed.
+    #[serde(default)]
+    pub peaks: Vec<Headline>,
     pub response: Response,
 }
 
@@ -101,6 +104,7 @@ impl Agenda {
             key: flag.concern.key(),
             occasion: flag.occasion().to_string(),
             headline: Headline::of_flag(wording, flag),
+            peaks: flag.peaks().iter().map(|sign| Headline::of_row(wording, sign.point.row, String::new())).collect(),
             response: plan.response_to(flag),
         };
         let mut flags: Vec<_> = active.iter().map(flagged).collect();

@@ -56,6 +56,8 @@ pub struct Flag<'s, 'a> {
     pub cleared: Option<Moment>,
     /// When a result that is dated in the future will come to ease or clear it.
     pub waits_until: Option<Timestamp>,
+    /// When it stood so.
+    pub(super) now: Timestamp,
 }
 
 impl<'s, 'a> Flag<'s, 'a> {
@@ -80,7 +82,6 @@ impl<'s, 'a> Flag<'s, 'a> {
 /// Builds a Flag, an instant at a time.
 pub(super) struct Tracker<'s, 'a> {
     flag: Flag<'s, 'a>,
-    now: Timestamp,
     period: usize,
 }
 
@@ -88,8 +89,8 @@ impl<'s, 'a> Tracker<'s, 'a> {
     pub fn new(concern: Concern<'a>, now: Timestamp) -> Self {
         let (signs, standing) = Default::default();
         let flag =
-            Flag { concern, signs, standing, raised: 0, reached: 0, latest: 0, cleared: None, waits_until: None };
-        Self { flag, now, period: 0 }
+            Flag { concern, signs, standing, raised: 0, reached: 0, latest: 0, cleared: None, waits_until: None, now };
+        Self { flag, period: 0 }
     }
 
     /// Each sign so far with its place, the newest first.
@@ -116,9 +117,9 @@ impl<'s, 'a> Tracker<'s, 'a> {
             self.flag.standing.push(self.flag.signs.len());
             self.flag.signs.push(sign);
         }
-        let Flag { signs, standing, waits_until, .. } = &mut self.flag;
+        let Flag { signs, standing, waits_until, now, .. } = &mut self.flag;
         // What is still to come eases nothing that is here now.
-        let must_wait = |old: &Sign| at.from > self.now && old.point.from <= self.now;
+        let must_wait = |old: &Sign| at.from > *now && old.point.from <= *now;
         standing.retain(|place| {
             let (old, is_eased) = (&signs[*place], *place < first_new && eases(&signs[*place]));
             if is_eased && must_wait(old) {

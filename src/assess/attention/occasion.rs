@@ -3,17 +3,22 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use jiff::SignedDuration;
 use rust_decimal::Decimal;
 
 use super::{Flag, Sign};
+use crate::clock::later;
 use crate::ctcae::Direction;
 use crate::text::digest;
+
+/// How long a worse value that has passed still waits to be seen. An excerpt has every result for longer than this.
+const PEAK_LASTS: SignedDuration = SignedDuration::from_hours(48);
 
 #[derive(Debug)]
 pub struct Occasion {
     /// A digest of all that has been news since the Flag was last raised.
     news: String,
-    /// How far out each analyte is that keeps it up: the greater, the worse.
+    /// How far out each analyte that keeps it up has lately been: the greater, the worse.
     extents: BTreeMap<String, Decimal>,
 }
 
@@ -28,14 +33,31 @@ fn extent(sign: &Sign) -> Option<(String, Decimal)> {
     Some((reading.analyte.key().to_owned(), if side? == Direction::Low { -value } else { value }))
 }
 
-impl Flag<'_, '_> {
+/// The worst of each analyte.
+fn extents<'f, 's: 'f, 'a: 's>(signs: impl Iterator<Item = &'f Sign<'s, 'a>>) -> BTreeMap<String, Decimal> {
+    let mut extents = BTreeMap::new();
+    for (analyte, extent) in signs.filter_map(extent) {
+        extents.entry(analyte).and_modify(|worst: &mut Decimal| *worst = extent.max(*worst)).or_insert(extent);
+    }
+    extents
+}
+
+impl<'s, 'a> Flag<'s, 'a> {
+    /// For each analyte, the recent value that was worse than those that keep the Flag up.
+    pub fn peaks(&self) -> Vec<&Sign<'s, 'a>> {
+        let (since, period) = (later(self.now, -PEAK_LASTS), self.latest().period);
+        let recent = self.signs.iter().filter(|sign| sign.period == period && sign.point.from >= since);
+        let (standing, mut peaks) = (extents(self.standing()), extents(recent.clone()));
+        peaks.retain(|analyte, peak| standing.get(analyte).is_some_and(|own| own < peak));
+        let mut take_peak =
+            |(analyte, extent)| peaks.get(&analyte) == Some(&extent) && peaks.remove(&analyte).is_some();
+        recent.filter(|sign| extent(sign).is_some_and(&mut take_peak)).collect()
+    }
+
     pub fn occasion(&self) -> Occasion {
         let news = self.signs.iter().filter(|sign| sign.period == self.latest().period && sign.repeats.is_none());
         let name = |sign: &Sign| format!("{} {:?}", sign.point.row.evidence.reference(), sign.level);
-        let mut extents = BTreeMap::new();
-        for (analyte, extent) in self.standing().filter_map(extent) {
-            extents.entry(analyte).and_modify(|worst: &mut Decimal| *worst = extent.max(*worst)).or_insert(extent);
-        }
+        let extents = extents(self.standing().chain(self.peaks()));
         Occasion { news: digest([self.raised()].into_iter().chain(news).map(name)), extents }
     }
 }

@@ -103,6 +103,21 @@ async fn an_acknowledgement_covers_no_worse_value() {
 }
 
 #[tokio::test]
+async fn a_worse_value_that_has_passed_still_waits_to_be_seen() {
+    let rig = Rig::reviewed().await;
+    rig.put(potassium("first", "7.2", 3));
+    let (running, browser) = rig.open().await;
+    browser.work("", "/acknowledge", &[]).await;
+    rig.feed(&running, potassium("peak", "8.9", 2)).await;
+    rig.feed(&running, potassium("eased", "7.1", 1)).await;
+    let awaited = browser.get("").await.text("awaited");
+    assert!(awaited.contains("potassium 7.1") && awaited.contains("potassium 8.9"), "{awaited}");
+    browser.work("", "/acknowledge", &[]).await;
+    running.idle().await;
+    assert!(browser.get("").await.text("heeded").contains("potassium 7.1"));
+}
+
+#[tokio::test]
 async fn two_who_acknowledge_at_once_are_both_kept() {
     let rig = Rig::reviewed().await;
     rig.put(platelets("p", 20, 2));
