@@ -22,6 +22,19 @@ pub enum Finding {
     Fails(String, &'static str),
 }
 
+async fn signing_in(config: &Config, source: &Server) -> Vec<Finding> {
+    if !config.review.enabled {
+        return Vec::new();
+    }
+    let finding = |(issuer, cause): (String, Option<String>)| match cause {
+        None => Finding::Works(format!("people can be sent to sign in at {issuer}")),
+        Some(cause) => {
+            Finding::Fails(format!("nobody can sign in at {issuer}: {cause}"), "check `issuer` under [review]")
+        }
+    };
+    super::review::try_providers(&config.review, &source.client.name()).await.into_iter().map(finding).collect()
+}
+
 fn remedy(error: &fhir::Error) -> &'static str {
     match (error, error.status()) {
         (fhir::Error::Unreachable { cause, .. }, _) if cause.contains("certificate") => {
@@ -69,6 +82,7 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         return findings;
     }
     let Some(source) = connect(&config.fhir, &mut findings).await else { return findings };
+    findings.extend(signing_in(config, &source).await);
     let numbered = record_numbers(&source, site, &mut findings).await;
     let mut patient = site.roster.patients.keys().next().cloned().or(numbered);
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {

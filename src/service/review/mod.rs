@@ -81,7 +81,7 @@ impl Parts {
         let address = Address::new(self.settings.address(service).unwrap_or(listener));
         store.set(visitor::STORED_URL, &address.url).await?;
         let gate = Gate {
-            providers: self.providers(&address),
+            providers: providers(&self.settings, &server.client.name(), &address.url),
             settings: self.settings.clone(),
             address: address.clone(),
             fhir_base: server.client.name(),
@@ -114,22 +114,29 @@ impl Parts {
         tracing::info!("the review screen is at {}", address.url);
         Ok((routes::router(Arc::new(screen)), address))
     }
+}
 
-    fn providers(&self, address: &Address) -> Vec<Provider> {
-        let provider = |(way, settings): (Way, &settings::ProviderSettings)| {
-            Some(Provider {
-                way,
-                client_id: settings.client_id.clone()?,
-                issuer: settings.issuer.clone().unwrap_or_else(|| self.reader.server.client.name()),
-                settings: settings.clone(),
-                callback: format!("{}/callback", address.url),
-            })
-        };
-        [(Way::Oidc, &self.settings.oidc), (Way::Smart, &self.settings.smart)]
-            .into_iter()
-            .filter_map(provider)
-            .collect()
+fn providers(settings: &Settings, fhir_base: &str, screen: &str) -> Vec<Provider> {
+    let provider = |(way, settings): (Way, &settings::ProviderSettings)| {
+        Some(Provider {
+            way,
+            client_id: settings.client_id.clone()?,
+            issuer: settings.issuer.clone().unwrap_or_else(|| fhir_base.to_owned()),
+            settings: settings.clone(),
+            callback: format!("{screen}/callback"),
+        })
+    };
+    [(Way::Oidc, &settings.oidc), (Way::Smart, &settings.smart)].into_iter().filter_map(provider).collect()
+}
+
+/// Each provider's issuer, and why nobody could sign in there, if that is so.
+pub async fn try_providers(settings: &Settings, fhir_base: &str) -> Vec<(String, Option<String>)> {
+    let mut tried = Vec::new();
+    for provider in providers(settings, fhir_base, "") {
+        let refusal = provider.configuration().await.err();
+        tried.push((provider.issuer, refusal.map(|refusal| refusal.cause().unwrap_or_default())));
     }
+    tried
 }
 
 impl Screen {

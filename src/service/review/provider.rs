@@ -91,7 +91,7 @@ type Client<Known = EndpointSet> = openidconnect::Client<
 
 /// What OpenID's and SMART's configurations have in common.
 #[derive(Deserialize)]
-struct Configuration {
+pub struct Configuration {
     issuer: IssuerUrl,
     authorization_endpoint: AuthUrl,
     token_endpoint: TokenUrl,
@@ -175,7 +175,7 @@ impl Provider {
     }
 
     /// It is read for each sign-in, so that a new key is known at once.
-    async fn configuration(&self) -> Result<Configuration, Refusal> {
+    pub async fn configuration(&self) -> Result<Configuration, Refusal> {
         let name = if self.way == Way::Smart { "smart-configuration" } else { "openid-configuration" };
         let configuration: Configuration =
             self.get(&format!("{}/.well-known/{name}", self.issuer.trim_end_matches('/'))).await?;

@@ -7,6 +7,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::address::ROOT;
 use crate::fhir::is_loopback;
 use crate::service;
 
@@ -89,12 +90,18 @@ impl Settings {
         if !self.address(service).is_none_or(is_plain) {
             return Some("the review screen's `url` has a host and perhaps a path, and no more".to_owned());
         }
+        if self.url.as_ref().is_some_and(|url| url.path().trim_end_matches('/').ends_with(ROOT)) {
+            return Some(format!("leave {ROOT} out of the review screen's `url`, since it is added"));
+        }
         if self.framed_by.iter().any(|url| !url.origin().is_tuple() || url.authority().contains([';', ',', '*', '\'']))
         {
             return Some("each of `framed_by` is an EHR's origin, such as https://ehr.example.org".to_owned());
         }
         if self.oidc.client_id.is_some() != self.oidc.issuer.is_some() {
             return Some("[review.oidc] needs both `issuer` and `client_id`".to_owned());
+        }
+        if self.smart.client_id.is_none() && (self.smart.issuer.is_some() || self.smart.role_claim.is_some()) {
+            return Some("[review.smart] needs a `client_id`".to_owned());
         }
         let providers = [("oidc", &self.oidc), ("smart", &self.smart)];
         providers.into_iter().find_map(|(name, provider)| Some(format!("[review.{name}] {}", provider.mistake()?)))

@@ -209,3 +209,13 @@ async fn of_two_cookies_of_one_name_the_newest_sign_in_counts_and_ends_the_other
     shared.work("", "/sign-out", &[]).await;
     assert_eq!([first.get("").await.status, second.get("").await.status], [401; 2]);
 }
+
+#[tokio::test]
+async fn a_check_tries_each_provider() {
+    let mut hospital = Hospital::new().await;
+    hospital.rig.config.review.oidc.issuer = Some(format!("{}/", hospital.issuer));
+    let findings = format!("{:?}", crate::service::probe(&hospital.rig.config, &hospital.rig.site).await);
+    for words in ["Fails(\"nobody can sign in at", "it calls itself", "Works(\"people can be sent to sign in at"] {
+        assert!(findings.contains(words), "{findings}");
+    }
+}
