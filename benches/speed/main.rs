@@ -15,7 +15,8 @@ mod usage;
 
 type Scenario = fn(&input::Input);
 
-const SCENARIOS: [(&str, Scenario); 9] = [
+const SCENARIOS: [(&str, Scenario); 10] = [
+    ("one", offline::one),
     ("million", offline::million),
     ("scaling", offline::scaling),
     ("load", service::first_load),

@@ -30,6 +30,14 @@ fn bare_scan(path: &Path) -> f64 {
     cpu_of(std::process::id()) - before
 }
 
+/// Nearly all of it is loading the mappings.
+pub fn one(input: &Input) {
+    let folder = ndjson(input, 1, false);
+    let mut runs: Vec<_> = (0..21).map(|_| grade(&folder)).collect();
+    runs.sort_by(|a, b| a.wall.total_cmp(&b.wall));
+    println!("  one Observation: {:.0} ms (median of 21); {}", 1000.0 * runs[10].wall, runs[10]);
+}
+
 pub fn million(input: &Input) {
     let folder = ndjson(input, MILLION, false);
     let mut runs: Vec<_> = (0..3).map(|_| (bare_scan(&folder.path("input.json")), grade(&folder))).collect();

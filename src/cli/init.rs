@@ -60,7 +60,7 @@ fn settings(config: &Config, policy: Option<Policy>) -> String {
         r#"# config/toxgrade.toml in toxgrade's source describes every setting.
 
 [grading]
-# "5.0", "5.0-jcog" or "6.0"
+# "5.0", "5.0-jcog", "6.0" or "4.03"
 ctcae = "{ctcae}"
 # "care" writes events from grade 2 and pages less often; "trial" records every grade 1.
 policy = "{policy}"

@@ -14,7 +14,7 @@ use crate::service::Config;
   toxgrade questionnaire diarrhea nausea \"peripheral sensory neuropathy\"
   toxgrade questionnaire irae --lang ja")]
 pub struct Arguments {
-    /// Each a term's name, key or MedDRA code, or a group such as irae [default: every symptom]
+    /// Each a term's name, key or MedDRA code, or a group such as irae [default: the common symptoms]
     #[arg(value_name = "TERM")]
     terms: Vec<String>,
     /// The version of FHIR
@@ -33,7 +33,7 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
         terms.extend(found.into_iter().filter(|term| !terms.contains(term)).collect::<Vec<_>>());
     }
     if terms.is_empty() {
-        terms.extend(site.rules.terms.iter().filter(|term| term.is_symptom()));
+        terms.extend(site.rules.terms.iter().filter(|term| term.is_common && term.is_symptom()));
     }
     Ok(writeln!(std::io::stdout(), "{:#}", questionnaire(site.wording(), &terms, arguments.fhir_version))?)
 }

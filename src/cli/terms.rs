@@ -55,20 +55,12 @@ pub fn run(arguments: Arguments, config: &Config) -> Result<()> {
     }
     let (site, query) = (load_site(config)?, arguments.query.join(" "));
     let (exact, part) = (named(&site.rules, &query), fold(&query));
-    let mentions = |term: &Term| {
-        [&term.label.name, &term.key]
-            .into_iter()
-            .chain(&term.label.ja)
-            .chain(&term.synonyms)
-            .any(|name| fold(name).contains(&part))
-    };
-    let mut terms: Vec<_> = site.rules.terms.iter().filter(|term| exact.contains(term) || mentions(term)).collect();
+    let matches = |term: &&Term| exact.contains(term) || term.is_named_in_part(&part);
+    let mut terms: Vec<_> = site.rules.terms.iter().filter(matches).collect();
     terms.sort_by_key(|term| !exact.contains(term));
     let watches = watches(&site.rules, &query);
     if terms.is_empty() && watches.is_empty() {
-        let hint =
-            if site.rules.has_catalog { "" } else { "; --catalog adds the terms that have no built-in criteria" };
-        bail!("no term of CTCAE {} matches `{query}`{hint}", site.rules.version);
+        bail!("no term of CTCAE {} matches `{query}`", site.rules.version);
     }
     // The machine formats hold one table, so they have watches only where no term matches.
     match (arguments.format, query.is_empty()) {

@@ -1,6 +1,7 @@
 //! The small language in which criteria are written:
 //!
 //! ```text
+//! entry      = ( criterion | "judged" ) { "or" ( criterion | "judged" ) }
 //! criterion  = clause { "and" clause } [ "if" guard ]
 //! clause     = [ "not" ] finding | severity | term ">= grade" GRADE | number-finding op NUMBER | [ [ "last" ] analyte ] op bound [ span ]
 //! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
@@ -17,6 +18,14 @@ use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard, Op, Partner, Window};
 use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Rules, Term, Unit, number};
+
+/// Stands for a clause of CTCAE that only a person can judge.
+pub(super) const JUDGED: &str = "judged";
+
+/// The criteria that one entry of a grade has.
+pub(super) fn alternatives(entry: &str) -> impl Iterator<Item = &str> {
+    entry.split(" or ").map(str::trim)
+}
 
 /// What a criterion's words can name.
 pub struct Names<'a> {

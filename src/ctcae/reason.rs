@@ -13,7 +13,6 @@ pub enum Reason {
     UnmappedCode,
     ConflictingCodes,
     UnknownSpecimen,
-    NeedsCatalog,
     NoTermInVersion,
     NoValue,
     UnreadableValue,

@@ -29,11 +29,16 @@ pub enum Version {
     #[serde(rename = "6.0")]
     #[value(name = "6.0")]
     V6,
+    /// CTCAE 4.03
+    #[serde(rename = "4.03")]
+    #[value(name = "4.03")]
+    V4,
 }
 
 impl std::fmt::Display for Version {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(match self {
+            Self::V4 => "4.03",
             Self::V5 => "5.0",
             Self::V5Jcog => "5.0-jcog",
             Self::V6 => "6.0",
@@ -44,7 +49,11 @@ impl std::fmt::Display for Version {
 impl Version {
     /// The release of MedDRA that its codes come from.
     pub(crate) fn meddra(self) -> &'static str {
-        if self == Self::V6 { "28.0" } else { "20.1" }
+        match self {
+            Self::V4 => "12.0",
+            Self::V5 | Self::V5Jcog => "20.1",
+            Self::V6 => "28.0",
+        }
     }
 }
 
@@ -199,7 +208,6 @@ pub struct Rules {
     pub groups: BTreeMap<String, Label>,
     pub vocabulary: Vocabulary,
     pub drugs: Drugs,
-    pub has_catalog: bool,
     pub(super) codes: HashMap<System, HashMap<String, Target>>,
     pub test_names: TestNames,
     /// SNOMED CT codes that name no specimen.
@@ -245,9 +253,10 @@ impl Rules {
             .analytes
             .iter()
             .find(|analyte| analyte.key() == key || analyte.label.ja.as_deref().map(fold) == Some(fold(name)));
-        let by_code = || {
-            [System::Loinc, System::Meddra, System::Term, System::Finding].into_iter().find_map(|s| self.code(s, &key))
-        };
+        // `malabsorption` is a finding of a common term, and also a rare term.
+        let common = || self.code(System::Term, &key).filter(|_| self.term(&key).is_some_and(|term| term.is_common));
+        let systems = [System::Loinc, System::Meddra, System::Finding, System::Term];
+        let by_code = || common().or_else(|| systems.into_iter().find_map(|system| self.code(system, &key)));
         match analyte {
             Some(analyte) => Some(Target::Analytes { analytes: vec![analyte.index], implies: Vec::new() }),
             None => {
@@ -280,7 +289,12 @@ impl Rules {
     /// How far results can lie from one another and still bear on a grade or a watch, baselines aside.
     pub fn reach(&self) -> Reach {
         let of_watches = self.watches.iter().flat_map(|watch| &watch.criteria);
-        self.reach_of(self.terms.iter().flat_map(|term| &term.criteria).chain(of_watches))
+        self.reach_of(self.measured_criteria().chain(of_watches))
+    }
+
+    /// The criteria of the terms that are measured, which are the only ones to look at other results.
+    pub fn measured_criteria(&self) -> impl Iterator<Item = &Criterion> {
+        self.graded_by.iter().flatten().flat_map(|term| &self.terms[*term].criteria)
     }
 
     /// The same, for some criteria.

@@ -1,8 +1,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::parse::{JUDGED, alternatives};
 use super::{Analyte, Classes, Criterion, Direction, Finding, Grade};
-use crate::text::Label;
+use crate::text::{Label, fold};
 
 /// A CTCAE term, or a site's own.
 #[derive(Debug, Default)]
@@ -20,6 +21,12 @@ pub struct Term {
     /// The grades that it has, ascending.
     pub grades: Vec<Grade>,
     pub criteria: Vec<Criterion>,
+    /// Each grade's entries as the mapping has them, one for each of CTCAE's clauses.
+    pub written: BTreeMap<Grade, Vec<String>>,
+    /// It is among those that oncology meets most, or the site wrote its criteria.
+    pub is_common: bool,
+    /// Its Japanese name is the catalog's, and not our own.
+    pub has_official_ja: bool,
     /// The name of the site's own scale, where the criteria are not CTCAE's.
     pub scale: Option<String>,
     /// The official wording of each grade, from the site's catalog.
@@ -89,6 +96,17 @@ impl Term {
     /// The side on which an analyte's value alone shows it.
     pub fn side(&self, analyte: &Analyte) -> Option<Direction> {
         self.criteria_on(analyte).filter(|criterion| criterion.partner().is_none()).find_map(Criterion::direction)
+    }
+
+    /// Whether a grade has a clause that only a person can judge.
+    pub fn is_judged(&self, grade: Grade) -> bool {
+        self.written.get(&grade).into_iter().flatten().flat_map(|entry| alternatives(entry)).any(|one| one == JUDGED)
+    }
+
+    /// Whether any of its names has this text, which is folded.
+    pub fn is_named_in_part(&self, part: &str) -> bool {
+        let mut names = [&self.label.name, &self.key].into_iter().chain(&self.label.ja).chain(&self.synonyms);
+        names.any(|name| fold(name).contains(part))
     }
 
     /// Whether a report alone can give its mildest grade.

@@ -132,11 +132,8 @@ impl<'r> Intake<'r> {
             return Err(Item::ungradable(Reason::ConflictingCodes, About::Unknown, codes.join(", ")));
         }
         if let Some((_, code)) = coded().find(|(coding, _)| coding.known_system() == Some(System::Meddra)) {
-            let (reason, hint) = match self.rules.has_catalog {
-                true => (Reason::NoTermInVersion, "is not in the catalog"),
-                false => (Reason::NeedsCatalog, "has no built-in criteria: give NCI's or JCOG's table with --catalog"),
-            };
-            return Err(Item::ungradable(reason, About::Unknown, format!("MedDRA {} {hint}", excerpt(code))));
+            let found = format!("MedDRA {} is no term of CTCAE {}", excerpt(code), self.rules.version);
+            return Err(Item::ungradable(Reason::NoTermInVersion, About::Unknown, found));
         }
         // The code that a site would map: a standard one if there is one.
         match coded().min_by_key(|(coding, code)| (coding.known_system().is_none(), *code)) {

@@ -5,7 +5,7 @@ use super::measurement::unit_for;
 use super::statement::Statement;
 use super::value::Number;
 use super::{Intake, Item, Remains};
-use crate::ctcae::{Analyte, Answer, Findings, Grade, Interval, Noticed, Standing, System, Unit};
+use crate::ctcae::{Analyte, Answer, Findings, Grade, Interval, Noticed, Reason, Standing, System, Unit};
 use crate::text::excerpt;
 
 impl<'r> Intake<'r> {
@@ -70,13 +70,14 @@ impl<'r> Intake<'r> {
     ) -> Item<'r> {
         let codings = || concept.into_iter().flat_map(|concept| each(&concept.coding));
         // Under any other code, a bare number is more likely a measurement.
-        let names_a_term = codings().any(|coding| matches!(coding.known_system(), Some(System::Meddra | System::Term)));
+        let names_a_term = matches!(&item, Item::Ungradable(one) if one.reason == Reason::NoTermInVersion)
+            || codings().any(|coding| matches!(coding.known_system(), Some(System::Meddra | System::Term)));
         let value = if names_a_term { self.grade(element) } else { self.named_grade(element) };
-        let is_life_threatening =
-            |severity: Grade| Some(severity).filter(|severity| *severity >= Grade::LIFE_THREATENING);
+        // And "severe" may be said of anything.
+        let least = if names_a_term { Grade::SEVERE } else { Grade::LIFE_THREATENING };
         let severities = [self.severity(element, false), statement.findings.worst_severity(&self.rules.findings)];
         let by_severity =
-            severities.into_iter().flatten().filter_map(|severity| is_life_threatening(severity.grade)).max();
+            severities.into_iter().flatten().map(|severity| severity.grade).filter(|grade| *grade >= least).max();
         let absent = || (names_a_term && self.yes_no(element) == Some(false)).then_some(Grade::NONE);
         let Some(grade) = value.max(statement.assigned).max(by_severity).or_else(absent) else { return item };
         let is_other_grade = |word: &str| self.rules.remarks.other_grades.iter().any(|other| other == word);

@@ -9,8 +9,7 @@ use crate::text::{Lang, printable};
 
 const COMMONEST: usize = 8;
 /// The reasons that a site can do something about, once it sees what was found.
-const TO_MEND: [Reason; 5] =
-    [Reason::UnmappedCode, Reason::UnknownSpecimen, Reason::UnknownUnit, Reason::Malformed, Reason::NeedsCatalog];
+const TO_MEND: [Reason; 4] = [Reason::UnmappedCode, Reason::UnknownSpecimen, Reason::UnknownUnit, Reason::Malformed];
 
 /// Counts resources, not rows: one that has any graded row is graded.
 #[derive(Default)]
@@ -45,8 +44,7 @@ impl Summary {
             };
             let found = row.decided_by().unwrap_or_default();
             let what = match (reason, row.term) {
-                (Reason::UnmappedCode | Reason::UnknownSpecimen | Reason::Malformed | Reason::NeedsCatalog, _)
-                | (_, None) => found.into(),
+                (Reason::UnmappedCode | Reason::UnknownSpecimen | Reason::Malformed, _) | (_, None) => found.into(),
                 (Reason::UnknownUnit, Some(term)) => compact_str::format_compact!("{found} ({})", term.label.name),
                 (_, Some(term)) => term.label.name.as_str().into(),
             };

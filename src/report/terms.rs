@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::table::{Cell, Format, Table};
-use crate::ctcae::{Criterion, Grade, Rules, Term, Thresholds, Watch};
+use crate::ctcae::{Grade, Rules, Term, Thresholds, Watch};
 use crate::text::{Lang, printable};
 use crate::wording::Wording;
 
@@ -20,10 +20,9 @@ fn measures(term: &Term) -> String {
 }
 
 fn criteria(term: &Term, grade: Grade) -> String {
-    let text = |criterion: &Criterion| {
-        format!("{}{}", criterion.text, if criterion.ceiling_only { " (ceiling only)" } else { "" })
-    };
-    joined(term.criteria.iter().filter(|criterion| criterion.grade == grade).map(text), "; ")
+    let ceilings = term.criteria.iter().filter(|criterion| criterion.grade == grade && criterion.ceiling_only);
+    let ceilings = ceilings.map(|criterion| format!("{} (ceiling only)", criterion.text));
+    joined(term.written.get(&grade).into_iter().flatten().cloned().chain(ceilings), "; ")
 }
 
 /// A line for each term. The machine formats carry the criteria too.
@@ -78,8 +77,10 @@ pub fn terms_in_full(terms: &[&Term], wording: Wording, out: &mut impl Write) ->
         let by_class = term.by_class.iter().map(|(class, thresholds)| {
             format!("; on {}: {}", wording.rules.drugs.classes[*class].key, policy(thresholds))
         });
+        let unofficial = term.label.ja.as_ref().map_or("", |_| lang.say("grading.unofficial"));
         let facts = [
             ("class", term.class.as_ref().map(|class| class.get(lang).to_owned()).unwrap_or_default()),
+            ("Japanese", if term.has_official_ja { "the catalog's name" } else { unofficial }.to_owned()),
             ("also", term.synonyms.join(", ")),
             ("groups", term.groups.join(", ")),
             ("measures", measures(term)),
@@ -125,7 +126,7 @@ pub fn terms_markdown(versions: &[Rules]) -> String {
     let mut keys = indexmap::IndexSet::new();
     keys.extend(versions.iter().flat_map(|rules| &rules.terms).map(|term| term.key.as_str()));
     let mut page = vec![
-        "# Terms\n\nGenerated from `mappings/` by `toxgrade terms --markdown`; a test keeps it current. A version's cell gives the\nMedDRA code and the grades that the term has there. `toxgrade terms NAME` shows its criteria.\n".to_owned(),
+        "# Terms\n\nGenerated from `mappings/` by `toxgrade terms --markdown`; a test keeps it current. A version's cell gives the\nMedDRA code and the grades that the term has there. `toxgrade terms NAME` shows its criteria. The Japanese\nnames are our own and unofficial; a [catalog](files.md#catalog) replaces them.\n".to_owned(),
         format!("| term | 日本語 | measures | {} |", joined(versions.iter().map(|rules| format!("{} ({} terms)", rules.version, rules.terms.len())), " | ")),
         "|---".repeat(3 + versions.len()) + "|",
     ];

@@ -61,8 +61,8 @@ fn group(wording: Wording, term: &Term, release: Release) -> Value {
         item["code"] = json!([{"system": System::Finding.uri(), "code": finding.key}]);
         items.push(item);
     }
-    // A catalog's term has no criteria to ask about.
-    if term.criteria.is_empty() {
+    // The findings do not reach every clause of the rarer terms.
+    if !term.is_common || term.criteria.is_empty() {
         let label = |grade: &Grade| {
             format!("Grade {grade} {}", term.wording.get(grade).map_or("", String::as_str)).trim().to_owned()
         };

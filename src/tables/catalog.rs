@@ -84,7 +84,7 @@ pub fn check_catalog_version(name: &str, catalog: &[CatalogEntry], version: Vers
             let term = &rules.terms[*index];
             let non_fatal = |grade: &&Grade| **grade != Grade::FATAL;
             term.meddra.as_ref() != Some(&entry.meddra)
-                || !term.grades.iter().filter(non_fatal).eq(entry.wording.keys().filter(non_fatal))
+                || term.is_common && !term.grades.iter().filter(non_fatal).eq(entry.wording.keys().filter(non_fatal))
         }
         other => other.is_some(),
     };

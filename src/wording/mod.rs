@@ -7,6 +7,8 @@ mod treatment;
 
 pub use note::{Typed, is_course_of};
 
+use indexmap::IndexSet;
+
 use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Patient, Row, Sample, Step};
 use crate::ctcae::{Criterion, Grade, Rules, Term, Unit};
 use crate::text::Lang;
@@ -136,7 +138,8 @@ impl Wording<'_> {
         let of_grade = |grade: &Grade| {
             let criteria =
                 term.criteria.iter().filter(|criterion| criterion.grade == *grade && !criterion.ceiling_only);
-            let ours = || criteria.map(in_words).collect::<Vec<_>>().join(" / ");
+            let judged = term.is_judged(*grade).then(|| self.lang.say("grading.judged").to_owned());
+            let ours = || Vec::from_iter(criteria.map(in_words).chain(judged).collect::<IndexSet<_>>()).join(" / ");
             (*grade, term.wording.get(grade).cloned().unwrap_or_else(ours))
         };
         term.grades.iter().map(of_grade).collect()

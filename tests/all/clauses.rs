@@ -174,12 +174,16 @@ fn the_clinical_cases() {
     }
 }
 
-/// Each built-in grade whose wording, in lower case, passes the test: its version, MedDRA code, number and criteria.
+/// Each grade of a common term whose wording, in lower case, passes the test: its version, MedDRA code, number and criteria.
 fn grades_worded(test: impl Fn(&str) -> bool) -> Vec<(Version, String, u8, String)> {
-    let mut found = Vec::new();
+    let (mut found, policy) = (Vec::new(), mapping("policy.toml"));
+    let common = policy["policy"]["terms"]["common"].as_array().unwrap();
     for version in VERSIONS {
         let nci = nci(&version.to_string());
         for term in Folder::new().run(&format!("terms --format ndjson --ctcae {version}")).succeeded().rows() {
+            if common.iter().all(|key| key.as_str() != term["key"].as_str()) {
+                continue;
+            }
             let meddra = term["meddra"].as_str().unwrap();
             let grades = (1..=5).filter(|grade| test(&nci[meddra][&format!("grade{grade}")].to_lowercase()));
             let criteria = |grade| term[format!("grade_{grade}")].as_str().unwrap_or_default().to_owned();
@@ -254,7 +258,10 @@ fn threat_to_life_urgent_intervention_and_death_give_the_grade_that_names_them()
                 assert_eq!(grade_of(version, &meddra, finding), Some(grade), "{meddra} {version} with {finding}");
             }
             // A severity of 4 gives grade 4 by itself, which would hide a missing criterion.
-            assert!(criteria.split("; ").any(|own| own == findings[0]), "{meddra} {version}: {criteria}");
+            assert!(
+                criteria.replace(" or ", "; ").split("; ").any(|own| own == findings[0]),
+                "{meddra} {version}: {criteria}"
+            );
         }
     }
 }

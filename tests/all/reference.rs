@@ -21,7 +21,7 @@ pub fn text(path: &str) -> String {
     text
 }
 
-fn table(path: &str) -> Vec<Row> {
+pub fn table(path: &str) -> Vec<Row> {
     let separator = if path.contains(".tsv") { b'\t' } else { b',' };
     csv::ReaderBuilder::new()
         .delimiter(separator)
@@ -284,7 +284,7 @@ fn jp_clins_codes_map_to_their_analytes_in_their_units() {
 }
 
 pub fn nci(version: &str) -> BTreeMap<String, Row> {
-    table(&format!("terminology/ctcae_v{}.tsv", &version[..3]))
+    table(&format!("terminology/ctcae_v{}.tsv", version.trim_end_matches("-jcog")))
         .into_iter()
         .map(|row| (row["meddra_code"].clone(), row))
         .collect()
@@ -297,10 +297,10 @@ fn grades_of(row: &Row) -> Vec<u8> {
 #[test]
 #[ignore = "needs the reference data"]
 fn every_terms_code_name_class_and_grades_are_ncis() {
-    for version in ["5.0", "5.0-jcog", "6.0"] {
+    for version in ["4.03", "5.0", "5.0-jcog", "6.0"] {
         let (nci, terms) =
             (nci(version), Folder::new().run(&format!("terms --format ndjson --ctcae {version}")).succeeded().rows());
-        assert!(terms.len() > 120);
+        assert_eq!((terms.len(), distinct(&terms, "meddra").len()), (nci.len(), nci.len()), "{version}");
         for term in terms {
             let row = &nci[term["meddra"].as_str().unwrap()];
             let grades = grades_of(row).iter().map(u8::to_string).collect::<Vec<_>>().join(" ");
@@ -320,9 +320,10 @@ fn ncit_codes_are_the_guides_and_snomed_codes_are_well_formed() {
         .into_iter()
         .map(|row| (row["ncit_code"].clone(), row["meddra_code"].clone()))
         .collect();
-    for file in ["laboratory", "bedside", "symptoms"] {
-        for (key, term) in mapping(&format!("ctcae-5.0/{file}.toml"))["term"].as_table().unwrap() {
-            assert_eq!(ncit[term["ncit"].as_str().unwrap()], term["meddra"].to_string(), "{key}");
+    for file in repository("mappings/ctcae-5.0").read_dir().unwrap().map(|file| file.unwrap().file_name()) {
+        for (key, term) in mapping(&format!("ctcae-5.0/{}", file.display()))["term"].as_table().unwrap() {
+            let in_guide = term.get("ncit").map(|code| &ncit[code.as_str().unwrap()]);
+            assert_eq!(in_guide, ncit.values().find(|meddra| **meddra == term["meddra"].to_string()), "{key}");
             let snomed = term.get("snomed").and_then(toml::Value::as_array).into_iter().flatten();
             snomed.for_each(|code| assert!(verhoeff(code.as_str().unwrap()), "{key}: {code}"));
         }

@@ -213,10 +213,10 @@ fn text_maps_only_by_an_exact_name_or_synonym() {
 }
 
 #[test]
-fn a_meddra_term_that_we_lack_names_the_catalog() {
-    let row = row_by(grader(Version::V5), "", &[coded(concept(MEDDRA, "10003658")).with("valueInteger", 2)]);
-    assert_eq!(brief(&row), "- needs-catalog");
-    assert!(row.rule.unwrap().contains("--catalog"));
+fn a_meddra_term_that_ctcae_lacks_is_named() {
+    let row = row_by(grader(Version::V5), "", &[coded(concept(MEDDRA, "10084268")).with("valueInteger", 2)]);
+    assert_eq!(brief(&row), "- no-term-in-version");
+    assert!(row.rule.unwrap().contains("10084268"));
 }
 
 #[test]

@@ -270,9 +270,10 @@ fn a_number_that_cannot_be_graded_alerts_if_it_may_be_dangerous() {
 
 #[test]
 fn grade_3_on_a_code_that_we_lack_alerts() {
-    let (meddra, local) = (|| coded(concept(MEDDRA, "10003658")), || coded(concept("urn:ward", "AF")));
+    let (meddra, local) = (|| coded(concept(MEDDRA, "10084268")), || coded(concept("urn:ward", "AF")));
     for one in [
         meddra().with("valueInteger", 3),
+        meddra().findings("severity=severe"),
         local().with("valueString", "Grade 4"),
         local().findings("grade=3"),
         local().findings("severity=life-threatening"),

@@ -50,7 +50,7 @@ fn time(evidence: &Evidence) -> Timestamp {
 
 /// Watches that reach further have their results pinned.
 fn reach_of_terms(rules: &Rules) -> Reach {
-    rules.reach_of(rules.terms.iter().flat_map(|term| &term.criteria))
+    rules.reach_of(rules.measured_criteria())
 }
 
 fn open_from(chart: &Chart, now: Timestamp) -> Option<Timestamp> {

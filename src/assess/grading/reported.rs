@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::course::Course;
 use super::row::{GradedFrom, Part, Row};
-use crate::ctcae::{Answer, Case, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
+use crate::ctcae::{Answer, Case, Criterion, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
 use crate::intake::Report;
 
 pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
@@ -22,7 +22,7 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
     let mut verdict = match (report.assigned, severity) {
         _ if alive.is_some() || (may_be_a_score && !term.grades.contains(&Grade::FATAL)) => survived(term, proven),
         (Some(grade), _) => assigned(term, grade, proven),
-        (None, _) if findings_decide(term, findings, severity, child) => proven,
+        (None, _) if findings_decide(term, findings, severity, child) => leave_judged_open(term, proven),
         (None, Some(severity)) => from_severity(term, severity, proven),
         (None, None) => presence(term, &case),
     };
@@ -56,7 +56,24 @@ fn findings_decide(term: &Term, findings: &Findings, severity: Option<Grades>, c
     let gives_a_number = |finding: &&Arc<Finding>| matches!(findings.get(finding), Some(Answer::Number(_)));
     let alone = grade(&findings.without_severity());
     let matches_severity = alone > Grade::NONE && grade(findings) >= severity.unwrap_or_default().grade;
-    alone > grade(&Findings::of_severity(severity)) || matches_severity || term.findings().iter().any(gives_a_number)
+    // A number shows that a term is absent only if its mildest grade goes by that number.
+    let mildest = term.criteria.iter().filter(|one| one.grade == term.lowest_grade() && !term.is_judged(one.grade));
+    let by_number = match grade(findings) {
+        Grade::NONE => mildest.flat_map(Criterion::findings).any(|finding| gives_a_number(&finding)),
+        _ => term.findings().iter().any(gives_a_number),
+    };
+    alone > grade(&Findings::of_severity(severity)) || matches_severity || by_number
+}
+
+/// No finding rules out a grade that only a person can give.
+fn leave_judged_open<'a>(term: &Term, mut verdict: Verdict<'a>) -> Verdict<'a> {
+    let has_no_criteria = |grade: Grade| term.criteria.iter().all(|criterion| criterion.grade != grade);
+    let judged = term.grades.iter().copied().rfind(|grade| term.is_judged(*grade) && has_no_criteria(*grade));
+    if let Some(grade) = judged.filter(|grade| *grade > verdict.grades.ceiling && *grade != Grade::FATAL) {
+        (verdict.grades.ceiling, verdict.open) = (grade, None);
+        verdict.reasons |= Reason::NeedsClinicalFinding;
+    }
+    verdict
 }
 
 fn assigned<'a>(term: &Term, grade: Grade, proven: Verdict<'a>) -> Verdict<'a> {
@@ -95,6 +112,6 @@ fn presence<'a>(term: &Term, case: &Case) -> Verdict<'a> {
     let denied =
         |higher: Grade| term.criteria.iter().any(|criterion| criterion.grade == higher && case.refutes(criterion));
     let higher = term.grades.iter().copied().filter(|higher| *higher > grade && *higher != Grade::FATAL);
-    let ceiling = higher.take_while(|higher| !denied(*higher)).last().unwrap_or(grade);
+    let ceiling = higher.take_while(|higher| term.is_judged(*higher) || !denied(*higher)).last().unwrap_or(grade);
     Verdict { grades: Grades { grade, ceiling }, reasons: Reason::NoSeverity.into(), ..Verdict::default() }
 }

@@ -18,7 +18,7 @@ impl Rules {
                 range: entry.range,
                 implied_by: causes(index, &implications),
                 from_severity: entry.from_severity.or(entry.as_severity),
-                as_severity: entry.as_severity,
+                as_severity: entry.as_severity.or(entry.gives_severity),
                 kind: entry.kind,
             }));
             self.add_code(System::Finding, key, Target::Finding(index), &entry.place)?;

@@ -135,6 +135,7 @@ layered!(PolicyEntry {
 pub struct TermLists {
     pub single: Vec<String>,
     pub no_baseline: Vec<String>,
+    pub common: Vec<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -179,6 +180,7 @@ layered!(TermEntry {
     measure: String,
     groups: Vec<String>,
     scale: String,
+    as_ctcae: bool,
     adults_only: bool,
     paired: bool,
     write_from: Threshold,
@@ -197,6 +199,9 @@ layered!(TermEntry {
     /// A site wrote its criteria.
     #[serde(skip)]
     local: bool,
+    /// A site's file names it.
+    #[serde(skip)]
+    named_by_site: bool,
     #[serde(skip)]
     place: String,
 });
@@ -237,6 +242,7 @@ pub struct FindingEntry {
     pub implies: Vec<String>,
     pub from_severity: Option<Grade>,
     pub as_severity: Option<Grade>,
+    pub gives_severity: Option<Grade>,
     #[serde(default)]
     pub kind: FindingKind,
     #[serde(skip)]
@@ -377,7 +383,11 @@ impl Mappings {
             self.groups.entry(key).or_default().take_from(&mut later);
         }
         for (key, mut later) in file.term {
+            if from_site {
+                self.make_way_for(key.get_ref(), &later);
+            }
             let term = self.terms.entry(key.get_ref().clone()).or_default();
+            term.named_by_site |= from_site;
             // What a term was called or coded before still names it.
             term.synonyms.extend(later.name.as_ref().and(term.name.clone()));
             term.synonyms.extend(later.ja.as_ref().and(term.ja.clone()));
@@ -433,6 +443,7 @@ impl Mappings {
         self.policy.take_from(&mut file.policy);
         self.policy.terms.single.append(&mut file.policy.terms.single);
         self.policy.terms.no_baseline.append(&mut file.policy.terms.no_baseline);
+        self.policy.terms.common.append(&mut file.policy.terms.common);
         self.treatment.codes.append(&mut file.treatment.codes);
         self.treatment.profiles.append(&mut file.treatment.profiles);
         self.treatment.excepted.append(&mut file.treatment.excepted);

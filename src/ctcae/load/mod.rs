@@ -1,10 +1,12 @@
 //! From the mapping files to a checked rule set.
 
 mod analytes;
+mod built_in;
 mod drugs;
 mod findings;
 mod format;
 mod names;
+mod precedence;
 mod terms;
 mod watches;
 
@@ -33,51 +35,10 @@ pub struct CatalogEntry {
     pub wording: BTreeMap<Grade, String>,
 }
 
-macro_rules! built_in {
-    ($($name:literal),*) => {
-        &[$(Source { name: concat!("mappings/", $name), text: include_str!(concat!("../../../mappings/", $name)) }),*]
-    };
-}
-
-const CTCAE_5: &[Source] = built_in!(
-    "units.toml",
-    "analytes.toml",
-    "snomed-npu.toml",
-    "lookalikes.toml",
-    "names.toml",
-    "findings.toml",
-    "policy.toml",
-    "drugs.toml",
-    "remarks.toml",
-    "watches.toml",
-    "ctcae-5.0/laboratory.toml",
-    "ctcae-5.0/bedside.toml",
-    "ctcae-5.0/symptoms.toml"
-);
-
-impl Version {
-    fn differences(self) -> &'static [Source<'static>] {
-        match self {
-            Self::V5 => &[],
-            Self::V5Jcog => built_in!("ctcae-5.0-jcog.toml"),
-            Self::V6 => built_in!("ctcae-6.0.toml"),
-        }
-    }
-}
-
-impl Policy {
-    fn differences(self) -> &'static [Source<'static>] {
-        match self {
-            Self::Trial => &[],
-            Self::Care => built_in!("care.toml"),
-        }
-    }
-}
-
 impl Rules {
     /// The built-in mappings of a version and a policy, with a site's files laid over them in order.
     pub fn load(version: Version, policy: Policy, site: &[Source], catalog: &[CatalogEntry]) -> Result<Self, Mistake> {
-        let built_in = CTCAE_5.iter().chain(version.differences()).chain(policy.differences());
+        let built_in = built_in::files(version, policy);
         let mut mappings = Mappings::default();
         for source in built_in.clone() {
             mappings.overlay(source, false)?;
@@ -85,12 +46,12 @@ impl Rules {
         for source in site {
             mappings.overlay(source, true)?;
         }
-        let texts = built_in.chain(site).map(|source| source.text.replace('\r', ""));
+        let texts = built_in.map(|source| source.text).chain(site.iter().map(|source| source.text));
+        let texts = texts.map(|text| text.replace('\r', ""));
         let mut rules = Self {
             version,
             digest: digest(texts.chain(catalog.iter().map(|entry| format!("{entry:?}")))),
             policy: settings(policy, &mappings.policy),
-            has_catalog: !catalog.is_empty(),
             vocabulary: findings::vocabulary(&mappings),
             drugs: drugs::drugs(&mappings)?,
             ..Self::default()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::CatalogEntry;
 use super::format::{GroupEntry, Mappings, TermEntry, Threshold};
-use crate::ctcae::parse::Names;
+use crate::ctcae::parse::{JUDGED, Names, alternatives};
 use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Nature, Rules, System, Target, Term, Thresholds};
 use crate::text::{Label, Mistake, fold, is_key, slug};
 
@@ -20,7 +20,11 @@ impl Rules {
             let term = self.build_term(key, entry, mappings, catalog)?;
             self.terms.push(term);
         }
-        for (key, entry) in &mappings.terms {
+        let (yielding, firm): (Vec<_>, Vec<_>) =
+            mappings.terms.iter().partition(|(key, entry)| mappings.gives_way(key, entry));
+        // A term that is in force has its names before one that is merged or removed does.
+        let (yielding, gone): (Vec<_>, Vec<_>) = yielding.into_iter().partition(|(_, entry)| in_force(entry));
+        for (key, entry) in firm.into_iter().chain(yielding).chain(gone) {
             let successor = entry.merged_into.as_ref().unwrap_or(key);
             let term = self.term(successor).map(|term| term.index);
             if term.is_none() && entry.merged_into.is_some() {
@@ -31,7 +35,10 @@ impl Rules {
                     format!("term {key}: this version merges it into `{successor}`, so its grades would not be used");
                 return Err(Mistake::new(&entry.place, cause));
             }
-            self.add_term_codes(key, entry, term)?;
+            let clashes = self.add_term_codes(key, entry, term);
+            if let Some(clash) = clashes.into_iter().next().filter(|_| !mappings.gives_way(key, entry)) {
+                return Err(clash);
+            }
         }
         for entry in catalog {
             self.add_from_catalog(entry, mappings);
@@ -44,7 +51,7 @@ impl Rules {
         self.set_natures(&mappings.policy.terms.single, Nature::Single)
     }
 
-    /// A MedDRA code that names no term here may do so with a catalog.
+    /// A MedDRA code may be of a term that this version lacks.
     fn set_natures(&mut self, names: &[String], nature: Nature) -> Result<(), Mistake> {
         for name in names {
             match self.code(System::Term, name).or(self.code(System::Meddra, name)).cloned() {
@@ -112,6 +119,11 @@ impl Rules {
             // Of several groups' thresholds the most cautious counts.
             own.or(of_groups.min_by_key(|t| (t.0.is_none(), t.0))).or(general).and_then(|t: Threshold| t.0)
         };
+        let as_ctcae = entry.as_ctcae.unwrap_or_default();
+        if as_ctcae && entry.meddra.is_none() {
+            return Err(mistake("only a term with a `meddra` code can be graded `as_ctcae`".into()));
+        }
+        let written = entry.grade.iter().filter_map(|(grade, criteria)| Some((grade.0, criteria.texts.clone()?)));
         Ok(Term {
             index: self.terms.len(),
             key: key.to_owned(),
@@ -121,7 +133,10 @@ impl Rules {
             class: class.transpose()?,
             grades,
             criteria: self.criteria(key, entry)?,
-            scale: entry.scale.clone().or_else(|| entry.local.then(|| "local".to_owned())),
+            written: written.collect(),
+            is_common: entry.local || mappings.is_common(key),
+            has_official_ja: false,
+            scale: entry.scale.clone().or_else(|| entry.local.then(|| "local".to_owned())).filter(|_| !as_ctcae),
             wording: BTreeMap::new(),
             paired: entry.paired.unwrap_or_default(),
             nature: Nature::Lasting,
@@ -146,7 +161,8 @@ impl Rules {
         let mut all = Vec::new();
         for (grades, ceiling_only) in [(&entry.grade, false), (&entry.ceiling, true)] {
             for (grade, criteria) in grades {
-                for text in criteria.texts.iter().flatten() {
+                let alternatives = criteria.texts.iter().flatten().flat_map(|text| alternatives(text));
+                for text in alternatives.filter(|text| *text != JUDGED) {
                     let mistake = |cause| Mistake::new(&criteria.place, format!("term {key}: in \"{text}\": {cause}"));
                     all.push(Criterion::parse(text, grade.0, ceiling_only, &names).map_err(mistake)?);
                 }
@@ -155,26 +171,28 @@ impl Rules {
         Ok(all)
     }
 
-    fn add_term_codes(&mut self, key: &str, entry: &TermEntry, term: Option<usize>) -> Result<(), Mistake> {
-        let target = term.map_or(Target::Removed, Target::Term);
+    /// Adds the codes and names that mean nothing yet, and returns a mistake for each of the others.
+    fn add_term_codes(&mut self, key: &str, entry: &TermEntry, term: Option<usize>) -> Vec<Mistake> {
+        let (target, mut clashes) = (term.map_or(Target::Removed, Target::Term), Vec::new());
         let meddra = entry.meddra.iter().chain(&entry.earlier_meddra).map(|code| (System::Meddra, code.to_string()));
         let ncit = entry.ncit.iter().map(|code| (System::Ncit, code.clone()));
         let snomed = entry.snomed.iter().map(|code| (System::Sct, code.clone()));
         for (system, code) in meddra.chain(ncit).chain(snomed).chain([(System::Term, key.to_owned())]) {
-            self.add_code(system, &code, target.clone(), &entry.place)?;
+            clashes.extend(self.add_code(system, &code, target.clone(), &entry.place).err());
         }
         for code in &entry.scores {
-            self.add_code(System::Loinc, code, term.map_or(Target::Removed, Target::Score), &entry.place)?;
+            let score = term.map_or(Target::Removed, Target::Score);
+            clashes.extend(self.add_code(System::Loinc, code, score, &entry.place).err());
         }
         for name in entry.name.iter().chain(&entry.ja).chain(&entry.synonyms) {
-            if self.names.insert(fold(name), target.clone()).is_some_and(|other| other != target) {
-                return Err(Mistake::new(&entry.place, format!("term {key}: `{name}` already names another term")));
+            if *self.names.entry(fold(name)).or_insert_with(|| target.clone()) != target {
+                clashes.push(Mistake::new(&entry.place, format!("term {key}: `{name}` already names another term")));
             }
         }
-        Ok(())
+        clashes
     }
 
-    /// A term that we have gains the official wording; any other becomes one that takes a grade or a severity.
+    /// A term that we have gains the official wording and Japanese name; any other becomes one that takes a grade or a severity.
     fn add_from_catalog(&mut self, entry: &CatalogEntry, mappings: &Mappings) {
         let known = self.terms.iter().position(|term| term.meddra.as_ref() == Some(&entry.meddra));
         let index = known.unwrap_or(self.terms.len());
@@ -197,7 +215,8 @@ impl Rules {
         }
         let term = &mut self.terms[index];
         term.wording.clone_from(&entry.wording);
-        term.label.ja = term.label.ja.take().or(entry.label.ja.clone());
+        term.has_official_ja |= entry.label.ja.is_some();
+        term.label.ja = entry.label.ja.clone().or(term.label.ja.take());
         if term.class.is_none() {
             let named = |class: &&Label| {
                 [Some(&class.name), class.ja.as_ref()]

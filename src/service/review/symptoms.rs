@@ -72,9 +72,12 @@ impl Screen {
         // A name in that field is never passed over: it gets its row, and nothing is saved yet.
         let wanted = visit.request.form.get("add");
         if !wanted.is_empty() {
-            let Some(term) = term_named(&self.site.rules, wanted, lang) else {
-                let unknown = Unsaved::Invalid(lang.fill("unsaved.unknown-term", &[("name", &excerpt(wanted))]));
-                return self.symptoms_page(visit, person, typed, Some((String::new(), unknown))).await;
+            let term = match terms_named(&self.site.rules, wanted, lang)[..] {
+                [term] => term,
+                ref several => {
+                    let unclear = Unsaved::Invalid(which_term(wanted, several, lang));
+                    return self.symptoms_page(visit, person, typed, Some((String::new(), unclear))).await;
+                }
             };
             typed.0.remove("add");
             typed.add("term", &term.key);
@@ -181,9 +184,25 @@ impl Screen {
     }
 }
 
-fn term_named<'r>(rules: &'r Rules, name: &str, lang: Lang) -> Option<&'r Term> {
-    let by_label = rules.terms.iter().find(|term| fold(term.label.get(lang)) == fold(name));
-    by_label.or_else(|| if let Target::Term(index) = rules.target(name)? { Some(&rules.terms[index]) } else { None })
+/// The one term with this name or code, or else those that have it in a name.
+fn terms_named<'r>(rules: &'r Rules, name: &str, lang: Lang) -> Vec<&'r Term> {
+    let (part, terms) = (fold(name), rules.terms.iter());
+    let by_label = terms.clone().find(|term| fold(term.label.get(lang)) == part);
+    let by_code = || if let Target::Term(index) = rules.target(name)? { Some(&rules.terms[index]) } else { None };
+    match by_label.or_else(by_code) {
+        Some(term) => vec![term],
+        None => terms.filter(|term| term.is_named_in_part(&part)).collect(),
+    }
+}
+
+fn which_term(name: &str, found: &[&Term], lang: Lang) -> String {
+    const MOST_NAMED: usize = 12;
+    let names = found.iter().map(|term| term.label.get(lang)).take(MOST_NAMED);
+    let names: Vec<_> = names.chain((found.len() > MOST_NAMED).then_some("…")).collect();
+    match found {
+        [] => lang.fill("unsaved.unknown-term", &[("name", &excerpt(name))]),
+        _ => lang.fill("unsaved.several-terms", &[("name", &excerpt(name)), ("terms", &names.join(" / "))]),
+    }
 }
 
 /// Those that a form has, each once.

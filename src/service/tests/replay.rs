@@ -27,7 +27,8 @@ const ANALYTES: [(&str, &str, u32, &[u32]); 13] = [
 pub(super) fn course(site: &Site, patient: &str, random: &mut Rng, length: usize, periods: bool) -> Vec<Value> {
     let first = random.usize(..ANALYTES.len());
     let analytes: Vec<_> = ANALYTES.iter().cycle().skip(first).take(4).collect();
-    let mut terms = vec![&site.rules.terms[random.usize(..site.rules.terms.len())].key[..]];
+    let some: Vec<_> = site.rules.terms.iter().filter(|term| term.is_common || term.index % 20 == 0).collect();
+    let mut terms = vec![&some[random.usize(..some.len())].key[..]];
     terms.extend(random.choice(["syncope", "hypokalemia", "fever", "diarrhea", "anemia"]));
     let mut hours = 1100;
     let one = |number| {

@@ -5,7 +5,7 @@ pub mod server;
 pub mod treatment;
 
 use std::path::PathBuf;
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use serde_json::{Value, json};
 use toxgrade::{Builder, GradedResult, Grader, Grading, Version};
@@ -69,9 +69,8 @@ pub fn grader_with(
 pub const VERSIONS: [Version; 3] = [Version::V5, Version::V5Jcog, Version::V6];
 
 pub fn grader(version: Version) -> &'static Grader {
-    static GRADERS: LazyLock<[Grader; 3]> =
-        LazyLock::new(|| VERSIONS.map(|version| grader_with(version, |builder, _| builder).unwrap()));
-    &GRADERS[VERSIONS.iter().position(|own| *own == version).unwrap()]
+    static GRADERS: [OnceLock<Grader>; 4] = [const { OnceLock::new() }; 4];
+    GRADERS[version as usize].get_or_init(|| grader_with(version, |builder, _| builder).unwrap())
 }
 
 pub fn concept(system: &str, code: &str) -> Value {

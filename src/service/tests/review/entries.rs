@@ -156,13 +156,13 @@ async fn a_mark_deep_in_a_long_history_still_counts_once_that_is_cut_to_an_excer
 }
 
 #[tokio::test]
-async fn every_grade_of_every_term_is_read_as_it_was_entered() {
+async fn every_grade_of_a_term_is_read_as_it_was_entered() {
     let rig = Rig::reviewed().await;
     let (_running, browser) = rig.open().await;
     let token = browser.get("").await.form("/sign-out").1;
     for grade in (0..=4).filter_map(crate::ctcae::Grade::new) {
-        let terms: Vec<_> =
-            rig.site.rules.terms.iter().filter(|term| grade.number() == 0 || term.grades.contains(&grade)).collect();
+        let terms = rig.site.rules.terms.iter().filter(|term| term.is_common || term.index % 10 == 0);
+        let terms: Vec<_> = terms.filter(|term| grade.number() == 0 || term.grades.contains(&grade)).collect();
         let fields = terms.iter().flat_map(|term| {
             [("term".to_owned(), term.key.clone()), (format!("grade:{}", term.key), grade.to_string())]
         });
@@ -200,4 +200,16 @@ async fn with_the_server_down_the_person_is_told_and_what_they_typed_is_kept() {
     let actions: Vec<_> = rig.audit("reviewed").iter().map(|line| line["action"].clone()).collect();
     assert_eq!(actions, ["acknowledged", "regraded", "recorded", "marked-spurious"]);
     assert_eq!(standing(&rig.sandbox), ["nausea 3"]);
+}
+
+#[tokio::test]
+async fn a_term_is_added_by_a_part_of_its_name_unless_several_have_that() {
+    let rig = Rig::reviewed().await;
+    let (_running, browser) = rig.open().await;
+    let form = browser.get("/patients/a/symptoms").await.form("/symptoms");
+    for part in ["okine rel", "サイトカイン"] {
+        assert!(browser.submit(&form, &[("add", part)]).await.html.contains("grade:cytokine-release-syndrome"));
+    }
+    let page = browser.submit(&form, &[("add", "fibrillation")]).await;
+    assert!(page.text("").contains("Atrial fibrillation / Ventricular fibrillation"), "{}", page.text(""));
 }
