@@ -1,10 +1,12 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use jiff::civil::Date;
 use rust_decimal::Decimal;
 
+use super::age::SpansByAge;
 use super::spelling::{Grammar, LONGEST_SPELLING};
-use super::{Interval, Specimen, Unit, unit};
+use super::{Direction, Interval, Specimen, Unit, unit};
 use crate::text::{Label, fold};
 
 /// Something that is measured, such as platelets or temperature.
@@ -30,6 +32,9 @@ pub struct Analyte {
     pub(super) lookalike_words: Vec<String>,
     /// No analyser reports it as zero, so a zero stands for something else.
     pub is_never_zero: bool,
+    /// Where children's limits lie, in the first unit.
+    pub(super) child_low: SpansByAge,
+    pub(super) child_high: SpansByAge,
     pub gives: Option<Gives>,
     pub correction: Option<Correction>,
     /// The analyte of which it is a part.
@@ -93,6 +98,12 @@ impl Analyte {
         let as_large =
             self.units.iter().filter(|unit| unit.spelled.as_ref().is_some_and(|own| own.is_as_large_as(&spelled)));
         as_large.min_by_key(|unit| unit.spelled.as_ref() != Some(&spelled))
+    }
+
+    /// Where laboratories' limits lie for a child of that age, if the mappings say.
+    pub fn usual_for_child(&self, side: Direction, unit: &Unit, born: Date, day: Date) -> Option<Interval> {
+        let spans = if side == Direction::Low { &self.child_low } else { &self.child_high };
+        self.main_unit().convert_interval(spans.on(day, born)?, unit)
     }
 
     /// Whether a text names a fraction or a form of it, as `Direct bilirubin` does.

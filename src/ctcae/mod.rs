@@ -1,5 +1,6 @@
 //! Terms, criteria and their evaluator. What is graded, and by which cuts, is data in `mappings/`.
 
+mod age;
 mod analyte;
 mod criterion;
 mod drug;

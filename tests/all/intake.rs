@@ -138,7 +138,7 @@ fn the_sites_table_comes_second_unless_it_is_put_first_and_adults_limits_are_not
     assert_eq!([anemia(&second, "man", "12"), anemia(&first, "man", "12")], ["0/0", "1/1"]);
     assert_eq!(
         brief(&row_by(&second, "Alkaline", &[lab("6768-6", "400", "U/L").of("child")])),
-        "0/4 no-reference-range"
+        "0/1 no-reference-range"
     );
 }
 

@@ -9,6 +9,7 @@ mod support;
 mod addenda;
 mod alerts;
 mod audit;
+mod children;
 mod clauses;
 mod commands;
 mod cycles;

@@ -171,7 +171,7 @@ fn the_laboratorys_flag_stands_in_for_a_missing_range() {
     assert_eq!(v5("Platelet", &[flagged(lab("777-3", "20", "10*9/L"), "N")]), "4/4");
     // Not believed: a default `N` far out, a local code, and a flag that says no side.
     assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L"), "N")), "4/4");
-    assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L").of("child"), "N")), "0/4");
+    assert_eq!(grades("Alanine", flagged(lab("1742-6", "1400", "U/L").of("child"), "N")), "4/4");
     assert_eq!(grades("Anemia", hemoglobin().with("interpretation", json!([concept("urn:lab", "N")]))), "0/1");
     assert_eq!(grades("Anemia", flagged(hemoglobin(), "A")), "0/1");
 }

@@ -47,8 +47,12 @@ impl SiteRanges {
             let site = || choose(rows.clone().filter_map(|(symbol, range)| offer(range, analyte.unit(symbol)?)), false);
             let found = if self.first { better(site(), own) } else { better(own(), site) };
             found.unwrap_or_else(|| {
-                let usual = if side == Direction::Low { unit.usual_low } else { unit.usual_high };
-                Limit::Assumed(usual.filter(|_| !patient.is_under(adult_age, at)).unwrap_or(unit.plausible))
+                let usual = match patient.demographics.born.zip(at).filter(|_| patient.is_under(adult_age, at)) {
+                    Some((born, at)) => analyte.usual_for_child(side, unit, born, at.day()),
+                    None if side == Direction::Low => unit.usual_low,
+                    None => unit.usual_high,
+                };
+                Limit::Assumed(usual.unwrap_or(unit.plausible))
             })
         })
     }

@@ -39,7 +39,7 @@ pub struct Reported {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     Grade,
-    /// A watch's cuts are so far out that adults' limits serve for a child who has no range.
+    /// A watch's cuts are so far out that adults' limits serve for a child whose own are unknown.
     Watch,
 }
 

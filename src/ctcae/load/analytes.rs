@@ -110,6 +110,8 @@ fn analyte(
         grammar: grammar.clone(),
         answers: answers.collect(),
         is_never_zero: entry.never_zero == Some(true),
+        child_low: entry.child_lln.clone().unwrap_or_default(),
+        child_high: entry.child_uln.clone().unwrap_or_default(),
         gives: gives.transpose()?,
         correction,
         at_most: entry.at_most.as_ref().map(other).transpose()?,

@@ -12,6 +12,7 @@ macro_rules! built_in {
 const OF_EVERY_VERSION: &[Source] = built_in!(
     "units.toml",
     "analytes.toml",
+    "children.toml",
     "snomed-npu.toml",
     "lookalikes.toml",
     "names.toml",

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::Source;
+use crate::ctcae::age::SpansByAge;
 use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
 use crate::text::{Label, Mistake, place_in};
@@ -68,6 +69,8 @@ layered!(AnalyteEntry {
     specimen: Specimen,
     lln: Interval,
     uln: Interval,
+    child_lln: SpansByAge,
+    child_uln: SpansByAge,
     gives: GivesEntry,
     at_most: String,
     outranks: Vec<String>,
