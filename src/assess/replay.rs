@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use jiff::{SignedDuration, Timestamp};
 
 use super::attention::{self, Flag};
-use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges};
+use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges, is_childs_height};
 use super::patient::Patient;
 use crate::ctcae::{Reach, Reason, Rules};
 use crate::intake::{Evidence, Item, Moment};
@@ -37,7 +37,9 @@ pub(super) fn replay<'a>(
         first_from(earlier(start.instant(), rules.policy.baseline_age + reach))
             ..first_from(earlier(start.latest_instant(), -reach_ahead))
     };
-    let baselines: BTreeSet<usize> = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start).collect();
+    let baselines = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start);
+    let heights = (0..evidence.len()).filter(|place| is_childs_height(evidence[*place], rules, patient));
+    let lasting: BTreeSet<usize> = baselines.chain(heights).collect();
 
     let (mut rows, mut arrived) = (Vec::<Row>::new(), 0);
     // Any later result may show that a bare 5 was no death.
@@ -50,8 +52,7 @@ pub(super) fn replay<'a>(
         arrived += instant.len();
         let settled_before = earlier(at, reach_ahead).min(five_since);
         let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));
-        let known: Vec<_> =
-            baselines.range(..near).copied().chain(near..arrived).map(|place| evidence[place]).collect();
+        let known: Vec<_> = lasting.range(..near).copied().chain(near..arrived).map(|place| evidence[place]).collect();
         let fresh = Course::new(rules, ranges, patient, dating, &known).rows(known.len() - (arrived - unsettled));
 
         let settled = rows.partition_point(|row| time(row.evidence) < settled_before);

@@ -5,6 +5,7 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use super::age::SpansByAge;
+use super::percentile::PercentileTable;
 use super::spelling::{Grammar, LONGEST_SPELLING};
 use super::{Direction, Interval, Specimen, Unit, unit};
 use crate::text::{Label, fold};
@@ -35,6 +36,9 @@ pub struct Analyte {
     /// Where children's limits lie, in the first unit.
     pub(super) child_low: SpansByAge,
     pub(super) child_high: SpansByAge,
+    pub percentiles: Option<PercentileTable>,
+    /// Another analyte's percentiles go by it, as pressure's do by height.
+    pub picks_columns: bool,
     pub gives: Option<Gives>,
     pub correction: Option<Correction>,
     /// The analyte of which it is a part.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::{Analyte, Finding, Grade, Interval, Truth};
+use super::{Analyte, Finding, Grade, Interval, Reading, Truth};
 
 #[derive(Debug)]
 pub struct Criterion {
@@ -61,6 +61,7 @@ pub(super) enum Guard {
     NoValue,
     Baseline(Direction, bool),
     Child(bool),
+    Adolescent,
     Reported(Arc<Finding>),
 }
 
@@ -108,6 +109,7 @@ impl Comparison {
 pub(super) enum Anchor {
     Limit(Direction),
     Baseline,
+    Percentile(u8),
 }
 
 impl Criterion {
@@ -127,7 +129,7 @@ impl Criterion {
         !self.ceiling_only && self.clauses.iter().all(|clause| matches!(clause, Clause::Value(_)))
     }
 
-    /// Whether its cut depends on the patient's range or baseline.
+    /// Whether its cut depends on the patient's range, baseline or percentiles.
     pub fn is_relative(&self) -> bool {
         self.comparisons().any(|comparison| comparison.anchor.is_some())
     }
@@ -168,7 +170,13 @@ impl Criterion {
     }
 
     pub fn is_for_children(&self) -> bool {
-        matches!(self.guard, Some(Guard::Child(true)))
+        matches!(self.guard, Some(Guard::Child(true) | Guard::Adolescent))
+    }
+
+    /// Whether it can judge this reading of a child.
+    pub(super) fn reaches_child(&self, reading: &Reading) -> bool {
+        let uses_percentile = self.comparisons().any(|one| matches!(one.anchor, Some((Anchor::Percentile(_), _))));
+        matches!(self.guard, Some(Guard::Child(true))) && !(uses_percentile && reading.percentiles.is_empty())
     }
 
     pub fn partner(&self) -> Option<&Analyte> {

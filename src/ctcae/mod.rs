@@ -12,6 +12,7 @@ mod load;
 mod measure;
 mod names;
 mod parse;
+mod percentile;
 mod reading;
 mod reason;
 mod remarks;

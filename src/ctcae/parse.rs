@@ -4,10 +4,10 @@
 //! entry      = ( criterion | "judged" ) { "or" ( criterion | "judged" ) }
 //! criterion  = clause { "and" clause } [ "if" guard ]
 //! clause     = [ "not" ] finding | severity | term ">= grade" GRADE | number-finding op NUMBER | [ [ "last" ] analyte ] op bound [ span ]
-//! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" ) [ ( "+" | "-" ) amount ]
+//! bound      = amount | [ NUMBER "x" ] ( "LLN" | "ULN" | "baseline" | "P" NUMBER ) [ ( "+" | "-" ) amount ]
 //! amount     = NUMBER unit { "|" NUMBER unit }
 //! span       = ( "for >" | "within" | "in the last" ) NUMBER ( "h" | "d" )
-//! guard      = "no baseline" | "no value" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | finding
+//! guard      = "no baseline" | "no value" | "baseline" [ "not" ] ( "high" | "low" ) | "adult" | "child" | "adolescent" | finding
 //! pairs      = "two of (" sign { ";" sign } ") within" NUMBER ( "h" | "d" )
 //! sign       = criterion { "or" criterion }
 //! ```
@@ -57,6 +57,9 @@ impl Criterion {
         let clauses = clauses.collect::<Result<Vec<_>, _>>()?;
         let needs_value = matches!(guard, Some(Guard::NoBaseline | Guard::Baseline(..)))
             || clauses.iter().any(|clause| matches!(clause, Clause::Partner(..)));
+        if matches!(guard, Some(Guard::Adolescent)) && analyte.is_none() {
+            return Err("`if adolescent` needs a comparison of the term's own value".into());
+        }
         if needs_value && analyte.is_none() && !clauses.iter().any(|clause| matches!(clause, Clause::Reported(..))) {
             return Err("a baseline or a second measurement needs a comparison of the term's own value".into());
         }
@@ -121,6 +124,7 @@ fn parse_guard(text: &str, names: &Names) -> Result<Guard, String> {
         ["baseline", "not", "low"] => Guard::Baseline(Direction::Low, false),
         ["adult"] => Guard::Child(false),
         ["child"] => Guard::Child(true),
+        ["adolescent"] => Guard::Adolescent,
         [finding] => Guard::Reported(names.finding(finding, false)?),
         _ => return Err(format!("`if {text}` is not a condition that can follow `if`")),
     })
@@ -197,6 +201,12 @@ fn parse_comparison(op: Op, words: &[&str], analyte: &Analyte) -> Result<Compari
         Some(&"LLN") => Anchor::Limit(Direction::Low),
         Some(&"ULN") => Anchor::Limit(Direction::High),
         Some(&"baseline") => Anchor::Baseline,
+        Some(word) if let Some(Ok(percentile)) = word.strip_prefix('P').map(str::parse) => {
+            if !analyte.percentiles.as_ref().is_some_and(|table| table.male.has(percentile)) {
+                return Err(format!("{} has no percentile {word}", analyte.key()));
+            }
+            Anchor::Percentile(percentile)
+        }
         _ if factor.is_some() => return Err("`x` must be followed by LLN, ULN or baseline".into()),
         _ => return Ok(Comparison { op, anchor: None, amount: Some(parse_amount(words, analyte, Unit::convert)?) }),
     };

@@ -39,6 +39,9 @@ pub struct Reading<'r> {
     pub value: Interval,
     pub low: Limit,
     pub high: Limit,
+    /// A child's, where the analyte has a table for their age.
+    pub percentiles: Vec<(u8, Interval)>,
+    pub is_adolescent: bool,
     pub at: Option<Timestamp>,
     pub trust: Trust,
     /// The caller's number for where it came from.

@@ -26,6 +26,7 @@ pub enum Reason {
     CensoredValue,
     NoReferenceRange,
     UnreadableRange,
+    UnknownPercentile,
     UnprovenDuration,
     NoSeverity,
     ConflictingEvidence,

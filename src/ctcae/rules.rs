@@ -183,6 +183,8 @@ pub struct PolicySettings {
     pub gap_hours: i64,
     pub pair_seconds: i64,
     pub adult_age: i16,
+    pub adolescent_age: i16,
+    pub height_age: SignedDuration,
     pub baseline_age: SignedDuration,
     pub future_slack: SignedDuration,
     pub alive_after: SignedDuration,
@@ -273,20 +275,22 @@ impl Rules {
         analyte.gives.as_ref().map_or(analyte, |gives| &self.analytes[gives.analyte])
     }
 
-    /// Whether a term grades it, or it goes into the value of another analyte.
+    /// Whether a term grades it, or it goes into the value or the percentiles of another analyte.
     pub fn is_used(&self, analyte: &Analyte) -> bool {
         let goes_into = |other: &Arc<Analyte>| {
             let parts = other.gives.iter().flat_map(|gives| [gives.plus, gives.percent_of]).flatten();
             parts.chain(other.correction.as_ref().map(|correction| correction.by)).any(|part| part == analyte.index)
         };
-        self.terms_of(self.graded_as(analyte)).next().is_some() || self.analytes.iter().any(goes_into)
+        analyte.picks_columns
+            || self.terms_of(self.graded_as(analyte)).next().is_some()
+            || self.analytes.iter().any(goes_into)
     }
 
     pub fn terms_of(&self, analyte: &Analyte) -> impl Iterator<Item = &Term> + use<'_> {
         self.graded_by.get(analyte.index).into_iter().flatten().map(|index| &self.terms[*index])
     }
 
-    /// How far results can lie from one another and still bear on a grade or a watch, baselines aside.
+    /// How far results can lie from one another and still bear on a grade or a watch, baselines and heights aside.
     pub fn reach(&self) -> Reach {
         let of_watches = self.watches.iter().flat_map(|watch| &watch.criteria);
         self.reach_of(self.measured_criteria().chain(of_watches))

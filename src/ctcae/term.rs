@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::parse::{JUDGED, alternatives};
-use super::{Analyte, Classes, Criterion, Direction, Finding, Grade};
+use super::{Analyte, Classes, Criterion, Direction, Finding, Grade, Reading};
 use crate::text::{Label, fold};
 
 /// A CTCAE term, or a site's own.
@@ -31,7 +31,7 @@ pub struct Term {
     pub scale: Option<String>,
     /// The official wording of each grade, from the site's catalog.
     pub wording: BTreeMap<Grade, String>,
-    /// A child's measurements are not graded.
+    /// A child's measurements are graded only by the criteria that are for children.
     pub adults_only: bool,
     /// Its analytes are halves of one reading, even where they come seconds apart.
     pub paired: bool,
@@ -91,6 +91,17 @@ impl Term {
     pub fn criteria_on<'a>(&'a self, analyte: &Analyte) -> impl Iterator<Item = &'a Criterion> + use<'a> {
         let index = analyte.index;
         self.criteria.iter().filter(move |criterion| criterion.analyte.as_ref().is_some_and(|own| own.index == index))
+    }
+
+    /// Whether a criterion is set aside for a child.
+    pub fn is_for_adults(&self, criterion: &Criterion) -> bool {
+        self.adults_only && criterion.analyte.is_some() && !criterion.is_for_children()
+    }
+
+    /// Whether a child's reading has a criterion at each grade at which an adult's has one.
+    pub fn grades_child(&self, reading: &Reading) -> bool {
+        let own = || self.criteria_on(reading.analyte);
+        !self.adults_only || own().all(|any| own().any(|one| one.grade == any.grade && one.reaches_child(reading)))
     }
 
     /// The side on which an analyte's value alone shows it.

@@ -17,6 +17,7 @@ impl Wording<'_> {
                 Reason::DoubtfulSpecimen => "question.new-specimen",
                 Reason::DoubtfulDeath => "question.score",
                 Reason::NoReferenceRange => "question.range",
+                Reason::UnknownPercentile => "question.height",
                 Reason::CensoredValue => "question.exact-value",
                 Reason::UnprovenDuration => "question.duration",
                 Reason::ConflictingEvidence => "question.conflict",
@@ -80,6 +81,11 @@ impl Wording<'_> {
                 measured.baseline.as_ref().map(|(baseline, _)| dated(baseline)).unwrap_or_default(),
             );
             line("explain.with", measured.partner.as_deref().map(dated).unwrap_or_default());
+            for (evidence, height) in sample.inputs.iter().filter(|(_, input)| input.analyte.picks_columns) {
+                let (name, value) = (height.analyte.label.get(self.lang), quantity(height.value, height.unit));
+                let when = evidence.at.map(|at| at.brief()).unwrap_or_default();
+                line("explain.with", format!("{name} {value}, {when} ({})", evidence.reference()));
+            }
         }
         line("explain.findings", row.findings().map(|findings| self.answers(findings)).unwrap_or_default());
         let worked_out = |criterion: &Criterion| {
@@ -96,7 +102,7 @@ impl Wording<'_> {
             let higher =
                 term.criteria_on(measured.sample.reading.analyte).filter(|criterion| criterion.grade > grades.ceiling);
             let next = higher
-                .filter(|criterion| measured.case().cut(criterion).is_some())
+                .filter(|criterion| measured.cut(term, criterion).is_some())
                 .min_by_key(|criterion| criterion.grade);
             line("explain.not-met", next.map(worked_out).unwrap_or_default());
         }

@@ -4,7 +4,7 @@ use serde_json::json;
 use toxgrade::{Grader, Version};
 
 use crate::reference::table;
-use crate::support::attention::{NONE, alerts_by};
+use crate::support::attention::{NONE, alerts_by, flags, written};
 use crate::support::*;
 
 /// The birth date of someone who is this old on day 15.
@@ -155,4 +155,151 @@ fn the_spans_hold_calipers_limits() {
         }
     }
     assert!(wrong.is_empty() && checked > 400, "{checked}\n{}", wrong.join("\n"));
+}
+
+fn height(centimetres: &str) -> Observation {
+    lab("8302-2", centimetres, "cm")
+}
+
+fn hypertension(version: Version, who: (&str, jiff::Span), course: &[Observation]) -> String {
+    graded_by(grader(version), "Hypertension", who, course)
+}
+
+/// CDC's median for a boy of 9 is 133.5 cm. NHLBI's percentiles for him are 114/75, 118/79 and 125/87.
+#[test]
+fn a_childs_pressure_goes_by_percentiles() {
+    for (systolic, diastolic, five, six) in [
+        ("114", "75", "0/0", "0/0"),
+        ("115", "60", "1/1", "0/0"),
+        ("100", "76", "1/1", "0/0"),
+        ("117", "78", "1/1", "0/0"),
+        ("118", "60", "2/2", "2/2"),
+        ("100", "79", "2/2", "2/2"),
+        ("130", "92", "2/2", "2/2"),
+        ("131", "60", "3/3", "3/3"),
+        ("100", "93", "3/3", "3/3"),
+    ] {
+        let course = [height("133.5"), pressure(systolic, diastolic)];
+        let found = [Version::V5, Version::V6].map(|version| hypertension(version, ("male", years(9)), &course));
+        assert_eq!(found, [five, six], "{systolic}/{diastolic}");
+    }
+}
+
+/// From the shortest boy of 9 to the tallest, the 99th percentile is 120 to 129; for girls, 121 to 127.
+#[test]
+fn without_a_recent_height_or_the_sex_the_cut_is_a_span() {
+    let of = |sex, heights: &[Observation], systolic| {
+        hypertension(Version::V5, (sex, years(9)), &[heights, &[pressure(systolic, "60")]].concat())
+    };
+    let open = "2/3 unknown-percentile";
+    assert_eq!(["109", "125", "126", "134", "135"].map(|one| of("male", &[], one)), ["0/0", "2/2", open, open, "3/3"]);
+    for (heights, expected) in [
+        (vec![height("120")], "3/3"),
+        (vec![lab("8302-2", "58", "[in_i]")], "2/2"),
+        (vec![lab("8302-2", "1.2", "m").at("2026-01-15T08:10:00Z")], "3/3"),
+        (vec![height("120").on(1), height("147").on(2)], "2/2"),
+        (vec![height("120"), height("147")], open),
+        (vec![height("120").on(17)], open),
+        (vec![height("118").at("2025-07-20T08:00:00Z")], "3/3"),
+        (vec![height("118").at("2025-07-18T08:00:00Z")], open),
+        (vec![height("1.2")], open),
+    ] {
+        assert_eq!(of("male", &heights, "128"), expected, "{heights:?}");
+    }
+    // At the median height, a girl's is 124 and a boy's 125.
+    assert_eq!(["female", "male", "unknown"].map(|sex| of(sex, &[height("133")], "130")), ["3/3", "2/2", open]);
+}
+
+/// The tallest boys' 90th and 95th percentiles are 123/79 and 127/83 at 12, and 126/79 and 130/83 at 13.
+#[test]
+fn an_adolescent_has_fixed_cuts_too() {
+    let at = |age, systolic, diastolic| {
+        hypertension(Version::V5, ("male", years(age)), &[height("195"), pressure(systolic, diastolic)])
+    };
+    assert_eq!([at(12, "120", "60"), at(13, "119", "60"), at(13, "120", "60")], ["0/0", "0/0", "1/1"]);
+    assert_eq!([at(12, "110", "80"), at(13, "110", "79"), at(13, "110", "80")], ["1/1", "0/0", "2/2"]);
+    assert_eq!([at(17, "129", "60"), at(17, "130", "60"), at(18, "130", "60")], ["1/1", "2/2", "1/1"]);
+}
+
+#[test]
+fn an_infants_pressure_has_no_grade() {
+    for version in VERSIONS {
+        assert_eq!(hypertension(version, ("male", days(364)), &[pressure("130", "70")]), "- pediatric");
+        assert_eq!(hypertension(version, ("male", years(1)), &[pressure("130", "70")]), "3/3");
+    }
+    // CDC's table of stature starts at 2. The 99th percentile at 1 is 105 to 114.
+    let course = [height("76"), pressure("115", "40")];
+    assert_eq!(hypertension(Version::V5, ("male", years(1)), &course), "2/3 unknown-percentile");
+}
+
+#[test]
+fn an_old_height_decides_an_alert_and_is_among_the_evidence() {
+    let course = [height("118").at("2025-08-15T08:00:00Z"), pressure("128", "60")].map(|one| one.of("child"));
+    assert_eq!(alerts_by("", &course), ["o1 flagged 3/3"]);
+    assert!(written("AdverseEvent", "", &course)[0].to_string().contains("Observation/o0"));
+}
+
+#[test]
+fn a_pressure_that_may_still_be_grade_3_clears_no_flag() {
+    let course = |last| [pressure("150", "60").on(14), pressure(last, "60")].map(|one| one.of("child"));
+    assert_eq!(flags(&course("130")), ["hypertension"]);
+    assert_eq!(flags(&course("125")), NONE);
+}
+
+#[test]
+fn a_local_scale_that_leaves_children_out_says_so() {
+    let site = with_mappings("[term.hypertension]\ngrade.3 = [\"systolic >= 170 mmHg\"]").unwrap();
+    let found = graded_by(&site, "Hypertension", ("male", years(9)), &[lab("8480-6", "175", "mmHg")]);
+    assert_eq!(found, "2/2 pediatric local-scale");
+}
+
+#[test]
+fn percentiles_that_do_not_fit_are_refused() {
+    let table = |female: &str, male: &str| {
+        format!("[analyte.systolic.percentiles]\nby = \"height\"\nfemale = [{female}]\nmale = [{male}]")
+    };
+    let narrow = "{ age = 1, percentile = 90, columns = [100] }";
+    for (text, cause) in [
+        (table("", narrow), "one row for each"),
+        (table(narrow, narrow), "a value for each"),
+        ("[term.hypertension]\ngrade.1 = [\"systolic > P80 if child\"]".to_owned(), "no percentile P80"),
+    ] {
+        let error = with_mappings(&text).err().unwrap().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+#[allow(clippy::float_arithmetic, reason = "CDC's formula has a power")]
+fn every_cut_is_nhlbis_at_cdcs_heights() {
+    let stature = table("terminology/cdc_stature_lms.tsv");
+    let mut checked = 0;
+    for row in table("terminology/paediatric_bp.tsv").iter().filter(|row| row["source"] == "NHLBI2004") {
+        let (sex, age) = (row["sex"].as_str(), row["age_years"].parse::<i32>().unwrap());
+        // The first pressure that is beyond the percentile, and its grade.
+        let (beyond, grade) = match row["bp_percentile"].as_str() {
+            "90" => (1, 1),
+            "95" => (0, 2),
+            "99" => (6, 3),
+            _ => continue,
+        };
+        let months = format!("{}.5", age * 12 + 3);
+        let Some(lms) = stature.iter().find(|lms| lms["sex"] == sex && lms["age_months"] == months) else { continue };
+        let [l, m, s] = ["L", "M_cm", "S"].map(|key| lms[key].parse::<f64>().unwrap());
+        for (column, z) in [(5, -1.645), (10, -1.282), (25, -0.674), (50, 0.0), (75, 0.674), (90, 1.282), (95, 1.645)] {
+            let tall = height(&format!("{:.1}", m * (1.0 + l * s * z).powf(1.0 / l)));
+            for (part, loinc, fixed) in [("sbp", "8480-6", [120, 130]), ("dbp", "8462-4", [80, 80])] {
+                let cut = row[&format!("{part}_height_p{column}")].parse::<i32>().unwrap() + beyond;
+                for (value, expected) in [(cut - 1, grade - 1), (cut, grade)] {
+                    let as_adolescent = fixed.iter().filter(|cut| age >= 13 && value >= **cut).count();
+                    let course = [tall.clone(), lab(loinc, &value.to_string(), "mmHg")];
+                    let found = hypertension(Version::V5, (sex, years(age).months(3).days(15)), &course);
+                    assert_eq!(found, format!("{0}/{0}", as_adolescent.max(expected)), "{value} in {column}: {row:?}");
+                    checked += 1;
+                }
+            }
+        }
+    }
+    assert_eq!(checked, 2 * 16 * 3 * 7 * 4);
 }

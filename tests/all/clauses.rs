@@ -141,7 +141,7 @@ fn a_measurement_meets_each_clause() {
         (SIX, "Hypertension", from(["130", "70"], pressure("140", "99")), "2/2"),
         (SIX, "Hypertension", child_for_two_hours("180", "90"), "4/4"),
         (SIX, "Hypertension", child_for_two_hours("150", "110"), "4/4"),
-        (ALL, "Hypertension", child_for_two_hours("150", "95"), "- pediatric"),
+        (ALL, "Hypertension", child_for_two_hours("150", "95"), "3/3"),
         (SIX, "Hypertension", vec![report("hypertension").of("child").findings("intervention")], "2/2"),
         (SIX, "Left ventricular", fraction("45", "39"), "3/3"),
         (SIX, "Left ventricular", fraction("35", "25"), "3/3"),

@@ -102,7 +102,7 @@ fn only_like_clears_like() {
 }
 
 #[test]
-fn a_childs_crisis_ends_at_a_pressure_that_would_be_normal_in_an_adult() {
+fn a_childs_crisis_ends_at_a_normal_pressure() {
     let course = |last: Observation| {
         [pressure("190", "125").at(&hour(0)), pressure("190", "125").at(&hour(2)), last].map(|one| one.of("child"))
     };

@@ -270,7 +270,7 @@ fn fever_and_hypothermia() {
 fn hypertension() {
     assert_eq!(v5("Hypertension", &[pressure("125", "102")]), "3/3");
     assert_eq!(v5("Hypertension", &[lab("8480-6", "150", "mmHg")]), "2/2");
-    assert_eq!(v5("Hypertension", &[pressure("150", "95").of("child")]), "- pediatric");
+    assert_eq!(v5("Hypertension", &[pressure("150", "95").of("child")]), "3/3");
     bands(Version::V6, "Hypertension", |value| vec![pressure(value, "70")], "139:0 140:2 160:2/3 180:2/4");
     let earlier = |systolic| pressure(systolic, "70").at("2026-01-15T06:30:00Z");
     assert_eq!(v6("Hypertension", &[earlier("185"), pressure("182", "70")]), "4/4");

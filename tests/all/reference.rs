@@ -195,7 +195,7 @@ const FITS: &str = "hemoglobin: hemoglobin MCnc,SCnc blood; leukocytes: leukocyt
     glucose: glucose MCnc,SCnc blood; albumin: albumin MCnc,SCnc blood; urate: urate MCnc,SCnc blood; cholesterol: cholesterol MCnc,SCnc blood
     hdl: hdl MCnc,SCnc blood; ldl: ldl MCnc,SCnc blood; triglyceride: triglyceride MCnc,SCnc blood; tsh: thyrotropin ACnc blood
     vitamin-d: calcidiol MCnc,SCnc blood; temperature: body Temp any; systolic: systolic Pres Arterial,Brachial,Radial; diastolic: diastolic Pres Arterial,Brachial,Radial
-    weight: weight Mass ^Patient; bmi: mass Ratio ^Patient; stools: bowel Find ^Patient; qtc: qtc Time Heart
+    weight: weight Mass ^Patient; height: height Len ^Patient; bmi: mass Ratio ^Patient; stools: bowel Find ^Patient; qtc: qtc Time Heart
     ejection-fraction: ejection VFr Heart.ventricle.left; fev1: 1.0 RelVol Respiratory; vital-capacity: capacity RelVol Respiratory
     dlco: monoxide FldConduct Respiratory";
 

@@ -67,7 +67,7 @@ fn a_japanese_export_is_read_with_its_time_sex_and_age() {
     let table = "検査結果一覧\r\n患者ID,性別,生年月日,採取日,採取時刻,検査項目,結果値,単位,基準値\r\n\
         0012,女,2020/4/1,2026/1/15,8:30,血小板数,４．５,万/μL,15.8～34.8\r\n0012,女,2020/4/1,2026/1/15,8:30,収縮期血圧,170,mmHg,\r\n";
     let output = grade("in.csv", encoding_rs::SHIFT_JIS.encode(table).0, "--time-zone Asia/Tokyo");
-    assert_eq!(worst(&output), ["3 Platelet 3", "4 pediatric"]);
+    assert_eq!(worst(&output), ["3 Platelet 3", "4 Hypertension 3"]);
     assert_eq!(output.rows()[0]["time"], "2026-01-15T08:30:00+09:00");
 }
 

@@ -45,9 +45,10 @@ fn level(point: &Point) -> Option<Level> {
 /// Whether a result is milder than a sign only because it says less: a symptom that is "still there", or a fever
 /// without a new neutrophil count.
 fn leaves_open(point: &Point, old: &Sign) -> bool {
-    let wants_a_reading = [Reason::NoPartner, Reason::UnprovenDuration, Reason::CensoredValue]
-        .iter()
-        .any(|why| point.row.reasons.contains(*why));
+    let wants_a_reading =
+        [Reason::NoPartner, Reason::UnprovenDuration, Reason::CensoredValue, Reason::UnknownPercentile]
+            .iter()
+            .any(|why| point.row.reasons.contains(*why));
     let may_be_as_bad =
         point.row.is_bare_presence() && point.is_result() && !point.row.reasons.contains(Reason::NoSeverity);
     match level(point) {

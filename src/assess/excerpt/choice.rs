@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::position::{Position, is_before, rows_of};
 use super::{reach_of_terms, time};
 use crate::assess::attention::{self, Concern, Told};
+use crate::assess::grading::is_childs_height;
 use crate::assess::{Assessment, GradedFrom, Point, Row, Sample};
 use crate::clock::later;
 use crate::ctcae::{Analyte, Criterion, Nature, Reach, Trust};
@@ -71,6 +72,7 @@ impl<'c, 'a> Choice<'c, 'a> {
         let mut choice = Self { whole, all, told, whole_from, checkpoints: Vec::new(), pinned, context };
         choice.take_what_is_in_reach(lately, open_from);
         choice.context.add(all.iter().copied().filter(|evidence| evidence.addendum().is_some()));
+        choice.context.add(all.iter().copied().filter(|one| is_childs_height(one, whole.rules, &whole.patient)));
         choice.take_baselines();
         choice.take_monitored_tests();
         let terms: BTreeMap<_, _> =

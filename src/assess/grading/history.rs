@@ -62,5 +62,5 @@ fn mean<'a>(
     // Thirds are cut off at one place, so that two means a whole number apart stay so.
     let value = sum.map(|sum| (sum / weights).round_dp(10));
     let unknown = Limit::Assumed(unit.plausible);
-    Some(Reading { analyte, unit, value, low: unknown, high: unknown, ..first.clone() })
+    Some(Reading { analyte, unit, value, low: unknown, high: unknown, percentiles: Vec::new(), ..first.clone() })
 }

@@ -98,7 +98,7 @@ impl<'a> Course<'_, 'a> {
 
     /// Why the term's usual criteria cannot judge the value.
     fn lacks(&self, case: &Case, reading: &Reading, term: &Term) -> Option<Reason> {
-        if term.adults_only && case.child {
+        if case.child && !term.grades_child(reading) {
             return Some(Reason::Pediatric);
         }
         (case.baseline.is_none() && term.criteria_on(reading.analyte).all(Criterion::uses_baseline))

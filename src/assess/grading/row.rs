@@ -77,6 +77,11 @@ pub struct Measured<'a> {
 }
 
 impl<'a> Measured<'a> {
+    /// The value at which one of the term's criteria begins for this patient.
+    pub fn cut(&self, term: &Term, criterion: &Criterion) -> Option<rust_decimal::Decimal> {
+        self.case().cut(criterion).filter(|_| !(self.child && term.is_for_adults(criterion)))
+    }
+
     /// Enough of its case to work out the cuts again.
     pub fn case(&self) -> Case<'_, 'a> {
         let baseline = self.baseline.as_ref().map(|(sample, value)| Baseline {

@@ -5,6 +5,7 @@ use rust_decimal::Decimal;
 use super::dating::Dating;
 use super::limits::{SiteRanges, narrowed};
 use super::nearby::around;
+use super::percentiles::{heights_for, percentiles};
 use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, Direction, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
 use crate::intake::{Evidence, Item, Measurement, Moment, Range};
@@ -17,7 +18,7 @@ pub struct Sample<'a> {
     pub reading: Reading<'a>,
     pub evidence: &'a Evidence<'a>,
     pub measurement: &'a Measurement<'a>,
-    /// The other results from which its value was computed.
+    /// The other results from which its value or its percentiles were computed.
     pub inputs: Vec<Source<'a>>,
     pub reasons: Reasons,
 }
@@ -31,6 +32,8 @@ impl Sample<'_> {
 
 /// Why a measurement gives no reading, and the other analyte that this concerns.
 pub type Unusable<'a> = (Reason, Option<&'a Analyte>);
+
+type ByHeight<'a> = (Vec<(u8, Interval)>, Vec<Source<'a>>);
 
 /// A value on its way to being a reading.
 struct Draft<'a> {
@@ -82,7 +85,7 @@ impl<'a> Sampler<'a> {
             Some(gives) => self.give(&mut draft, gives, evidence)?,
             None => self.keep(&mut draft, evidence)?,
         }
-        let Draft { analyte, unit, value, ranges, inputs, mut reasons } = draft;
+        let Draft { analyte, unit, value, ranges, mut inputs, mut reasons } = draft;
         let [mut low, mut high] =
             self.ranges.limits(self.rules.policy.adult_age, ranges, analyte, unit, patient, evidence.at);
         // A flag on a percentage says nothing of the count.
@@ -103,8 +106,30 @@ impl<'a> Sampler<'a> {
             None if evidence.has_unknown_modifier => Trust::Qualified,
             None => Trust::Sound,
         };
-        let reading = Reading { analyte, unit, value, low, high, at, trust, source };
+        let (percentiles, heights) = self.percentiles(analyte, unit, patient, evidence.at).unwrap_or_default();
+        inputs.extend(heights);
+        let is_adolescent = self.is_adolescent(patient, evidence.at);
+        let reading = Reading { analyte, unit, value, low, high, percentiles, is_adolescent, at, trust, source };
         Ok(Sample { reading, evidence, measurement, inputs, reasons })
+    }
+
+    /// A child's percentiles, with the heights that they go by.
+    fn percentiles(
+        &self,
+        analyte: &Analyte,
+        unit: &Unit,
+        patient: &Patient,
+        at: Option<Moment>,
+    ) -> Option<ByHeight<'a>> {
+        let table = analyte.percentiles.as_ref().filter(|_| patient.is_under(self.rules.policy.adult_age, at))?;
+        let heights = heights_for(at?, &self.by_analyte[table.by], (self.rules, patient, self.dating));
+        let found = percentiles(analyte, unit, patient, at?, &heights)?;
+        (!found.is_empty()).then_some((found, heights))
+    }
+
+    fn is_adolescent(&self, patient: &Patient, at: Option<Moment>) -> bool {
+        let policy = &self.rules.policy;
+        patient.is_under(policy.adult_age, at) && !patient.is_under(policy.adolescent_age, at)
     }
 
     /// What a value would be graded as, with no range and no correction.
@@ -123,6 +148,8 @@ impl<'a> Sampler<'a> {
             value,
             low,
             high,
+            percentiles: self.percentiles(analyte, unit, patient, at).unwrap_or_default().0,
+            is_adolescent: self.is_adolescent(patient, at),
             at: at.map(Moment::instant),
             trust: Trust::Sound,
             source: usize::MAX,

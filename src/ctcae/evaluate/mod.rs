@@ -192,8 +192,7 @@ impl<'a, 'r> Case<'a, 'r> {
 
     /// None where the criterion is false, does not apply, or was not asked about at all.
     fn judge(&self, term: &Term, criterion: &Criterion, standing: Option<Direction>) -> Option<Judgement> {
-        let is_for_adults = term.adults_only && criterion.analyte.is_some() && !criterion.is_for_children();
-        if self.child && is_for_adults {
+        if self.child && term.is_for_adults(criterion) {
             return None;
         }
         let mut all = self.judge_clauses(criterion, standing)?;
@@ -247,6 +246,7 @@ impl<'a, 'r> Case<'a, 'r> {
             Some(Guard::NoBaseline) => self.baseline.is_none(),
             Some(Guard::Baseline(direction, wanted)) => (standing == Some(*direction)) == *wanted,
             Some(Guard::Child(wanted)) => self.child == *wanted,
+            Some(Guard::Adolescent) => self.child && self.reading.is_some_and(|reading| reading.is_adolescent),
             Some(Guard::Reported(finding)) => self.findings.get(finding) == Some(Answer::Holds(true)),
         }
     }
@@ -301,7 +301,9 @@ impl<'a, 'r> Case<'a, 'r> {
         let assumed = matches!(comparison.anchor, Some((Anchor::Limit(side), _)) if matches!(reading.limit(side), Limit::Assumed(_)));
         reasons.add_if(assumed, Reason::NoReferenceRange);
         if truth == Truth::Unknown {
-            reasons.add_if(!assumed || reading.value.as_point().is_none(), Reason::CensoredValue);
+            let is_span = matches!(comparison.anchor, Some((Anchor::Percentile(_), _))) && bound.as_point().is_none();
+            reasons.add_if(is_span, Reason::UnknownPercentile);
+            reasons.add_if(!(assumed || is_span) || reading.value.as_point().is_none(), Reason::CensoredValue);
         }
         if truth != Truth::False && reading.trust == Trust::Biased(comparison.op.direction) {
             truth = Truth::Unknown;
@@ -310,7 +312,7 @@ impl<'a, 'r> Case<'a, 'r> {
         Judgement { truth, reasons, informed: true }
     }
 
-    /// None where it names a baseline that there is not.
+    /// None where it names a baseline or a percentile that there is not.
     fn bound(&self, comparison: &Comparison, reading: &Reading) -> Option<Interval> {
         let amount = comparison.amount.as_ref().and_then(|amounts| amounts.get(reading.unit.index).copied());
         let Some((anchor, factor)) = comparison.anchor else { return amount.map(Interval::point) };
@@ -318,6 +320,7 @@ impl<'a, 'r> Case<'a, 'r> {
             Anchor::Limit(side) if self.purpose == Purpose::Watch => reading.limit_or_usual(side),
             Anchor::Limit(side) => reading.limit(side).interval(),
             Anchor::Baseline => self.baseline?.value?,
+            Anchor::Percentile(wanted) => reading.percentiles.iter().find(|(own, _)| *own == wanted)?.1,
         };
         Some(anchor.map(|value| value.saturating_mul(factor).saturating_add(amount.unwrap_or_default())))
     }

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use rust_decimal::Decimal;
 
 use super::format::{AnalyteEntry, Mappings, PairEntry};
+use super::percentiles;
 use crate::ctcae::analyte::Correction;
 use crate::ctcae::spelling::Grammar;
 use crate::ctcae::unit::normalise;
@@ -112,6 +113,8 @@ fn analyte(
         is_never_zero: entry.never_zero == Some(true),
         child_low: entry.child_lln.clone().unwrap_or_default(),
         child_high: entry.child_uln.clone().unwrap_or_default(),
+        percentiles: entry.percentiles.as_ref().map(|entry| percentiles::table(entry, mappings)).transpose()?,
+        picks_columns: entry.columns.is_some(),
         gives: gives.transpose()?,
         correction,
         at_most: entry.at_most.as_ref().map(other).transpose()?,

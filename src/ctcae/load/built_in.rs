@@ -13,6 +13,7 @@ const OF_EVERY_VERSION: &[Source] = built_in!(
     "units.toml",
     "analytes.toml",
     "children.toml",
+    "percentiles.toml",
     "snomed-npu.toml",
     "lookalikes.toml",
     "names.toml",

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::Source;
+use super::percentiles::{ColumnsEntry, PercentilesEntry};
 use crate::ctcae::age::SpansByAge;
 use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
@@ -71,6 +72,8 @@ layered!(AnalyteEntry {
     uln: Interval,
     child_lln: SpansByAge,
     child_uln: SpansByAge,
+    percentiles: PercentilesEntry,
+    columns: ColumnsEntry,
     gives: GivesEntry,
     at_most: String,
     outranks: Vec<String>,
@@ -120,6 +123,8 @@ layered!(PolicyEntry {
     gap_hours: u16,
     pair_seconds: u16,
     adult_age: u8,
+    adolescent_age: u8,
+    height_days: u16,
     baseline_days: u16,
     future_hours: u16,
     alive_hours: u16,

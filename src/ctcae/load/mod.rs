@@ -6,6 +6,7 @@ mod drugs;
 mod findings;
 mod format;
 mod names;
+mod percentiles;
 mod precedence;
 mod terms;
 mod watches;
@@ -89,6 +90,8 @@ fn settings(name: Policy, entry: &PolicyEntry) -> PolicySettings {
         pair_seconds: entry.pair_seconds.unwrap_or_default().into(),
         gap_hours: entry.gap_hours.unwrap_or_default().into(),
         adult_age: entry.adult_age.unwrap_or_default().into(),
+        adolescent_age: entry.adolescent_age.unwrap_or_default().into(),
+        height_age: days(entry.height_days),
         baseline_age: days(entry.baseline_days),
         future_slack: hours(entry.future_hours),
         alive_after: hours(entry.alive_hours),

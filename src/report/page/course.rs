@@ -102,7 +102,7 @@ fn bands(term: &Term, analyte: &Analyte, measured: &Measured) -> Vec<Value> {
     let band = |grade| {
         let criteria =
             term.criteria_on(analyte).filter(|criterion| criterion.grade == grade && criterion.is_decided_by_value());
-        let cuts = criteria.filter_map(|criterion| Some((measured.case().cut(criterion)?, criterion.direction()?)));
+        let cuts = criteria.filter_map(|criterion| Some((measured.cut(term, criterion)?, criterion.direction()?)));
         let (cut, _) = cuts.min_by_key(|(cut, direction)| if *direction == Direction::Low { -*cut } else { *cut })?;
         Some(json!([grade, cut.round_dp(4).normalize().to_string()]))
     };

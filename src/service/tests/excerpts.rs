@@ -121,3 +121,20 @@ async fn what_a_live_result_reads_does_not_grow_with_the_history() {
         assert!(read < 60 && all == 339, "{read} of {all}, with {} now", value(1));
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_excerpt_keeps_a_childs_height() {
+    let mut rig = Rig { site: site(Policy::Trial), ..Rig::new().await };
+    rig.config.service.cut_every = 1;
+    let born = &hours_ago(24 * 365 * 9 + 2400)[..10];
+    rig.put(json!({"resourceType": "Patient", "id": "p1-", "gender": "male", "birthDate": born}));
+    rig.put(result("height", "p1-", "8302-2", 118, "cm", 900));
+    (2..80).for_each(|step| rig.put(of("p1-", platelets(&format!("r{step}"), 250, step * 10))));
+    rig.sync().await;
+    let (read, all) = rig.read_of("Patient/p1-").await;
+    assert!(read < all / 2, "{read} of {all}");
+    // Grade 3 begins above 125 for the shortest boys of 9, and above 134 for the tallest.
+    rig.put(result("pressure", "p1-", "8480-6", 128, "mm[Hg]", 1));
+    rig.sync().await;
+    assert_eq!(rig.alerts(), ["flagged 3/3"]);
+}
