@@ -157,6 +157,17 @@ fn the_spans_hold_calipers_limits() {
     assert!(wrong.is_empty() && checked > 400, "{checked}\n{}", wrong.join("\n"));
 }
 
+#[test]
+fn a_childs_weight_gain_may_be_growth() {
+    let course = |now| [lab("29463-7", "30", "kg").on(9), lab("29463-7", now, "kg")];
+    for version in VERSIONS {
+        let of = |term, age, now| graded_by(grader(version), term, ("male", years(age)), &course(now))[..3].to_owned();
+        assert_eq!(["31.4", "31.5", "33", "36"].map(|now| of("Weight gain", 9, now)), ["0/0", "0/1", "0/2", "0/3"]);
+        assert_eq!([of("Weight gain", 18, "36"), of("Weight loss", 9, "27")], ["3/3", "2/2"]);
+    }
+    assert_eq!(alerts_by("", &course("36").map(|one| one.of("child"))), ["o1 flagged 0/3 review"]);
+}
+
 fn height(centimetres: &str) -> Observation {
     lab("8302-2", centimetres, "cm")
 }
