@@ -45,6 +45,7 @@ pub enum Noticed {
     FlaggedInAnotherUnit,
     OffScale,
     UnknownTermGrade,
+    ProCtcaeComposite,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -13,6 +13,7 @@ mod measure;
 mod names;
 mod parse;
 mod percentile;
+mod pro;
 mod reading;
 mod reason;
 mod remarks;
@@ -35,6 +36,7 @@ pub use measure::{Measure, Unreadable, number};
 pub use names::{Name, Specimen, TestNames};
 #[cfg(fuzzing)]
 pub use parse::Names;
+pub use pro::{ANSWERS, Asks, Composite, ProCtcae, ProItem, ProSymptom, Replies, Reply};
 pub use reading::{Baseline, History, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
 pub use remarks::{Doubt, Doubts, Remarks, Standing};

@@ -49,6 +49,7 @@ pub enum Reason {
     Spurious,
     Addendum,
     Answered,
+    PatientReported,
 }
 
 impl Reason {

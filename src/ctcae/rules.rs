@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Criterion, Drugs, Finding, Grade, Noticed, Remarks, Term, TestNames, Watch};
+use super::{Analyte, Criterion, Drugs, Finding, Grade, Noticed, ProCtcae, ProItem, Remarks, Term, TestNames, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -149,6 +149,8 @@ pub enum Target {
     Symptom {
         present: bool,
     },
+    /// A patient's answer to PRO-CTCAE.
+    ProItem(ProItem),
     /// A term of another version of CTCAE.
     Removed,
 }
@@ -210,6 +212,7 @@ pub struct Rules {
     pub groups: BTreeMap<String, Label>,
     pub vocabulary: Vocabulary,
     pub drugs: Drugs,
+    pub pro: ProCtcae,
     pub(super) codes: HashMap<System, HashMap<String, Target>>,
     pub test_names: TestNames,
     /// SNOMED CT codes that name no specimen.

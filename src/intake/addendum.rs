@@ -104,6 +104,7 @@ impl Item<'_> {
         match self {
             Self::Measurement(one) => Some(format!("{} {} {}", one.analyte.key(), one.value, one.unit.symbol)),
             Self::Report(report) => Some(report.content()),
+            Self::SelfReport(report) => Some(report.content()),
             Self::Ungradable(one) if one.remains == Remains::default() => None,
             Self::Ungradable(one) => {
                 let about = match one.about {

@@ -50,7 +50,7 @@ impl SiteCodes {
         self.tests.get(code).into_iter().flat_map(BTreeMap::values)
     }
 
-    fn get(&self, system: &str, code: &str) -> Option<&Target> {
+    pub(super) fn get(&self, system: &str, code: &str) -> Option<&Target> {
         let systems = self.tests.get(code.trim())?;
         systems.get(canonical(system)).or_else(|| systems.get(""))
     }

@@ -2,7 +2,7 @@ use compact_str::CompactString;
 use jiff::Timestamp;
 use smallvec::SmallVec;
 
-use super::{Addendum, Moment, Range, UnknownCode};
+use super::{Addendum, Moment, Range, SelfReport, UnknownCode};
 use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Standing, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
@@ -162,6 +162,7 @@ impl<'r> Evidence<'r> {
                 let Ungradable { reason, detail, remains, addendum, .. } = &**ungradable;
                 format!("{reason:?} {detail} {about:?} {:?} {addendum:?}", remains.findings)
             }
+            Item::SelfReport(report) => report.content(),
             Item::Unmapped(code) => code.to_string(),
         };
         format!(
@@ -197,6 +198,7 @@ impl Revision {
 pub enum Item<'r> {
     Measurement(Box<Measurement<'r>>),
     Report(Box<Report<'r>>),
+    SelfReport(Box<SelfReport<'r>>),
     Ungradable(Box<Ungradable<'r>>),
     /// A code that no term wants, as `system|code`.
     Unmapped(CompactString),
@@ -305,7 +307,7 @@ impl<'r> Item<'r> {
             Self::Measurement(measurement) => measurement.findings(),
             Self::Report(report) => &report.findings,
             Self::Ungradable(ungradable) => &ungradable.remains.findings,
-            Self::Unmapped(_) => Findings::NONE,
+            Self::SelfReport(_) | Self::Unmapped(_) => Findings::NONE,
         }
     }
 
@@ -314,7 +316,8 @@ impl<'r> Item<'r> {
             Self::Measurement(measurement) => About::Analyte(measurement.analyte),
             Self::Report(report) => About::Term(report.term),
             Self::Ungradable(ungradable) => ungradable.about,
-            Self::Unmapped(_) => About::Unknown,
+            // Once set aside, a patient's answer must not pass for a result of the term.
+            Self::SelfReport(_) | Self::Unmapped(_) => About::Unknown,
         }
     }
 }

@@ -117,6 +117,7 @@ pub struct Element<'a> {
     pub reference_range: Option<Vec<ReferenceRange<'a>>>,
     pub component: Option<Vec<Element<'a>>>,
 
+    pub questionnaire: Option<&'a RawValue>,
     pub link_id: Option<Text<'a>>,
     pub item: Option<Vec<Element<'a>>>,
     pub answer: Option<Vec<Element<'a>>>,

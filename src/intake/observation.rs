@@ -7,10 +7,13 @@ use super::codes::{KnownBy, Meaning};
 use super::evidence::{Items, Kind};
 use super::identify::Test;
 use super::json::{Element, each};
+use super::pro::Gathered;
 use super::statement::Statement;
 use super::{About, Evidence, Intake, Item, Moment, specimen};
 use crate::ctcae::{Answer, Grade, Noticed, Reason, System, Target};
 use crate::text::excerpt;
+
+const BESIDE_REPLIES: &str = "a value or a finding that comes with PRO-CTCAE answers";
 
 impl<'r> Intake<'r> {
     /// The error is why it is malformed.
@@ -71,8 +74,13 @@ impl<'r> Intake<'r> {
         let names_term =
             matches!(&own, Ok(meaning) if !matches!(meaning.target, Target::Analytes { .. } | Target::Pair(_)));
         let (mut statement, mut parts, mut unknown) = (Statement::default(), Vec::new(), Vec::new());
+        let mut replies = Gathered::new();
+        let is_reply = self.take_reply(&mut replies, concept, observation);
         for component in each(&observation.component) {
             let Some(code) = &component.code else { continue };
+            if self.take_reply(&mut replies, code, component) {
+                continue;
+            }
             match self.identify(Test { concept: code, element: component, observation }) {
                 Ok(Meaning { target: target @ (Target::Finding(_) | Target::Severity | Target::Grade), .. }) => {
                     self.add_part(&mut statement, target, component);
@@ -92,7 +100,14 @@ impl<'r> Intake<'r> {
         let empty = |own: &Result<Meaning, Item>| {
             matches!(own, Err(Item::Unmapped(_))) || (!names_term && !observation.has_value())
         };
-        let own = (parts.is_empty() || !empty(&own)).then_some((own, observation));
+        let own = match own {
+            own if replies.is_empty() => (parts.is_empty() || !empty(&own)).then_some(own),
+            Ok(measured) if !names_term && !is_reply && observation.has_value() => Some(Ok(measured)),
+            // Over a patient's answers, a term's code is only a heading, and a value may be their composite score.
+            _ if statement.is_empty() && (is_reply || !observation.has_value()) => None,
+            _ => Some(Err(Item::ungradable(Reason::PatientReported, About::Unknown, BESIDE_REPLIES))),
+        };
+        let own = own.map(|own| (own, observation));
         // A panel that is marked critical, with no part saying that it is the one.
         if own.is_none()
             && self.is_marked_critical(observation)
@@ -114,7 +129,7 @@ impl<'r> Intake<'r> {
                 Err(item) => items.push(self.unknown_term(item, element.code.as_ref(), element, &statement)),
             }
         }
-        Ok(items.into_iter().chain(unknown).collect())
+        Ok(items.into_iter().chain(self.self_reports(replies)).chain(unknown).collect())
     }
 
     fn item(
@@ -158,6 +173,7 @@ impl<'r> Intake<'r> {
                     Err(item) => self.unknown_term(item, concept, element, &statement),
                 }
             }
+            Target::ProItem(_) => Item::ungradable(Reason::PatientReported, About::Unknown, ""),
             Target::Removed => self.unknown_term(removed(), element.code.as_ref(), element, &statement),
             Target::Finding(_) | Target::Severity | Target::Grade => Item::ungradable(
                 Reason::UnusedFinding,

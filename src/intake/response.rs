@@ -1,4 +1,4 @@
-//! A response to the Questionnaire that `toxgrade questionnaire` writes.
+//! A response to the Questionnaire that `toxgrade questionnaire` writes, or to PRO-CTCAE.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,7 @@ use compact_str::CompactString;
 
 use super::evidence::Items;
 use super::json::{Concept, Element, each};
+use super::pro::Gathered;
 use super::statement::Statement;
 use super::{About, Intake, Item};
 use crate::ctcae::{Grade, Reason, System, Target};
@@ -24,8 +25,13 @@ impl<'r> Intake<'r> {
         // For each term that has an answer: whether it was said to be present, and the rest.
         let mut terms = BTreeMap::<&str, (bool, Statement)>::new();
         let (mut pending, mut ours) = (vec![response], false);
+        let mut replies = Gathered::new();
         while let Some(item) = pending.pop() {
             pending.extend(each(&item.item).chain(each(&item.answer)));
+            if self.take_answers(&mut replies, response, item) {
+                ours = true;
+                continue;
+            }
             let Some((key, question)) = item.link_id.as_deref().and_then(|id| id.strip_prefix(PREFIX)?.split_once('/'))
             else {
                 continue;
@@ -61,8 +67,8 @@ impl<'r> Intake<'r> {
                 self.unknown_term(item, Some(&named), &Element::default(), &statement)
             }
         };
-        match (terms.is_empty(), ours) {
-            (false, _) => terms.into_iter().map(item).collect(),
+        match (terms.is_empty() && replies.is_empty(), ours) {
+            (false, _) => terms.into_iter().map(item).chain(self.self_reports(replies)).collect(),
             (true, true) => Items::One(Item::ungradable(Reason::NoValue, About::Unknown, "no question was answered")),
             (true, false) => Items::One(Item::Unmapped(CompactString::const_new("another Questionnaire"))),
         }

@@ -13,7 +13,7 @@ pub struct Headline {
     pub ceiling: Grade,
     pub review: bool,
     pub is_watch: bool,
-    /// The grade by which it is sorted and filtered. A watch stands with grade 4.
+    /// The grade by which it is sorted and filtered. A watch stands with grade 4, but a patient's own score with 3.
     pub urgency: Grade,
     pub evidence: String,
     pub when: String,
@@ -50,7 +50,11 @@ impl Headline {
             ceiling: danger.ceiling,
             review: sign.level.is_review(),
             is_watch: sign.hit.is_some(),
-            urgency: if sign.hit.is_some() { Grade::LIFE_THREATENING } else { sign.level.grade() },
+            urgency: match sign.hit {
+                Some(_) if row.scored().is_some() => Grade::SEVERE,
+                Some(_) => Grade::LIFE_THREATENING,
+                None => sign.level.grade(),
+            },
             evidence: values + &wording.cautions(row),
             since: flag.raised().point.at.brief(),
             ..Self::of_row(wording, row, name)

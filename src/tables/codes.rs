@@ -22,6 +22,7 @@ pub fn codes(file: File, rules: &Rules, codes: &mut SiteCodes, remarks: &mut Rem
     let mut add = |system: &str, code: &str, target_system: &str, name: &str| {
         let by_system = System::of(target_system).and_then(|system| rules.code(system, name)).cloned();
         let target = by_system.or_else(|| rules.target(name)).or_else(|| score(rules, name));
+        let target = target.or_else(|| rules.pro.item(name).map(Target::ProItem));
         let medicine = || rules.drugs.by_code(&drug_code(target_system, name)).or_else(|| rules.drugs.named(name));
         let is_new = target.map(|target| codes.insert(system, code, target));
         let is_new = is_new.or_else(|| Some(codes.insert_medicine(system, code, medicine()?))).ok_or_else(|| {

@@ -70,6 +70,7 @@ impl<'r> Wording<'r> {
         let mut parts = vec![match (row.measurement(), row.item) {
             (Some(measured), _) => self.value(&measured.sample),
             (None, Item::Measurement(one)) => format!("{} {}", self.topic(row), quantity(one.value, one.unit)),
+            (None, Item::SelfReport(_)) => format!("{}, {}", self.topic(row), self.evidence(row)),
             (None, Item::Ungradable(one)) if matches!(Topic::of(row), Some(Topic::Analyte(_) | Topic::Term(_))) => {
                 format!("{} {}", self.topic(row), one.remains.found).trim_end().to_owned()
             }
@@ -81,7 +82,9 @@ impl<'r> Wording<'r> {
         parts.extend(
             baseline.map(|(baseline, _)| format!("{} {}", self.lang.say("attention.baseline"), dated(baseline))),
         );
-        parts.extend(hit.criterion.findings().map(|finding| match row.item.findings().get(finding) {
+        // A score has been given above, with its span.
+        let findings = hit.criterion.findings().filter(|_| row.scored().is_none());
+        parts.extend(findings.map(|finding| match row.item.findings().get(finding) {
             Some(Answer::Number(number)) => format!("{}: {number}", finding.question.get(self.lang)),
             _ => finding.question.get(self.lang).to_owned(),
         }));
@@ -93,6 +96,7 @@ impl<'r> Wording<'r> {
         match Topic::of(row) {
             Some(Topic::Analyte(analyte)) => analyte.label.get(self.lang),
             Some(Topic::Term(term)) => term.label.get(self.lang),
+            Some(Topic::Symptom(symptom)) => row.term.map_or(&symptom.label, |term| &term.label).get(self.lang),
             Some(Topic::Code(code)) => code,
             None => "",
         }

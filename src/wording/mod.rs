@@ -97,6 +97,7 @@ impl Wording<'_> {
             GradedFrom::Measured(Measured { sample, .. }) => self.value(sample),
             GradedFrom::Reported(report, _) => row.kind_of(report, self.lang).to_owned(),
             GradedFrom::Ungraded(detail, _) => detail.to_string(),
+            GradedFrom::Scored(scored) => scored.text(self.lang),
         }
     }
 

@@ -1,5 +1,5 @@
 use crate::assess::grading::{Hit, Row};
-use crate::ctcae::{Analyte, Term, Watch};
+use crate::ctcae::{Analyte, ProSymptom, Term, Watch};
 use crate::intake::{About, Item};
 use crate::text::digest;
 
@@ -17,11 +17,14 @@ pub enum Topic<'a> {
     Term(&'a Term),
     /// The code of a term that we lack.
     Code(&'a str),
+    /// A symptom of PRO-CTCAE, which only the patient's answers speak of.
+    Symptom(&'a ProSymptom),
 }
 
 impl<'a> Topic<'a> {
     pub fn of(row: &Row<'a>) -> Option<Self> {
         match (row.item.about(), row.item) {
+            (_, Item::SelfReport(report)) => Some(Self::Symptom(report.symptom)),
             (About::Analyte(analyte), _) => Some(Self::Analyte(analyte)),
             (About::Term(term), _) => Some(Self::Term(term)),
             (About::Unknown, Item::Ungradable(ungradable)) => Some(Self::Code(&ungradable.remains.found)),
@@ -42,6 +45,7 @@ impl<'a> Concern<'a> {
             Self::Watch(watch, None) => format!("watch:{}", watch.key),
             Self::Watch(watch, Some(Topic::Analyte(analyte))) => format!("watch:{}:{}", watch.key, analyte.key()),
             Self::Watch(watch, Some(Topic::Term(term))) => format!("watch:{}:term:{}", watch.key, term.key),
+            Self::Watch(watch, Some(Topic::Symptom(symptom))) => format!("watch:{}:pro:{}", watch.key, symptom.key),
             Self::Watch(watch, Some(Topic::Code(code))) => {
                 format!("watch:{}:code:{}", watch.key, &digest([code])[..12])
             }

@@ -30,13 +30,18 @@ impl<'s, 'a> Sign<'s, 'a> {
     /// The term that it shows. A pressure of 70 is no hypertension, though that is the term of its row.
     pub fn term(&self) -> Option<&'a Term> {
         let row = self.point.row;
-        let is_reported = matches!(row.item.about(), About::Term(_));
+        let is_reported = matches!(row.item.about(), About::Term(_)) || row.scored().is_some();
         row.term.filter(|_| is_reported || row.danger().ceiling > Grade::NONE)
+    }
+
+    /// Whether both are a patient's answers of one time, which may have come as several Observations.
+    pub(super) fn shares_a_sitting_with(&self, other: &Self) -> bool {
+        self.point.from == other.point.from && [self, other].iter().all(|sign| sign.point.row.scored().is_some())
     }
 
     /// Whether word of it can stand for another's. What is in doubt silences nothing.
     pub fn speaks_for(&self, other: &Self) -> bool {
-        let is_for_review = self.hit.is_some_and(|hit| hit.watch.review);
+        let is_for_review = self.hit.is_some_and(|hit| hit.watch.review) && !self.shares_a_sitting_with(other);
         self.level.covers(other.level) && self.point.row.is_sound() && !is_for_review && !other.point.is_misdated()
     }
 }

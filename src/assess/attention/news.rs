@@ -68,11 +68,15 @@ pub fn news<'s, 'a>(flags: &[Flag<'s, 'a>], told: &[Told], since: Timestamp, now
     merged
 }
 
-/// One item of one resource, the two halves of a reading, or a measurement and a report that is graded by it.
+/// One item of one resource, the two halves of a reading, a measurement and a report that is graded by it, or a
+/// patient's answers of one time.
 fn is_one_result(a: &Sign, b: &Sign) -> bool {
     let sample = |row: &Row| {
         row.measured().or(row.measurement()).map(|measured| std::ptr::from_ref(measured.sample.measurement).addr())
     };
+    if a.shares_a_sitting_with(b) {
+        return true;
+    }
     let (a, b, is_same_time) = (a.point.row, b.point.row, a.point.from == b.point.from);
     let is_same_part =
         std::ptr::eq(a.item, b.item) || (std::ptr::eq(a.evidence, b.evidence) && a.term.is_some() && a.term == b.term);

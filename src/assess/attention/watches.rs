@@ -93,6 +93,10 @@ fn says_otherwise(rules: &Rules, point: &Point, old: &Sign) -> bool {
             point.follows(&old.point) && row.grades.is_some_and(|grades| grades.grade == Grade::NONE)
         }
         (Some(_), _) => true,
+        (None, Some(Topic::Symptom(_))) => {
+            let is_still_met = row.hits.iter().any(|hit| old.hit.is_some_and(|old| old.watch == hit.watch));
+            row.scored().is_some_and(|scored| scored.composite.is_some()) && !is_still_met
+        }
         (None, _) => {
             let is_usable = row.grades.is_some() || row.reasons.contains(Reason::PartOfAnotherResult);
             has_unknown_grade || (is_usable && !row.is_bare_presence())
@@ -107,7 +111,7 @@ fn repeats(rules: &Rules, tracker: &Tracker, new: &Sign) -> Option<usize> {
     let is_same_kind = |old: &Sign| match (new.hit.and_then(|hit| hit.criterion.analyte.as_ref()), side(new)) {
         (Some(_), _) => true,
         (None, Some(_)) => side(old) == side(new) && old.point.row.term == new.point.row.term,
-        (None, None) => std::ptr::eq(old.point.row, new.point.row),
+        (None, None) => std::ptr::eq(old.point.row, new.point.row) || old.shares_a_sitting_with(new),
     };
     tracker
         .standing()

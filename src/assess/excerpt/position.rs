@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::assess::attention::{self, Concern, Flag, Sign, Told, heard};
+use crate::assess::attention::{self, Concern, Flag, Sign, Told, Topic, heard};
 use crate::assess::episodes::Walk;
 use crate::assess::{Assessment, Point, Row};
 use crate::clock::later;
@@ -45,9 +45,11 @@ impl<'s, 'a> Position<'s, 'a> {
             let began = flag.raised().point.from;
             position.points.extend(rows.clone().filter(|row| is_before(row, began)).last().and_then(Point::of));
         }
-        position
-            .points
-            .extend(rows.filter(|row| row.grades.is_some() || row.measurement().is_some()).last().and_then(Point::of));
+        let tells = |row: &&Row| match concern {
+            Concern::Watch(_, Some(Topic::Symptom(_))) => row.scored().is_some_and(|scored| scored.composite.is_some()),
+            _ => row.grades.is_some() || row.measurement().is_some(),
+        };
+        position.points.extend(rows.filter(tells).last().and_then(Point::of));
         position
     }
 

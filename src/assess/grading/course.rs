@@ -111,7 +111,7 @@ impl<'c, 'a> Course<'c, 'a> {
                 report.assigned != Some(Grade::FATAL)
                     && Case::reported(&report.findings, false).verdict(report.term).grades.grade != Grade::FATAL
             }
-            Item::Ungradable(_) | Item::Unmapped(_) => false,
+            Item::SelfReport(_) | Item::Ungradable(_) | Item::Unmapped(_) => false,
         };
         later.iter().copied().find(|evidence| evidence.items.iter().any(is_of_the_living) && self.is_sound(evidence))
     }

@@ -10,6 +10,7 @@ mod percentiles;
 mod reported;
 mod row;
 mod sample;
+mod scored;
 mod watched;
 
 use std::cmp::Reverse;
@@ -53,7 +54,9 @@ impl<'a> Course<'_, 'a> {
             for mut row in of_item.drain(..) {
                 self.add_reasons(&mut row);
                 let siblings = rows.iter_mut().rev().take_while(|other| std::ptr::eq(other.evidence, part.0));
-                match siblings.into_iter().find(|other| other.term.is_some() && other.term == row.term) {
+                // A patient's score stands beside a grade, and beside another symptom's of the same term.
+                let mut siblings = siblings.filter(|other| other.scored().is_none() && row.scored().is_none());
+                match siblings.find(|other| other.term.is_some() && other.term == row.term) {
                     Some(sibling) => sibling.merge(row),
                     None => rows.push(row),
                 }
@@ -70,6 +73,7 @@ impl<'a> Course<'_, 'a> {
     ) {
         let (reason, detail) = match (part.1, sample) {
             (Item::Report(report), _) => return rows.push(reported::row(part, report, self)),
+            (Item::SelfReport(report), _) => return rows.push(self.scored_row(part, report)),
             (Item::Measurement(_), Some(Ok(sample))) => {
                 rows.extend(
                     self.rules.terms_of(sample.reading.analyte).map(|term| self.measured_row(part, sample, term)),

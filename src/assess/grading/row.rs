@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::sample::Sample;
+use super::scored::Scored;
 use crate::ctcae::{
     Answer, Baseline, Case, Classes, Criterion, Finding, Findings, Grade, Grades, Interval, Reason, Reasons, Term,
     Thresholds, Trust, Truth, Verdict, Watch,
@@ -55,6 +56,8 @@ pub enum GradedFrom<'a> {
     Measured(Measured<'a>),
     /// With the later evidence that shows the patient alive, where the report says 5.
     Reported(&'a Report<'a>, Option<&'a Evidence<'a>>),
+    /// A patient's own answers, which have no grade.
+    Scored(Box<Scored<'a>>),
 }
 
 #[derive(Clone, Debug)]
@@ -153,6 +156,10 @@ impl<'a> Row<'a> {
         if let GradedFrom::Measured(measured) = &self.graded_from { Some(measured) } else { None }
     }
 
+    pub fn scored(&self) -> Option<&Scored<'a>> {
+        if let GradedFrom::Scored(scored) = &self.graded_from { Some(scored) } else { None }
+    }
+
     /// Its measurement, whether or not a term grades that.
     pub fn measurement(&self) -> Option<&Measured<'a>> {
         match (&self.graded_from, self.item) {
@@ -204,6 +211,7 @@ impl<'a> Row<'a> {
             (_, Some(rule)) => Some(&rule.text),
             (GradedFrom::Ungraded(detail, _), _) => Some(&**detail).filter(|detail| !detail.is_empty()),
             (GradedFrom::Measured(_), _) => None,
+            (GradedFrom::Scored(scored), _) => Some(&scored.in_english),
             (GradedFrom::Reported(report, _), _) => Some(self.kind_of(report, Lang::En)),
         }
     }
@@ -225,7 +233,7 @@ impl<'a> Row<'a> {
         match &self.graded_from {
             GradedFrom::Measured(measured) => Some(&measured.findings),
             GradedFrom::Reported(report, _) => Some(&report.findings),
-            GradedFrom::Ungraded(..) => Some(self.item.findings()),
+            GradedFrom::Ungraded(..) | GradedFrom::Scored(_) => Some(self.item.findings()),
         }
     }
 
@@ -247,6 +255,7 @@ impl<'a> Row<'a> {
         if let GradedFrom::Reported(_, Some(alive)) = self.graded_from {
             sources.push(alive);
         }
+        sources.extend(self.scored().into_iter().flat_map(|scored| &scored.others));
         if let Some(measured) = self.measured() {
             let samples = [
                 Some(&measured.sample),

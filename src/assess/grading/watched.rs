@@ -27,6 +27,11 @@ impl<'a> Course<'_, 'a> {
         {
             findings.set(finding, Answer::Holds(true));
         }
+        if let Some(composite) = row.scored().and_then(|scored| scored.composite)
+            && let Some(finding) = self.rules.noticed(Noticed::ProCtcaeComposite)
+        {
+            findings.set(finding, Answer::Number(Interval::point(composite.most.into())));
+        }
         let at = evidence.at.filter(|_| !self.dating.is_wrong(evidence)).map(Moment::instant);
         let report =
             row.term.zip(row.grades).map(|(term, grades)| Reported { term: term.index, grade: grades.grade, at });

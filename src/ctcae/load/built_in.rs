@@ -23,6 +23,7 @@ const OF_EVERY_VERSION: &[Source] = built_in!(
     "drugs.toml",
     "remarks.toml",
     "watches.toml",
+    "pro-ctcae.toml",
 );
 
 const CTCAE_5: &[Source] = built_in!(

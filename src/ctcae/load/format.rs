@@ -9,6 +9,7 @@ use toml::Spanned;
 
 use super::Source;
 use super::percentiles::{ColumnsEntry, PercentilesEntry};
+use super::pro::ProEntry;
 use crate::ctcae::age::SpansByAge;
 use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
@@ -35,6 +36,7 @@ struct File {
     watch: IndexMap<Spanned<String>, WatchEntry>,
     doubt: IndexMap<Spanned<String>, DoubtEntry>,
     remarks: Remarks,
+    pro_ctcae: ProEntry,
 }
 
 /// Declares a table whose every key a later file may set again.
@@ -339,6 +341,7 @@ pub struct Mappings {
     pub watches: IndexMap<String, WatchEntry>,
     pub doubts: IndexMap<String, DoubtEntry>,
     pub remarks: Vec<Remarks>,
+    pub pro_ctcae: ProEntry,
 }
 
 impl Mappings {
@@ -446,6 +449,7 @@ impl Mappings {
         self.spellings.push(file.spelling);
         self.name_words.push(file.name_words);
         self.remarks.push(file.remarks);
+        self.pro_ctcae.take_from(file.pro_ctcae);
         append_all(&mut self.specimens, file.specimen);
         self.answers.push(file.answers);
         self.policy.take_from(&mut file.policy);

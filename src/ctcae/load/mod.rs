@@ -8,6 +8,7 @@ mod format;
 mod names;
 mod percentiles;
 mod precedence;
+mod pro;
 mod terms;
 mod watches;
 
@@ -65,6 +66,7 @@ impl Rules {
         rules.add_thresholds_by_class(&mappings)?;
         rules.add_watches(&mappings)?;
         rules.add_remarks(&mappings)?;
+        rules.add_pro_ctcae(&mappings.pro_ctcae)?;
         Ok(rules)
     }
 

@@ -132,7 +132,8 @@ impl<'a> Sheet<'_, 'a> {
     /// Each term's last result since the line began; of one instant, the worst.
     fn latest(&self, place: usize) -> BTreeMap<usize, &Row<'a>> {
         let mut latest = BTreeMap::<usize, &Row>::new();
-        let is_unusable = |row: &Row| UNUSABLE.iter().any(|reason| row.reasons.contains(*reason));
+        let is_unusable =
+            |row: &Row| row.scored().is_none() && UNUSABLE.iter().any(|reason| row.reasons.contains(*reason));
         let results = self.assessment.rows.iter().filter(|row| row.grades.is_some() || is_unusable(row));
         let results = results.filter(|row| !row.reasons.contains(Reason::FutureDated));
         for (row, term, at) in results.filter_map(|row| Some((row, row.term?, row.evidence.at?))) {
