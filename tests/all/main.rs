@@ -31,6 +31,7 @@ mod medplum;
 mod mishaps;
 mod names;
 mod page;
+mod pro_ctcae;
 mod properties;
 mod readiness;
 mod readings;

@@ -138,3 +138,31 @@ async fn an_excerpt_keeps_a_childs_height() {
     rig.sync().await;
     assert_eq!(rig.alerts(), ["flagged 3/3"]);
 }
+
+#[tokio::test]
+async fn an_excerpt_keeps_the_answers_that_a_patients_own_score_rests_on() {
+    let mut rig = Rig::new().await;
+    (rig.config.service.cut_every, rig.config.alerts.max_age) = (1, SignedDuration::from_hours(2000));
+    for (item, score, hours) in [("09A", 4, 1500), ("09A", 0, 1200), ("09A", 3, 900), ("09B", 3, 900), ("10A", 1, 800)]
+    {
+        rig.put(pro_answer(item, score, hours));
+    }
+    for hours in [700, 600, 500, 400, 300, 30, 20] {
+        rig.put(platelets(&format!("p{hours}"), 200, hours));
+        rig.sync().await;
+    }
+    let (read, all) = rig.read_of("Patient/a").await;
+    assert!(read < all, "nothing was left out");
+    assert_eq!((rig.flags(), rig.alerts().len()), (vec!["active".to_owned()], 2));
+    assert!(rig.held("Flag")[0].text().unwrap().contains("composite 3 (Nausea: frequency 3, severity 3)"));
+
+    // The items of one sitting come one by one, and alert once.
+    for item in ["09B", "09A"] {
+        rig.put(pro_answer(item, 4, 10));
+        rig.sync().await;
+    }
+    rig.put(pro_answer("09A", 0, 5));
+    rig.sync().await;
+    assert_eq!(rig.alerts(), ["flagged 0/0"; 3]);
+    assert_eq!((rig.flags(), rig.events().len()), (vec!["inactive".to_owned()], 0));
+}

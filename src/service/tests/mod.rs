@@ -63,6 +63,15 @@ fn platelets(id: &str, value: u32, hours: i64) -> Value {
     result(id, "a", "777-3", value, "10*9/L", hours)
 }
 
+/// Patient `a`'s answer to an item of PRO-CTCAE, such as `09A`.
+fn pro_answer(item: &str, score: u8, hours: i64) -> Value {
+    json!({
+        "resourceType": "Observation", "id": format!("pro-{item}-{hours}"), "status": "final", "valueInteger": score,
+        "code": {"coding": [{"code": format!("PT010{item}")}]}, "subject": {"reference": "Patient/a"},
+        "effectiveDateTime": hours_ago(hours),
+    })
+}
+
 fn of(patient: &str, mut resource: Value) -> Value {
     resource["subject"] = json!({"reference": format!("Patient/{patient}")});
     resource

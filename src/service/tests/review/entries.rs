@@ -213,3 +213,20 @@ async fn a_term_is_added_by_a_part_of_its_name_unless_several_have_that() {
     let page = browser.submit(&form, &[("add", "fibrillation")]).await;
     assert!(page.text("").contains("Atrial fibrillation / Ventricular fibrillation"), "{}", page.text(""));
 }
+
+#[tokio::test]
+async fn a_patients_own_score_stands_beside_its_term_and_can_be_marked() {
+    let rig = Rig::reviewed().await;
+    rig.put(json!({
+        "resourceType": "QuestionnaireResponse", "id": "form", "status": "completed", "authored": hours_ago(3),
+        "subject": {"reference": "Patient/a"}, "item": [{"linkId": "PT01016A", "answer": [{"valueInteger": 4}]}],
+    }));
+    rig.put(pro_answer("15A", 1, 4));
+    let (running, browser) = rig.open().await;
+    let page = browser.get("/patients/a").await;
+    assert!(page.text("flags").contains("Diarrhea, PRO-CTCAE composite 3"), "{}", page.text("flags"));
+    assert!(page.text("results").contains("Constipation PRO-CTCAE composite 1"), "{}", page.text("results"));
+    browser.submit(&page.forms("/spurious")[0], &[("reason", "Another patient's form")]).await;
+    running.idle().await;
+    assert_eq!((rig.flags(), rig.events().len()), (vec!["inactive".to_owned()], 0));
+}
