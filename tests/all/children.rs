@@ -159,13 +159,14 @@ fn the_spans_hold_calipers_limits() {
 
 #[test]
 fn a_childs_weight_gain_may_be_growth() {
-    let course = |now| [lab("29463-7", "30", "kg").on(9), lab("29463-7", now, "kg")];
+    let course = |who, now| [lab("29463-7", "30", "kg").on(9), lab("29463-7", now, "kg")].map(|one| one.of(who));
     for version in VERSIONS {
-        let of = |term, age, now| graded_by(grader(version), term, ("male", years(age)), &course(now))[..3].to_owned();
-        assert_eq!(["31.4", "31.5", "33", "36"].map(|now| of("Weight gain", 9, now)), ["0/0", "0/1", "0/2", "0/3"]);
-        assert_eq!([of("Weight gain", 18, "36"), of("Weight loss", 9, "27")], ["3/3", "2/2"]);
+        let of = |term, who, now| verdict(version, term, &course(who, now))[..3].to_owned();
+        let gains = ["31.4", "31.5", "33", "36"].map(|now| of("Weight gain", "child", now));
+        assert_eq!(gains, ["0/0", "0/1", "0/2", "0/3"]);
+        assert_eq!([of("Weight gain", "man", "36"), of("Weight loss", "child", "27")], ["3/3", "2/2"]);
     }
-    assert_eq!(alerts_by("", &course("36").map(|one| one.of("child"))), ["o1 flagged 0/3 review"]);
+    assert_eq!(alerts_by("", &course("child", "36")), ["o1 flagged 0/3 review"]);
 }
 
 fn height(centimetres: &str) -> Observation {
@@ -247,7 +248,7 @@ fn an_infants_pressure_has_no_grade() {
 fn an_old_height_decides_an_alert_and_is_among_the_evidence() {
     let course = [height("118").at("2025-08-15T08:00:00Z"), pressure("128", "60")].map(|one| one.of("child"));
     assert_eq!(alerts_by("", &course), ["o1 flagged 3/3"]);
-    assert!(written("AdverseEvent", "", &course)[0].to_string().contains("Observation/o0"));
+    assert!(written("Provenance", "", &course)[0].to_string().contains("Observation/o0"));
 }
 
 #[test]
