@@ -103,6 +103,9 @@ impl<'r> Intake<'r> {
         let own = match own {
             own if replies.is_empty() => (parts.is_empty() || !empty(&own)).then_some(own),
             Ok(measured) if !names_term && !is_reply && observation.has_value() => Some(Ok(measured)),
+            Ok(term) if !is_reply && !observation.has_value() && statement.findings.iter().next().is_some() => {
+                Some(Ok(term))
+            }
             // Over a patient's answers, a term's code is only a heading, and a value may be their composite score.
             _ if statement.is_empty() && (is_reply || !observation.has_value()) => None,
             _ => Some(Err(Item::ungradable(Reason::PatientReported, About::Unknown, BESIDE_REPLIES))),

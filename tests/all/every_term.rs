@@ -187,6 +187,39 @@ fn the_emergencies_are_graded_from_findings() {
 fn a_normal_number_does_not_deny_a_term_that_it_cannot_rule_out() {
     assert!(v5("", &[report("cytokine-release-syndrome").findings("vasopressors=0")]).starts_with("1/"));
     assert!(v5("", &[report("keratitis").findings("visual-acuity=1.2")]).starts_with("1/"));
+    assert!(v5("", &[report("toxic-epidermal-necrolysis").findings("sloughing-percent=25")]).starts_with("4/"));
+}
+
+#[test]
+fn an_emergency_alerts_however_little_is_said_of_it() {
+    let pulmonary_embolism = coded(concept(SNOMED, "59282003"));
+    let reports = ["stroke", "colonic-perforation", "cytokine-release-syndrome", "myocarditis", "asystole"].map(report);
+    let failing = report("gastric-hemorrhage").findings("hemodynamic-compromise");
+    for version in ["4.03", "5.0", "6.0"] {
+        for one in reports.iter().chain([&pulmonary_embolism, &failing]) {
+            assert_eq!(
+                alerts_by(&format!("--ctcae {version}"), std::slice::from_ref(one)).len(),
+                1,
+                "{version} {one:?}"
+            );
+        }
+    }
+    assert!(v5("", &[report("asystole").findings("grade=3")]).starts_with("1/4"));
+}
+
+#[test]
+fn a_child_whose_abnormal_result_may_be_grade_3_is_flagged_for_review() {
+    let creatinine = |value| [lab("2160-0", value, "mg/dL").of("child")];
+    let rows = |value| graded("", &creatinine(value));
+    assert!(rows("1.9")[0]["grade"].as_u64() < Some(3) && rows("1.9")[0]["ceiling"] == 3, "{:?}", rows("1.9"));
+    assert_eq!([alerts(&creatinine("1.9")).len(), alerts(&creatinine("0.4")).len()], [1, 0]);
+}
+
+#[test]
+fn a_sites_finding_may_have_the_key_of_one_of_ours() {
+    let site = "[finding]\nvasopressors = { en = \"On them\" }\nanalgesics = { en = \"Step\", range = \"0 - 3\" }";
+    let grader = grader_with(Version::V5, |builder, folder| builder.mappings(folder.write("site.toml", site))).unwrap();
+    assert_eq!(row_by(&grader, "", &[report("sepsis").findings("life-threatening")]).grade, Some(4));
 }
 
 #[test]
@@ -222,10 +255,13 @@ fn each_term_is_found_by_its_own_names() {
         for lang in ["en", "ja"] {
             let terms =
                 Folder::new().run(&format!("terms --format ndjson --ctcae {version} --lang {lang}")).succeeded().rows();
+            // A laboratory's table has columns with these names too.
+            let unnamed = ["hemolysis", "fall", "hematuria", "glucosuria", "hemoglobinuria", "hyperlipidemia"];
             for term in terms {
                 let named = coded(serde_json::json!({"text": term["term"]})).findings("grade=0");
                 let row = row_by(grader(version), "", &[named]);
-                assert_eq!(row.meddra.as_deref(), term["meddra"].as_str(), "{version} {}", term["term"]);
+                let expected = term["meddra"].as_str().filter(|_| unnamed.iter().all(|key| term["key"] != *key));
+                assert_eq!(row.meddra.as_deref(), expected, "{version} {}", term["term"]);
             }
         }
     }

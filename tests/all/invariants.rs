@@ -21,6 +21,8 @@ fn mapping(file: &str, table: &str) -> toml::Table {
 /// A term, with what is needed to make up evidence of it.
 struct Term {
     key: String,
+    /// How many cases it gets.
+    weight: usize,
     /// Each as `key`, or `key=` for a number.
     findings: Vec<String>,
     /// Each analyte's LOINC code and unit, with values about which its grades change.
@@ -28,8 +30,10 @@ struct Term {
 }
 
 fn terms(site: &str) -> Vec<Term> {
-    let (analytes, findings) =
+    let (analytes, mut findings) =
         (mapping("mappings/analytes.toml", "analyte"), mapping("mappings/findings.toml", "finding"));
+    findings.extend(mapping("mappings/findings-other.toml", "finding"));
+    let common = mapping("mappings/policy.toml", "policy")["terms"]["common"].as_array().unwrap().clone();
     let term = |row: &Value| {
         let criteria: String =
             (1..=5).filter_map(|grade| row[format!("grade_{grade}")].as_str()).map(|text| format!("{text} ")).collect();
@@ -50,6 +54,7 @@ fn terms(site: &str) -> Vec<Term> {
         };
         Term {
             key: row["key"].as_str().unwrap().to_owned(),
+            weight: if common.iter().any(|key| key.as_str() == row["key"].as_str()) { 8 } else { 1 },
             findings: used
                 .map(|(key, entry)| format!("{key}{}", if entry.get("range").is_some() { "=" } else { "" }))
                 .collect(),
@@ -103,7 +108,7 @@ fn only_adds(
         let (terms, mut random) = (terms(site), Rng::with_seed(seed));
         let pairs: Vec<Pair> = terms
             .iter()
-            .flat_map(|term| std::iter::repeat_n(term, 8))
+            .flat_map(|term| std::iter::repeat_n(term, term.weight))
             .filter_map(|term| pair(term, &mut random))
             .collect();
         let side = |side: usize| {
@@ -201,7 +206,8 @@ fn life_threatening_always_flags_and_alerts() {
     for (site, seed) in SITES.into_iter().zip(500..) {
         let (terms, mut random) = (terms(site), Rng::with_seed(seed));
         let mut course = Vec::new();
-        for (case, term) in terms.iter().cycle().take(terms.len() * 4).enumerate() {
+        for (case, term) in terms.iter().flat_map(|term| std::iter::repeat_n(term, term.weight.div_ceil(2))).enumerate()
+        {
             let said = random.choice(["life-threatening", "severity=life-threatening"]).unwrap();
             course.push(term.result(&mut random).findings(said).of(&case.to_string()));
         }

@@ -21,11 +21,14 @@ impl Level {
         let threshold = thresholds.flag_from?;
         let is_disputed =
             [Reason::ConflictingEvidence, Reason::DoubtfulSpecimen].iter().any(|reason| row.reasons.contains(*reason));
+        // The spans of children's limits are so wide that an abnormal result can be much worse than is proven.
+        let is_childs = row.measured().is_some_and(|measured| measured.child) && grade > Grade::NONE;
+        let is_in_doubt = is_disputed || (is_childs && row.reasons.contains(Reason::NoReferenceRange));
         let is_high = row.measured().is_some() && thresholds.review_from.is_some_and(|review| ceiling >= review);
         match grade >= threshold {
             _ if row.reasons.contains(Reason::DoubtfulDeath) => Some(Self::Review(ceiling)),
             true => Some(Self::Grade(grade)),
-            false => (is_high || (is_disputed && ceiling >= threshold)).then_some(Self::Review(ceiling)),
+            false => (is_high || (is_in_doubt && ceiling >= threshold)).then_some(Self::Review(ceiling)),
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::course::Course;
 use super::row::{GradedFrom, Part, Row};
-use crate::ctcae::{Answer, Case, Criterion, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
+use crate::ctcae::{Answer, Case, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
 use crate::intake::Report;
 
 pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_, 'a>) -> Row<'a> {
@@ -56,12 +56,8 @@ fn findings_decide(term: &Term, findings: &Findings, severity: Option<Grades>, c
     let gives_a_number = |finding: &&Arc<Finding>| matches!(findings.get(finding), Some(Answer::Number(_)));
     let alone = grade(&findings.without_severity());
     let matches_severity = alone > Grade::NONE && grade(findings) >= severity.unwrap_or_default().grade;
-    // A number shows that a term is absent only if its mildest grade goes by that number.
-    let mildest = term.criteria.iter().filter(|one| one.grade == term.lowest_grade() && !term.is_judged(one.grade));
-    let by_number = match grade(findings) {
-        Grade::NONE => mildest.flat_map(Criterion::findings).any(|finding| gives_a_number(&finding)),
-        _ => term.findings().iter().any(gives_a_number),
-    };
+    // The rarer terms' numbers say how bad one is, and never that it is absent.
+    let by_number = (term.is_common || grade(findings) > Grade::NONE) && term.findings().iter().any(gives_a_number);
     alone > grade(&Findings::of_severity(severity)) || matches_severity || by_number
 }
 
@@ -80,6 +76,11 @@ fn assigned<'a>(term: &Term, grade: Grade, proven: Verdict<'a>) -> Verdict<'a> {
     let own = term.nearest_grade(grade);
     let mut verdict = Verdict { grades: Grades::exactly(own), ..Verdict::default() };
     verdict.reasons.add_if(own != grade, Reason::UndefinedGrade);
+    // Whoever gave a rare term a grade that it lacks may have meant the one above.
+    let above = term.grades.iter().copied().find(|above| *above > grade && *above != Grade::FATAL);
+    if let Some(above) = above.filter(|_| own < grade && !term.is_common) {
+        verdict.dispute(above);
+    }
     if proven.grades.grade > own {
         (verdict.grades.ceiling, verdict.open) = (proven.grades.grade, proven.rule);
         verdict.reasons |= Reason::ConflictingEvidence;

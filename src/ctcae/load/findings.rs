@@ -48,7 +48,10 @@ fn implications(mappings: &Mappings) -> Result<Vec<(usize, usize)>, Mistake> {
         for cause in &entry.implied_by {
             pairs.push((other(cause, "imply")?, index));
         }
-        for effect in &entry.implies {
+        let is_now_a_number = |effect: &&String| {
+            !entry.from_site && mappings.findings.get(*effect).is_some_and(|one| one.from_site && one.range.is_some())
+        };
+        for effect in entry.implies.iter().filter(|effect| !is_now_a_number(effect)) {
             pairs.push((index, other(effect, "follow from")?));
         }
     }

@@ -191,6 +191,7 @@ layered!(TermEntry {
     groups: Vec<String>,
     scale: String,
     as_ctcae: bool,
+    by_name: bool,
     adults_only: bool,
     paired: bool,
     write_from: Threshold,
@@ -255,6 +256,8 @@ pub struct FindingEntry {
     pub gives_severity: Option<Grade>,
     #[serde(default)]
     pub kind: FindingKind,
+    #[serde(skip)]
+    pub from_site: bool,
     #[serde(skip)]
     pub place: String,
 }
@@ -388,7 +391,7 @@ impl Mappings {
         }
         for (key, finding) in file.finding {
             let place = place(key.span().start);
-            self.findings.insert(key.into_inner(), FindingEntry { place, ..finding });
+            self.findings.insert(key.into_inner(), FindingEntry { place, from_site, ..finding });
         }
         for (key, mut later) in file.group {
             self.groups.entry(key).or_default().take_from(&mut later);

@@ -1,4 +1,4 @@
-//! A site's own term takes the place of a built-in one that is not common.
+//! A site's own terms and findings take the place of built-in ones that are not common.
 
 use super::format::{Mappings, TermEntry};
 
@@ -10,6 +10,13 @@ impl Mappings {
 
     pub fn is_common(&self, key: &str) -> bool {
         self.policy.terms.common.iter().any(|common| common == key)
+    }
+
+    /// Whether a rare term's built-in criterion names a finding that the site has made something else, such as a
+    /// yes or no where ours is a number. An assigned grade still reaches it.
+    pub fn has_lost_a_finding(&self, key: &str, term: &TermEntry, criterion: &str) -> bool {
+        let is_the_sites = |word: &str| self.findings.get(word).is_some_and(|finding| finding.from_site);
+        !term.local && !self.is_common(key) && criterion.split(' ').any(is_the_sites)
     }
 
     /// Empties the terms that have the key or the MedDRA code of one that the site defines in full.

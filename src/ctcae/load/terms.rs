@@ -132,7 +132,7 @@ impl Rules {
             meddra: entry.meddra.map(|code| code.to_string()).or(listed.map(|listed| listed.meddra.clone())),
             class: class.transpose()?,
             grades,
-            criteria: self.criteria(key, entry)?,
+            criteria: self.criteria(key, entry, mappings)?,
             written: written.collect(),
             is_common: entry.local || mappings.is_common(key),
             has_official_ja: false,
@@ -151,7 +151,7 @@ impl Rules {
         })
     }
 
-    fn criteria(&self, key: &str, entry: &TermEntry) -> Result<Vec<Criterion>, Mistake> {
+    fn criteria(&self, key: &str, entry: &TermEntry, mappings: &Mappings) -> Result<Vec<Criterion>, Mistake> {
         let measure = entry.measure.as_ref().map(|measure| {
             let analyte = self.analytes.iter().find(|analyte| analyte.key() == measure);
             analyte.ok_or_else(|| Mistake::new(&entry.place, format!("term {key}: `{measure}` is not an analyte")))
@@ -164,7 +164,10 @@ impl Rules {
                 let alternatives = criteria.texts.iter().flatten().flat_map(|text| alternatives(text));
                 for text in alternatives.filter(|text| *text != JUDGED) {
                     let mistake = |cause| Mistake::new(&criteria.place, format!("term {key}: in \"{text}\": {cause}"));
-                    all.push(Criterion::parse(text, grade.0, ceiling_only, &names).map_err(mistake)?);
+                    match Criterion::parse(text, grade.0, ceiling_only, &names) {
+                        Err(_) if mappings.has_lost_a_finding(key, entry, text) => {}
+                        parsed => all.push(parsed.map_err(mistake)?),
+                    }
                 }
             }
         }
@@ -184,7 +187,8 @@ impl Rules {
             let score = term.map_or(Target::Removed, Target::Score);
             clashes.extend(self.add_code(System::Loinc, code, score, &entry.place).err());
         }
-        for name in entry.name.iter().chain(&entry.ja).chain(&entry.synonyms) {
+        let names = entry.name.iter().chain(&entry.ja).filter(|_| entry.by_name != Some(false));
+        for name in names.chain(&entry.synonyms) {
             if *self.names.entry(fold(name)).or_insert_with(|| target.clone()) != target {
                 clashes.push(Mistake::new(&entry.place, format!("term {key}: `{name}` already names another term")));
             }
