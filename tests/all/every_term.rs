@@ -6,6 +6,7 @@ use serde_json::Value;
 use toxgrade::Version;
 
 use crate::reference::nci;
+use crate::support::attention::{alerts, alerts_by, graded};
 use crate::support::*;
 
 /// A grade of a term that no analyte measures.
