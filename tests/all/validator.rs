@@ -13,7 +13,7 @@ use crate::support::*;
 /// Each warning that what we write gets: a part of its text, and why it stays.
 const WARNINGS: [(&str, &str); 7] = [
     ("dom-6", "A narrative is only advised, and ours would go stale when a person edits the resource."),
-    ("CodeSystem is unknown", "MedDRA, CodeX's grades, R5's types and our own codes are not there to check offline."),
+    ("CodeSystem is unknown", "MedDRA, R5's types and our own codes are not there to check offline."),
     ("Unknown code in fragment CodeSystem", "Of NCIt there are only the guide's codes, which lack CDISC's actions."),
     ("codeSystem 'http://snomed.info/sct'", "Nor is SNOMED CT."),
     (
@@ -97,10 +97,18 @@ fn with_its_part_of_ncit(guide: &str) -> String {
     format!("{}\n{ncit}\n", guide.trim_end())
 }
 
+/// The grades of HL7's draft guide to CTCAE, which is in no package. A Questionnaire's options need their system known.
+fn codex_grades() -> Value {
+    let concepts: Value = (0..=5).map(|grade| json!({"code": grade.to_string()})).collect();
+    let url = "http://hl7.org/fhir/us/ctcae/CodeSystem/ctcae-grade-code-system";
+    json!({"resourceType": "CodeSystem", "url": url, "status": "draft", "content": "complete", "concept": concepts})
+}
+
 fn validate(version: &str, resources: &[Value]) -> Vec<Message> {
     let (folder, hapi) = (Folder::new(), tool(&["system", "hapi"], "hapi"));
     let guide = reference(&format!("terminology/ae-research-ig/{}.ndjson", version.to_lowercase()));
-    let guide = folder.write("guide.ndjson", with_its_part_of_ncit(&std::fs::read_to_string(guide).unwrap()));
+    let guide = with_its_part_of_ncit(&std::fs::read_to_string(guide).unwrap());
+    let guide = folder.write("guide.ndjson", format!("{guide}{}\n", codex_grades()));
     let input = folder.write("resources.ndjson", resources.iter().map(|one| format!("{one}\n")).collect::<String>());
     let mut java = Command::new("java");
     java.args([
