@@ -53,7 +53,7 @@ pub fn run(Arguments { folder }: Arguments, config: &Config, policy: Option<Poli
 fn settings(config: &Config, policy: Option<Policy>) -> String {
     let (ctcae, lang, policy) = (config.grading.ctcae, config.grading.lang.code(), policy.unwrap_or(Policy::Care));
     let zone = match &config.grading.time_zone {
-        Some(zone) => format!("time_zone = {}", toml::Value::from(zone.as_str())),
+        Some(zone) => format!("time_zone = {}", serde_json::Value::from(zone.as_str())),
         None => "#time_zone = \"Asia/Tokyo\"".to_owned(),
     };
     format!(
