@@ -1,7 +1,7 @@
 //! The tests that go through the public API or the program, in one binary so that it links once.
 //!
 //! Those that are ignored need the reference data (`TOXGRADE_REFERENCE_DATA`) or a third-party program, which
-//! `.ci/install` fetches. `.ci/run` runs them all.
+//! `.ci/install` fetches. `.ci/run` runs them all, and gives the data only to those whose reason says "reference data".
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
 
 mod support;
@@ -47,5 +47,6 @@ mod untidy;
 mod upgrade;
 mod validator;
 mod version_4;
+mod walkthroughs;
 mod watches;
 mod xml;
