@@ -43,7 +43,8 @@ fn the_commented_config_is_valid_and_so_is_each_key_in_it() {
 #[test]
 fn every_link_leads_to_a_file() {
     let docs = std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
-    for path in docs.chain([repository("README.md")]).filter(|path| path.extension().unwrap() == "md") {
+    let top = ["README.md", "CONTRIBUTING.md"].map(repository);
+    for path in docs.chain(top).filter(|path| path.extension().unwrap() == "md") {
         let text = std::fs::read_to_string(&path).unwrap();
         let links = text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
         for link in links.filter(|link| !link.is_empty() && !link.starts_with("http")) {
