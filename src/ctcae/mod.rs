@@ -27,7 +27,7 @@ mod watch;
 pub use analyte::{Analyte, Gives};
 pub use criterion::{Criterion, Direction};
 pub use drug::{Classes, Drug, Drugs, Medicine, drug_code};
-pub use evaluate::{Case, Purpose, Reported, Verdict};
+pub use evaluate::{Case, History, Purpose, Reported, Verdict};
 pub use finding::{Answer, Finding, FindingKind, Findings, Noticed};
 pub use grade::{Grade, Grades};
 pub use interval::{Interval, Truth};
@@ -37,7 +37,7 @@ pub use names::{Name, Specimen, TestNames};
 #[cfg(fuzzing)]
 pub use parse::Names;
 pub use pro::{ANSWERS, Asks, Composite, ProCtcae, ProItem, ProSymptom, Replies, Reply};
-pub use reading::{Baseline, History, Limit, Reading, Trust};
+pub use reading::{Baseline, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
 pub use remarks::{Doubt, Doubts, Remarks, Standing};
 pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};

@@ -80,36 +80,3 @@ pub struct Baseline<'a, 'r> {
     /// That line's place among the patient's.
     pub line: usize,
 }
-
-/// A patient's other readings, each list by the analyte's index.
-#[derive(Debug, Default)]
-pub struct History<'r> {
-    /// Those that have a time, in its order.
-    pub series: Vec<Vec<Reading<'r>>>,
-    /// For each line of treatment.
-    pub baselines: Vec<Vec<Option<Reading<'r>>>>,
-    /// By how many hours two readings may be further apart than the duration that they are to show.
-    pub gap_hours: i64,
-}
-
-impl<'r> History<'r> {
-    pub const NONE: &'static History<'static> = &History { series: Vec::new(), baselines: Vec::new(), gap_hours: 0 };
-
-    pub(super) fn of(&self, analyte: usize) -> &[Reading<'r>] {
-        self.series.get(analyte).map_or(&[], Vec::as_slice)
-    }
-
-    pub fn baseline_of(&self, analyte: &Analyte, line: usize) -> Option<&Reading<'r>> {
-        self.baselines.get(line)?.get(analyte.index)?.as_ref()
-    }
-
-    /// A line's baseline for a reading, in that reading's unit.
-    pub fn baseline(&self, reading: &Reading, line: usize) -> Option<Baseline<'_, 'r>> {
-        let baseline = self.baseline_of(reading.analyte, line)?;
-        Some(Baseline {
-            line,
-            reading: baseline,
-            value: Some(baseline.unit.convert_interval(&baseline.value, reading.unit)?),
-        })
-    }
-}

@@ -96,7 +96,7 @@ impl<'c, 'a> Course<'c, 'a> {
             findings,
             attached: findings,
             child: self.is_child(at),
-            history: &self.history,
+            history: Some(&self.history),
             purpose: Purpose::Grade,
         }
     }

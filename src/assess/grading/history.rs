@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 use super::sample::Sample;
 use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, History, Interval, Limit, Nature, Reading, Rules, Trust};
+use crate::nearest::{equal_to, nearest};
 
 /// The samples are in order of time.
 pub fn history<'s, 'a: 's>(
@@ -13,12 +14,7 @@ pub fn history<'s, 'a: 's>(
     patient: &Patient,
     samples: impl Iterator<Item = &'s Sample<'a>>,
 ) -> History<'a> {
-    let count = rules.analytes.len();
-    let mut history = History {
-        series: vec![Vec::new(); count],
-        baselines: vec![vec![None; count]; patient.lines.len()],
-        gap_hours: rules.policy.gap_hours,
-    };
+    let mut history = History::new(rules.analytes.len(), patient.lines.len(), rules.policy.gap_hours);
     for (sample, at) in samples.filter_map(|sample| Some((sample, sample.reading.at.and(sample.evidence.at)?))) {
         let reading = &sample.reading;
         history.series[reading.analyte.index].push(reading.clone());
@@ -48,13 +44,10 @@ fn mean<'a>(
     series: &[Vec<Reading>],
     within: SignedDuration,
 ) -> Option<Reading<'a>> {
-    let (at, unit) = (first.at?, analyte.main_unit());
+    let unit = analyte.main_unit();
     let (mut sum, mut weights) = (Interval::point(Decimal::ZERO), Decimal::ZERO);
     for (part, weight) in &analyte.mean_of {
-        let distance = |other: &Reading| other.at.map_or(SignedDuration::MAX, |then| then.duration_since(at));
-        let from = series[*part].partition_point(|other| distance(other) < -within);
-        let near = series[*part][from..].iter().take_while(|other| distance(other) <= within);
-        let reading = near.min_by_key(|other| (distance(other).abs(), other.source.abs_diff(first.source)))?;
+        let reading = taken_with(first, &series[*part], within)?;
         let value = reading.unit.convert_interval(&reading.value, reading.analyte.unit(&unit.symbol)?)?;
         sum = sum.combine(&value, |sum, value| sum.saturating_add(value.saturating_mul(*weight)));
         weights += *weight;
@@ -63,4 +56,17 @@ fn mean<'a>(
     let value = sum.map(|sum| (sum / weights).round_dp(10));
     let unknown = Limit::Assumed(unit.plausible);
     Some(Reading { analyte, unit, value, low: unknown, high: unknown, percentiles: Vec::new(), ..first.clone() })
+}
+
+/// The nearest in time, and of those the nearest in the chart's order, as two components of one Observation are.
+fn taken_with<'s, 'a>(first: &Reading, series: &'s [Reading<'a>], within: SignedDuration) -> Option<&'s Reading<'a>> {
+    let time = |reading: &Reading| reading.at.map_or(i64::MAX, jiff::Timestamp::as_microsecond);
+    let (at, reach) = (first.at?.as_microsecond(), within.as_secs() * 1_000_000);
+    let distance = time(nearest(series, time, at, at - reach..=at + reach)?) - at;
+    let beside = [at - distance.abs(), at + distance.abs()].into_iter().flat_map(|then| {
+        let readings = equal_to(series, time, then);
+        let (before, after) = readings.split_at(readings.partition_point(|other| other.source < first.source));
+        before.last().into_iter().chain(after.first())
+    });
+    beside.min_by_key(|other| other.source.abs_diff(first.source))
 }

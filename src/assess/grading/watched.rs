@@ -36,7 +36,7 @@ impl<'a> Course<'_, 'a> {
         let report =
             row.term.zip(row.grades).map(|(term, grades)| Reported { term: term.index, grade: grades.grade, at });
         self.hits_of(
-            Case { report, history: &self.history, ..Case::reported(&findings, self.is_child(evidence.at)) },
+            Case { report, history: Some(&self.history), ..Case::reported(&findings, self.is_child(evidence.at)) },
             row.classes,
         )
     }
@@ -63,7 +63,7 @@ impl<'a> Course<'_, 'a> {
         let Some(reading) = self.sampler.reading_alone(value, self.patient, at) else { return false };
         let case = Case {
             reading: Some(&reading),
-            history: &self.history,
+            history: Some(&self.history),
             ..Case::reported(Findings::NONE, self.is_child(at))
         };
         let classes = self.patient.in_force.at(at);

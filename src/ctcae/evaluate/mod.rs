@@ -1,14 +1,16 @@
 //! The one evaluator: a term's criteria against what is known, in three-valued logic.
 
+mod history;
 mod over_time;
 mod watch;
 
+pub use history::History;
 use rust_decimal::Decimal;
 
 use super::criterion::{Anchor, Clause, Comparison, Guard};
 use super::{
-    Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, History, Interval, Limit, Reading, Reason,
-    Reasons, Term, Trust, Truth,
+    Answer, Baseline, Criterion, Direction, Findings, Grade, Grades, Interval, Limit, Reading, Reason, Reasons, Term,
+    Trust, Truth,
 };
 
 /// What is known when one result is graded.
@@ -24,7 +26,8 @@ pub struct Case<'a, 'r> {
     /// What was reported with this result.
     pub attached: &'a Findings,
     pub child: bool,
-    pub history: &'a History<'r>,
+    /// None where the result is judged by itself.
+    pub history: Option<&'a History<'r>>,
     pub purpose: Purpose,
 }
 
@@ -86,7 +89,7 @@ impl<'a, 'r> Case<'a, 'r> {
             findings,
             attached: findings,
             child,
-            history: History::NONE,
+            history: None,
             purpose: Purpose::Grade,
         }
     }
