@@ -12,14 +12,11 @@ use crate::assess::{Assessment, GradedFrom, Point, Row, Sample};
 use crate::clock::later;
 use crate::ctcae::{Analyte, Criterion, Nature, Reach, Trust};
 use crate::intake::{Evidence, Item};
+use crate::memo::address;
 
 /// Evidence by its address, which tells apart what is in one chart.
 #[derive(Default)]
 struct Set(BTreeSet<usize>);
-
-fn address(evidence: &Evidence) -> usize {
-    std::ptr::from_ref(evidence).addr()
-}
 
 impl Set {
     fn add<'e>(&mut self, evidence: impl IntoIterator<Item = &'e Evidence<'e>>) {

@@ -1,16 +1,19 @@
 //! What is known of a patient when one result is graded.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::dating::Dating;
 use super::history::history;
 use super::limits::SiteRanges;
 use super::nearby::Reports;
-use super::row::Part;
+use super::row::parts;
 use super::sample::{Sample, Sampler, Unusable};
+use super::sittings::Sittings;
 use crate::assess::patient::Patient;
-use crate::ctcae::{Case, Grade, History, Nature, Purpose, Reading, Rules};
+use crate::ctcae::{Case, Grade, Grades, History, Nature, Purpose, Reading, Rules};
 use crate::intake::{Evidence, Item, Moment};
+use crate::memo::Memo;
 
 pub struct Course<'c, 'a> {
     pub rules: &'a Rules,
@@ -23,14 +26,19 @@ pub struct Course<'c, 'a> {
     pub samples: Vec<Result<Rc<Sample<'a>>, Unusable<'a>>>,
     pub history: History<'a>,
     pub reports: Reports<'a>,
+    pub sittings: Sittings<'a>,
+    /// By the indexes of a term and an analyte, in order of time.
+    pub worst: Memo<(usize, usize), Rc<[Worst]>>,
+    /// The places of the evidence that shows the patient alive.
+    signs_of_life: OnceCell<Vec<usize>>,
 }
 
-pub fn parts<'a>(evidence: &[&'a Evidence<'a>]) -> impl Iterator<Item = Part<'a>> {
-    evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (*evidence, item)))
-}
-
-fn is_sound(evidence: &Evidence, dating: Dating) -> bool {
-    !evidence.has_unknown_modifier && !dating.is_wrong(evidence)
+/// Of the sound readings of one instant, the worst by a term.
+#[derive(Clone, Copy)]
+pub struct Worst {
+    pub microsecond: i64,
+    pub grades: Option<Grades>,
+    pub source: usize,
 }
 
 impl<'c, 'a> Course<'c, 'a> {
@@ -41,7 +49,7 @@ impl<'c, 'a> Course<'c, 'a> {
         dating: Dating,
         evidence: &'c [&'a Evidence<'a>],
     ) -> Self {
-        let sampler = Sampler::new(rules, ranges, dating, evidence);
+        let sampler = Sampler::new(rules, ranges, patient, dating, evidence);
         let measurements =
             parts(evidence).filter_map(
                 |(evidence, item)| if let Item::Measurement(one) = item { Some((evidence, &**one)) } else { None },
@@ -51,6 +59,8 @@ impl<'c, 'a> Course<'c, 'a> {
             .map(|(number, source)| sampler.sample(source, patient, number).map(Rc::new))
             .collect();
         let history = history(rules, patient, samples.iter().flatten().map(|sample| &**sample));
+        let is_said = |(_, item): &(_, &Item)| matches!(item, Item::Report(_) | Item::SelfReport(_));
+        let said: Vec<_> = parts(evidence).filter(is_said).filter(|(evidence, _)| dating.is_sound(evidence)).collect();
         Self {
             rules,
             patient,
@@ -59,17 +69,15 @@ impl<'c, 'a> Course<'c, 'a> {
             sampler,
             samples,
             history,
-            reports: Reports::new(rules, parts(evidence).filter(|(evidence, _)| is_sound(evidence, dating))),
+            reports: Reports::new(rules, said.iter().copied()),
+            sittings: Sittings::new(said.into_iter()),
+            worst: Memo::default(),
+            signs_of_life: OnceCell::new(),
         }
     }
 
     pub fn is_child(&self, at: Option<Moment>) -> bool {
         self.patient.is_under(self.rules.policy.adult_age, at)
-    }
-
-    /// Whether a report can be read together with other results.
-    pub fn is_sound(&self, evidence: &Evidence) -> bool {
-        is_sound(evidence, self.dating)
     }
 
     pub fn sample_of(&self, reading: &Reading) -> Option<&Rc<Sample<'a>>> {
@@ -104,15 +112,23 @@ impl<'c, 'a> Course<'c, 'a> {
     /// The first result that shows the patient alive well after a time.
     pub fn sign_of_life_after(&self, at: Moment) -> Option<&'a Evidence<'a>> {
         let is_too_soon = |later: Moment| later.instant().duration_since(at.instant()) <= self.rules.policy.alive_after;
-        let later = &self.evidence[self.evidence.partition_point(|evidence| evidence.at.is_none_or(is_too_soon))..];
-        let is_of_the_living = |item: &Item<'a>| match item {
-            Item::Measurement(_) => true,
-            Item::Report(report) => {
-                report.assigned != Some(Grade::FATAL)
-                    && Case::reported(&report.findings, false).verdict(report.term).grades.grade != Grade::FATAL
-            }
-            Item::SelfReport(_) | Item::Ungradable(_) | Item::Unmapped(_) => false,
-        };
-        later.iter().copied().find(|evidence| evidence.items.iter().any(is_of_the_living) && self.is_sound(evidence))
+        let shows_life =
+            |evidence: &Evidence| evidence.items.iter().any(is_of_the_living) && self.dating.is_sound(evidence);
+        let places = 0..self.evidence.len();
+        let signs =
+            self.signs_of_life.get_or_init(|| places.filter(|place| shows_life(self.evidence[*place])).collect());
+        let first = signs.get(signs.partition_point(|place| self.evidence[*place].at.is_none_or(is_too_soon)))?;
+        Some(self.evidence[*first])
+    }
+}
+
+fn is_of_the_living(item: &Item) -> bool {
+    match item {
+        Item::Measurement(_) => true,
+        Item::Report(report) => {
+            report.assigned != Some(Grade::FATAL)
+                && Case::reported(&report.findings, false).verdict(report.term).grades.grade != Grade::FATAL
+        }
+        Item::SelfReport(_) | Item::Ungradable(_) | Item::Unmapped(_) => false,
     }
 }

@@ -34,6 +34,11 @@ impl Dating {
         !self.is_all_ahead && self.is_ahead(evidence.at, evidence) && !self.is_ahead(self.start, evidence)
     }
 
+    /// Whether it can be read together with other results.
+    pub fn is_sound(&self, evidence: &Evidence) -> bool {
+        !evidence.has_unknown_modifier && !self.is_wrong(evidence)
+    }
+
     fn is_ahead(&self, at: Option<Moment>, of_recording: &Evidence) -> bool {
         let recorded = of_recording.recorded().unwrap_or(self.now);
         at.is_some_and(|at| at.instant().duration_since(recorded) > self.slack)

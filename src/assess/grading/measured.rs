@@ -1,13 +1,14 @@
 //! Grades a reading in the light of the patient's whole course.
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::rc::Rc;
 
-use super::course::Course;
-use super::nearby::around;
+use super::course::{Course, Worst};
 use super::row::{GradedFrom, Measured, Part, Row};
 use super::sample::Sample;
 use crate::ctcae::{Baseline, Case, Criterion, Grade, Grades, Reading, Reason, Term, Trust, Verdict};
+use crate::nearest::nearest;
 
 impl<'a> Course<'_, 'a> {
     pub fn measured_row(&self, part: Part<'a>, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
@@ -122,19 +123,30 @@ impl<'a> Course<'_, 'a> {
 
     /// A report's row by the nearest measurement within the partner's hours, if that shows the term.
     pub fn nearest_abnormal(&self, part: Part<'a>, term: &'a Term) -> Option<Row<'a>> {
-        let time = |reading: &Reading| self.sample_of(reading)?.evidence.at;
-        let near = term.analytes().into_iter().flat_map(|analyte| {
-            let near = || {
-                around(&self.history.series[analyte.index], time, part.0.at, self.rules)
-                    .filter(|(reading, _)| reading.trust == Trust::Sound)
-            };
-            let least = near().map(|(_, distance)| distance).min();
-            near().filter(move |(_, distance)| Some(*distance) == least)
-        });
-        let rows = near.filter_map(|(reading, distance)| {
-            Some((self.measured_row(part, self.sample_of(reading)?, term), distance))
-        });
-        let abnormal = rows.filter(|(row, _)| row.grades.is_some_and(|grades| grades.grade > Grade::NONE));
-        abnormal.min_by_key(|(row, distance)| (*distance, std::cmp::Reverse(row.grades))).map(|(row, _)| row)
+        let (at, reach) = (part.0.at?.microsecond(), self.rules.policy.partner_hours * 3_600_000_000);
+        let mut near = Vec::new();
+        for analyte in term.analytes() {
+            let all = self.worst.get((term.index, analyte.index), || self.worst_by_instant(part, term, analyte.index));
+            let on_each_side =
+                [at - reach..=at, at..=at + reach].map(|side| nearest(&all, |one| one.microsecond, at, side));
+            let least = on_each_side.iter().flatten().map(|one| one.microsecond.abs_diff(at)).min();
+            near.extend(on_each_side.into_iter().flatten().filter(|one| Some(one.microsecond.abs_diff(at)) == least));
+        }
+        near.retain(|one: &Worst| one.grades.is_some_and(|grades| grades.grade > Grade::NONE));
+        let best = near.iter().min_by_key(|one| (one.microsecond.abs_diff(at), Reverse(one.grades)))?;
+        Some(self.measured_row(part, self.samples[best.source].as_ref().ok()?, term))
+    }
+
+    /// A row's grades do not depend on whose `part` it is.
+    fn worst_by_instant(&self, part: Part<'a>, term: &'a Term, analyte: usize) -> Rc<[Worst]> {
+        let graded = |reading: &Reading| {
+            let grades = self.measured_row(part, self.sample_of(reading)?, term).grades;
+            Some(Worst { microsecond: reading.at?.as_microsecond(), grades, source: reading.source })
+        };
+        let worst = |readings: &[Reading]| {
+            let sound = readings.iter().filter(|reading| reading.trust == Trust::Sound);
+            sound.filter_map(graded).min_by_key(|one| Reverse(one.grades))
+        };
+        self.history.series[analyte].chunk_by(|a, b| a.at == b.at).filter_map(worst).collect()
     }
 }

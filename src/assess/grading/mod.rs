@@ -2,6 +2,7 @@
 
 mod course;
 mod dating;
+mod draws;
 mod history;
 mod limits;
 mod measured;
@@ -11,22 +12,23 @@ mod reported;
 mod row;
 mod sample;
 mod scored;
+mod sittings;
 mod watched;
 
 use std::cmp::Reverse;
 
 pub use course::Course;
-use course::parts;
 pub use dating::Dating;
 pub use limits::SiteRanges;
 pub use percentiles::is_childs_height;
-use row::Part;
-pub use row::{GradedFrom, Hit, Measured, Row};
+pub use row::{CROWD, GradedFrom, Hit, Measured, Row};
+use row::{Part, parts};
 pub use sample::Sample;
 use sample::Unusable;
 
 use crate::ctcae::{Analyte, Reason};
 use crate::intake::{About, Evidence, Item};
+use crate::memo::address;
 
 impl<'a> Course<'_, 'a> {
     /// The rows of the evidence from this place on. What comes before it only bears on them.
@@ -40,6 +42,8 @@ impl<'a> Course<'_, 'a> {
         let is_measurement = |part: &Part| matches!(part.1, Item::Measurement(_));
         let mut samples = self.samples.iter().skip(parts(before).filter(is_measurement).count());
         let (mut rows, mut of_item) = (Vec::<Row>::with_capacity(wanted.len() * 2), Vec::new());
+        // The place of each term's row, for a resource that carries several results.
+        let mut siblings = foldhash::HashMap::default();
         for part in parts(wanted) {
             let sample = if is_measurement(&part) { samples.next() } else { None };
             if !is_wanted(part.0) {
@@ -53,12 +57,11 @@ impl<'a> Course<'_, 'a> {
             }
             for mut row in of_item.drain(..) {
                 self.add_reasons(&mut row);
-                let siblings = rows.iter_mut().rev().take_while(|other| std::ptr::eq(other.evidence, part.0));
                 // A patient's score stands beside a grade, and beside another symptom's of the same term.
-                let mut siblings = siblings.filter(|other| other.scored().is_none() && row.scored().is_none());
-                match siblings.find(|other| other.term.is_some() && other.term == row.term) {
-                    Some(sibling) => sibling.merge(row),
-                    None => rows.push(row),
+                let term = row.term.filter(|_| part.0.items.len() > 1 && row.scored().is_none());
+                match term.map(|term| *siblings.entry((address(part.0), term.index)).or_insert(rows.len())) {
+                    Some(sibling) if sibling < rows.len() => rows[sibling].merge(row),
+                    _ => rows.push(row),
                 }
             }
         }

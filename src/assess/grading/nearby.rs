@@ -1,30 +1,68 @@
-//! Finds what was recorded near a result.
+//! The reports near a measurement, which can answer what its value leaves open.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::row::{CROWD, Part};
 use crate::ctcae::{Findings, Grade, Rules, Term};
-use crate::intake::{Evidence, Item, Moment, Report};
+use crate::intake::{Evidence, Item, Moment};
+use crate::nearest::nearest;
 
-type Filed<'a> = (&'a Evidence<'a>, &'a Report<'a>);
-
-/// A patient's timed reports of terms that are there, by term, in order of time.
+/// A patient's timed reports of terms that are there, by term.
 pub struct Reports<'a> {
-    rules: &'a Rules,
-    by_term: BTreeMap<usize, Vec<Filed<'a>>>,
+    /// The partner's hours, in microseconds.
+    reach: i64,
+    by_term: BTreeMap<usize, OfTerm<'a>>,
+}
+
+#[derive(Default)]
+struct OfTerm<'a> {
+    by_time: BTreeMap<i64, Said<'a>>,
+    /// When each question was answered, in order.
+    times: BTreeMap<Question, Vec<i64>>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Question {
+    Severity,
+    Finding(usize),
+}
+
+/// What the reports of one instant say between them.
+#[derive(Default)]
+struct Said<'a> {
+    findings: Findings,
+    reports: Vec<&'a Evidence<'a>>,
+}
+
+impl<'a> OfTerm<'a> {
+    fn add(&mut self, at: i64, evidence: &'a Evidence<'a>, findings: &Findings) {
+        let said = self.by_time.entry(at).or_default();
+        let before = said.findings.clone();
+        said.findings.join(findings);
+        if said.reports.len() < CROWD || said.findings != before {
+            said.reports.push(evidence);
+        }
+        let answered = findings.iter().map(|(finding, _)| Question::Finding(finding));
+        for question in answered.chain(findings.severity.map(|_| Question::Severity)) {
+            self.times.entry(question).or_default().push(at);
+        }
+    }
 }
 
 impl<'a> Reports<'a> {
-    pub fn new(rules: &'a Rules, items: impl Iterator<Item = (&'a Evidence<'a>, &'a Item<'a>)>) -> Self {
-        let mut by_term = BTreeMap::<_, Vec<_>>::new();
-        for (evidence, item) in items.filter(|(evidence, _)| evidence.at.is_some()) {
-            if let Item::Report(report) = item
+    /// The parts are in order of time.
+    pub fn new(rules: &Rules, parts: impl Iterator<Item = Part<'a>>) -> Self {
+        let mut by_term = BTreeMap::<_, OfTerm>::new();
+        for (evidence, item) in parts {
+            if let (Item::Report(report), Some(at)) = (item, evidence.at)
                 && report.assigned != Some(Grade::NONE)
+                && !report.findings.is_empty()
             {
-                by_term.entry(report.term.index).or_default().push((evidence, &**report));
+                by_term.entry(report.term.index).or_default().add(at.microsecond(), evidence, &report.findings);
             }
         }
-        Self { rules, by_term }
+        Self { reach: rules.policy.partner_hours * 3_600_000_000, by_term }
     }
 
     /// A result's findings, with the answers that reports within the partner's hours add to them, and those reports.
@@ -36,33 +74,22 @@ impl<'a> Reports<'a> {
         at: Option<Moment>,
     ) -> (Cow<'a, Findings>, Vec<&'a Evidence<'a>>) {
         let (mut findings, mut used) = (Cow::Borrowed(attached), Vec::new());
-        let Some(reports) = self.by_term.get(&term.index) else { return (findings, used) };
-        let mut near: Vec<_> = around(reports, |filed| filed.0.at, at, self.rules).collect();
-        near.sort_by_key(|(_, distance)| *distance);
-        for equally_near in near.chunk_by(|a, b| a.1 == b.1) {
+        let Some((reports, at)) = self.by_term.get(&term.index).zip(at.map(Moment::microsecond)) else {
+            return (findings, used);
+        };
+        let nearest_answer =
+            |times: &Vec<i64>| nearest(times, |time| *time, at, at - self.reach..=at + self.reach).copied();
+        let distances: BTreeSet<_> =
+            reports.times.values().filter_map(nearest_answer).map(|then| (then - at).abs()).collect();
+        for distance in distances {
+            let times = BTreeSet::from([at - distance, at + distance]);
+            let equally_near = times.iter().filter_map(|time| reports.by_time.get(time));
             let mut joined = Findings::default();
-            equally_near.iter().for_each(|((_, report), _)| joined.join(&report.findings));
+            equally_near.clone().for_each(|said| joined.join(&said.findings));
             if findings.to_mut().fill_from(&joined) {
-                let telling = equally_near.iter().filter(|((_, report), _)| !report.findings.is_empty());
-                used.extend(telling.map(|((evidence, _), _)| *evidence));
+                used.extend(equally_near.flat_map(|said| &said.reports));
             }
         }
         (findings, used)
     }
-}
-
-/// Of items in order of time, those within the partner's hours of a moment, each with its distance. An untimed
-/// moment is near the untimed items alone.
-pub(super) fn around<'i, T, F: Fn(&T) -> Option<Moment>>(
-    items: &'i [T],
-    time: F,
-    at: Option<Moment>,
-    rules: &Rules,
-) -> impl Iterator<Item = (&'i T, i64)> + use<'i, T, F> {
-    let reach = rules.policy.partner_hours * 3_600_000_000;
-    let at = at.map(Moment::microsecond);
-    let time = move |item: &T| time(item).map(Moment::microsecond);
-    let first = items.partition_point(|item| time(item) < at.map(|at| at - reach));
-    let last = items.partition_point(|item| time(item) <= at.map(|at| at + reach));
-    items[first..last].iter().map(move |item| (item, time(item).zip(at).map_or(0, |(then, at)| (then - at).abs())))
 }

@@ -1,11 +1,15 @@
 //! Where a child's percentiles lie, for their sex, age and height.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
 
 use super::dating::Dating;
-use super::sample::Source;
+use super::draws::{Draws, Source};
+use super::row::CROWD;
 use crate::assess::patient::Patient;
-use crate::ctcae::{Analyte, Interval, Rules, Unit};
+use crate::ctcae::{Analyte, Interval, PolicySettings, Rules, Unit};
 use crate::intake::{Evidence, Item, Moment, Sex};
 
 /// Whether it is a child's height. That bears on pressures for months, far beyond the rules' reach.
@@ -14,24 +18,41 @@ pub fn is_childs_height(evidence: &Evidence, rules: &Rules, patient: &Patient) -
     evidence.items.iter().any(is_height) && patient.is_under(rules.policy.adult_age, evidence.at)
 }
 
-/// Of heights in order of time, those of the latest instant that serves for a result. One that is taken later in the
-/// same visit does.
-pub(super) fn heights_for<'a>(
-    at: Moment,
-    heights: &[Source<'a>],
-    (rules, patient, dating): (&Rules, &Patient, Dating),
-) -> Vec<Source<'a>> {
-    let policy = &rules.policy;
-    let serves = |(evidence, _): &&Source| {
-        let age = evidence.at.map(|then| at.instant().duration_since(then.instant()));
-        age.is_some_and(|age| age <= policy.height_age && -age.as_secs() <= policy.partner_hours * 3600)
-            && !evidence.has_unknown_modifier
-            && !dating.is_wrong(evidence)
-            && patient.is_under(policy.adult_age, evidence.at)
-    };
-    let time = |(evidence, _): &Source| evidence.at.map(Moment::instant);
-    let latest = heights.iter().rfind(serves).and_then(time);
-    heights.iter().filter(|height| time(height) == latest).filter(serves).copied().collect()
+/// A child's sound heights, by the analyte's index: those of each instant, in order of time.
+pub struct Heights<'a>(BTreeMap<usize, Vec<Vec<Source<'a>>>>);
+
+fn time((evidence, _): &Source) -> Option<Timestamp> {
+    evidence.at.map(Moment::instant)
+}
+
+/// Of a crowd, the least and the greatest, between which the rest lie.
+fn extremes<'a>(heights: &[Source<'a>]) -> Vec<Source<'a>> {
+    let value = |(_, one): &Source| one.unit.convert_interval(&one.unit.possible(&one.value)?, one.analyte.main_unit());
+    let (least, greatest) = (
+        heights.iter().min_by_key(|height| value(height).map(|value| value.low())),
+        heights.iter().max_by_key(|height| value(height).map(|value| value.high())),
+    );
+    if heights.len() <= CROWD { heights.to_vec() } else { least.into_iter().chain(greatest).copied().collect() }
+}
+
+impl<'a> Heights<'a> {
+    pub fn new(draws: &Draws<'a>, rules: &Rules, patient: &Patient, dating: Dating) -> Self {
+        let serves =
+            |(evidence, _): &Source| dating.is_sound(evidence) && patient.is_under(rules.policy.adult_age, evidence.at);
+        let by_instant = |analyte: &Arc<Analyte>| {
+            let heights: Vec<_> = draws.all_of(analyte.index).iter().copied().filter(serves).collect();
+            (analyte.index, heights.chunk_by(|a, b| time(a) == time(b)).map(extremes).collect())
+        };
+        Self(rules.analytes.iter().filter(|analyte| analyte.picks_columns).map(by_instant).collect())
+    }
+
+    /// Those of the latest instant that serves for a result. One that is taken later in the same visit does.
+    pub fn serving(&self, at: Moment, analyte: usize, policy: &PolicySettings) -> &[Source<'a>] {
+        let age = |heights: &[Source]| at.instant().duration_since(time(&heights[0]).unwrap_or_default());
+        let all = self.0.get(&analyte).map_or(&[][..], Vec::as_slice);
+        let until_then = &all[..all.partition_point(|heights| -age(heights).as_secs() <= policy.partner_hours * 3600)];
+        until_then.last().filter(|heights| age(heights) <= policy.height_age).map_or(&[], Vec::as_slice)
+    }
 }
 
 /// Each percentile as the span of all that the child's sex and these heights leave open. None, or empty, at an age

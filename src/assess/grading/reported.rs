@@ -34,7 +34,7 @@ pub(super) fn row<'a>(part: Part<'a>, report: &'a Report<'a>, course: &Course<'_
         verdict.grades.grade
     };
     if report.assigned.is_none()
-        && course.is_sound(part.0)
+        && course.dating.is_sound(part.0)
         && let Some(row) = course.nearest_abnormal(part, term)
         && row.grades.is_some_and(|grades| grades.grade >= claimed)
     {

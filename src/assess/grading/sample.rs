@@ -3,14 +3,13 @@
 use rust_decimal::Decimal;
 
 use super::dating::Dating;
+use super::draws::{Draws, Source};
 use super::limits::{SiteRanges, narrowed};
-use super::nearby::around;
-use super::percentiles::{heights_for, percentiles};
+use super::percentiles::{Heights, percentiles};
 use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, Direction, Gives, Interval, Reading, Reason, Reasons, Rules, Trust, Unit};
-use crate::intake::{Evidence, Item, Measurement, Moment, Range};
-
-pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
+use crate::intake::{Evidence, Measurement, Moment, Range};
+use crate::memo::{Memo, address};
 
 /// A reading, with where it came from.
 #[derive(Clone, Debug)]
@@ -45,31 +44,34 @@ struct Draft<'a> {
     reasons: Reasons,
 }
 
-/// Makes samples from a patient's measurements, which it holds by analyte and in order of time.
+/// Makes samples from a patient's measurements.
 pub struct Sampler<'a> {
     rules: &'a Rules,
     ranges: &'a SiteRanges,
     dating: Dating,
-    by_analyte: Vec<Vec<Source<'a>>>,
+    draws: Draws<'a>,
+    heights: Heights<'a>,
+    /// What the twins of a draw agree on, by the addresses of the first of them and of the unit.
+    spans: Memo<(usize, usize), Option<Interval>>,
     /// For each analyte, the others that can give it, best first.
     givers: Vec<Vec<(&'a Analyte, &'a Gives)>>,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(rules: &'a Rules, ranges: &'a SiteRanges, dating: Dating, evidence: &[&'a Evidence<'a>]) -> Self {
-        let analytes = &rules.analytes;
-        let (mut by_analyte, mut givers) = (vec![Vec::new(); analytes.len()], vec![Vec::new(); analytes.len()]);
-        for (evidence, item) in
-            evidence.iter().flat_map(|evidence| evidence.items.iter().map(move |item| (*evidence, item)))
-        {
-            if let Item::Measurement(measurement) = item {
-                by_analyte[measurement.analyte.index].push((evidence, &**measurement));
-            }
-        }
+    pub fn new(
+        rules: &'a Rules,
+        ranges: &'a SiteRanges,
+        patient: &Patient,
+        dating: Dating,
+        evidence: &[&'a Evidence<'a>],
+    ) -> Self {
+        let (analytes, draws) = (&rules.analytes, Draws::new(rules, evidence));
+        let mut givers = vec![Vec::new(); analytes.len()];
         for (analyte, gives) in analytes.iter().filter_map(|analyte| Some((&**analyte, analyte.gives.as_ref()?))) {
             givers[gives.analyte].push((analyte, gives));
         }
-        Self { rules, ranges, dating, by_analyte, givers }
+        let heights = Heights::new(&draws, rules, patient, dating);
+        Self { rules, ranges, dating, draws, heights, spans: Memo::default(), givers }
     }
 
     pub fn sample(
@@ -122,7 +124,7 @@ impl<'a> Sampler<'a> {
         at: Option<Moment>,
     ) -> Option<ByHeight<'a>> {
         let table = analyte.percentiles.as_ref().filter(|_| patient.is_under(self.rules.policy.adult_age, at))?;
-        let heights = heights_for(at?, &self.by_analyte[table.by], (self.rules, patient, self.dating));
+        let heights = self.heights.serving(at?, table.by, &self.rules.policy).to_vec();
         let found = percentiles(analyte, unit, patient, at?, &heights)?;
         (!found.is_empty()).then_some((found, heights))
     }
@@ -158,7 +160,7 @@ impl<'a> Sampler<'a> {
 
     /// Whether a part is so far above the whole of the same draw that it cannot be right.
     fn exceeds_whole(&self, draft: &Draft, evidence: &Evidence) -> bool {
-        let Some((_, whole)) = draft.analyte.at_most.and_then(|whole| self.same_draw(evidence, whole)) else {
+        let Some((_, whole)) = draft.analyte.at_most.and_then(|whole| self.draws.same_draw(evidence, whole)) else {
             return false;
         };
         let whole = whole.analyte.unit(&draft.unit.symbol).and_then(|unit| value_in(whole, unit).ok()?.high());
@@ -171,7 +173,8 @@ impl<'a> Sampler<'a> {
     fn keep(&self, draft: &mut Draft<'a>, evidence: &Evidence) -> Result<(), Unusable<'a>> {
         let rules = self.rules;
         let mut replacements = self.givers[draft.analyte.index].iter().filter(|(_, gives)| gives.instead);
-        if let Some((other, _)) = replacements.find(|(other, _)| self.same_draw(evidence, other.index).is_some()) {
+        if let Some((other, _)) = replacements.find(|(other, _)| self.draws.same_draw(evidence, other.index).is_some())
+        {
             return Err((Reason::PartOfAnotherResult, Some(other)));
         }
         if self.exceeds_whole(draft, evidence) {
@@ -180,7 +183,7 @@ impl<'a> Sampler<'a> {
         if rules.terms_of(draft.analyte).next().is_none() {
             let adds_to = self.givers.iter().flatten().filter(|(_, gives)| gives.plus == Some(draft.analyte.index));
             return match adds_to
-                .map(|(other, _)| (*other, self.same_draw(evidence, other.index).is_some()))
+                .map(|(other, _)| (*other, self.draws.same_draw(evidence, other.index).is_some()))
                 .max_by_key(|(_, found)| *found)
             {
                 Some((other, true)) => Err((Reason::PartOfAnotherResult, Some(other))),
@@ -190,7 +193,8 @@ impl<'a> Sampler<'a> {
             };
         }
         let Some(correction) = &draft.analyte.correction else { return Ok(()) };
-        let Some(partner) = self.same_draw(evidence, correction.by).or_else(|| self.nearest(evidence, correction.by))
+        let Some(partner) =
+            self.draws.same_draw(evidence, correction.by).or_else(|| self.draws.nearest(evidence, correction.by))
         else {
             draft.reasons |= Reason::UncorrectedCalcium;
             return Ok(());
@@ -224,7 +228,8 @@ impl<'a> Sampler<'a> {
         let better = self.givers[target.index].iter().map(|(other, _)| *other).take_while(|other| *other != own);
         // Another specimen's count must not hide this one's, though a date alone gives both one instant.
         let elsewhere = |other: &Evidence| evidence.specimen.zip(other.specimen).is_some_and(|(own, its)| own != its);
-        let covers = |other: &&Analyte| self.same_draw(evidence, other.index).is_some_and(|found| !elsewhere(found.0));
+        let covers =
+            |other: &&Analyte| self.draws.same_draw(evidence, other.index).is_some_and(|found| !elsewhere(found.0));
         if let Some(other) = [target].into_iter().chain(better).find(covers) {
             return Err((Reason::PartOfAnotherResult, Some(other)));
         }
@@ -237,27 +242,16 @@ impl<'a> Sampler<'a> {
             draft.ranges = &[];
         }
         draft.reasons |= Reason::DerivedValue;
-        if let Some(extra) = gives.plus.and_then(|plus| self.same_draw(evidence, plus)) {
+        if let Some(extra) = gives.plus.and_then(|plus| self.draws.same_draw(evidence, plus)) {
             let unit = extra.1.analyte.unit(&draft.unit.symbol).ok_or((Reason::UnknownUnit, Some(extra.1.analyte)))?;
             let most = draft.unit.plausible.high().unwrap_or(Decimal::MAX);
             draft.value = draft.value.combine(&value_in(extra.1, unit)?, |a, b| a.saturating_add(b).min(most));
             draft.inputs.push(extra);
         }
         if let Some(whole) = gives.percent_of {
-            let is_minutes_away = |(other, _): &Source, distance: i64| {
-                !elsewhere(other)
-                    && evidence.at.is_some()
-                    && i128::from(distance) <= self.rules.policy.one_draw.as_micros()
-            };
-            let near = || {
-                self.near(evidence, whole)
-                    .filter(|(other, distance)| is_minutes_away(other, *distance))
-                    .min_by_key(|(_, distance)| *distance)
-            };
-            let whole = self
-                .same_draw(evidence, whole)
-                .or_else(|| Some(near()?.0))
-                .ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
+            let likely = || self.draws.likely_same_draw(evidence, whole, self.rules.policy.one_draw);
+            let found = self.draws.same_draw(evidence, whole).or_else(likely);
+            let whole = found.ok_or((Reason::NoPartner, Some(&*analytes[whole])))?;
             let count = self.agreed_value(whole, whole.1.unit, &mut draft.reasons)?;
             draft.value =
                 draft.value.combine(&count, |percent, count| percent.saturating_mul(count) / Decimal::ONE_HUNDRED);
@@ -276,42 +270,14 @@ impl<'a> Sampler<'a> {
         reasons: &mut Reasons,
     ) -> Result<Interval, Unusable<'a>> {
         let own = value_in(measurement, unit)?;
-        let is_twin = |(other, _): Source, distance| {
-            distance == 0 && evidence.at.is_some() && other.specimen == evidence.specimen
+        let twins = self.draws.twins((evidence, measurement));
+        let hull = || twins.iter().filter_map(|(_, twin)| value_in(twin, unit).ok()).reduce(|a, b| a.hull(&b));
+        let span = match twins {
+            [first, _, ..] => self.spans.get((address(first), address(unit)), hull).unwrap_or(own),
+            _ => own,
         };
-        let twins =
-            self.near(evidence, measurement.analyte.index).filter(|(other, distance)| is_twin(*other, *distance));
-        let span =
-            twins.filter_map(|((_, twin), _)| value_in(twin, unit).ok()).fold(own, |span, value| span.hull(&value));
         reasons.add_if(span != own, Reason::ConflictingEvidence);
         Ok(span)
-    }
-
-    /// The results of an analyte within the partner's hours; for an untimed result, the untimed.
-    fn near(&self, evidence: &Evidence, analyte: usize) -> impl Iterator<Item = (Source<'a>, i64)> + use<'a, '_> {
-        let around = around(&self.by_analyte[analyte], |source| source.0.at, evidence.at, self.rules);
-        around.map(|(source, distance)| (*source, distance))
-    }
-
-    /// A result in the same Observation, else of the same specimen, else of the same instant.
-    fn same_draw(&self, evidence: &Evidence, analyte: usize) -> Option<Source<'a>> {
-        let kinship = |other: &Evidence, distance| {
-            let ties = [
-                std::ptr::addr_eq(other, evidence),
-                evidence.specimen.is_some() && other.specimen == evidence.specimen,
-                evidence.at.is_some() && distance == 0,
-            ];
-            ties.iter().position(|holds| *holds)
-        };
-        let kin = self
-            .near(evidence, analyte)
-            .filter_map(|(source, distance)| Some((source, (kinship(source.0, distance)?, distance))));
-        kin.min_by_key(|(_, closeness)| *closeness).map(|(source, _)| source)
-    }
-
-    fn nearest(&self, evidence: &Evidence, analyte: usize) -> Option<Source<'a>> {
-        evidence.at?;
-        self.near(evidence, analyte).min_by_key(|(_, distance)| *distance).map(|(source, _)| source)
     }
 }
 

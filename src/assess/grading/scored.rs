@@ -1,9 +1,9 @@
 //! A patient's PRO-CTCAE answers: a row with a composite score, and never a grade.
 
-use super::course::{Course, parts};
+use super::course::Course;
 use super::row::{GradedFrom, Part, Row};
 use crate::ctcae::{Asks, Composite, ProSymptom, Reason, Replies, Reply};
-use crate::intake::{Evidence, Item, Moment, SelfReport};
+use crate::intake::{Evidence, SelfReport};
 use crate::text::Lang;
 
 #[derive(Clone, Debug)]
@@ -47,7 +47,7 @@ impl Scored<'_> {
 
 impl<'a> Course<'_, 'a> {
     pub(super) fn scored_row(&self, part: Part<'a>, report: &'a SelfReport<'a>) -> Row<'a> {
-        let (replies, others) = self.joined(part.0, report).unwrap_or((report.replies, Vec::new()));
+        let (replies, others) = self.sittings.joined(part.0, report).unwrap_or((report.replies, Vec::new()));
         let (symptom, composite) = (report.symptom, report.symptom.composite(&replies));
         let mut scored = Scored { symptom, replies, composite, others, in_english: String::new() };
         scored.in_english = scored.text(Lang::En);
@@ -56,28 +56,5 @@ impl<'a> Course<'_, 'a> {
         row.reasons.add_if(report.replies.contains(&Reply::Unclear), Reason::UnreadableValue);
         row.reasons.add_if(ProSymptom::is_contradicted(&replies), Reason::ConflictingEvidence);
         row
-    }
-
-    /// With the symptom's other items of the same instant. None where an item has two answers then: those are two
-    /// sittings, and one must not fill the other's gaps.
-    fn joined(&self, own: &Evidence, report: &SelfReport) -> Option<(Replies, Vec<&'a Evidence<'a>>)> {
-        let time = |evidence: &Evidence| evidence.at.map(Moment::instant);
-        let at = Some(time(own)?);
-        let from = &self.evidence[self.evidence.partition_point(|one| time(one) < at)..];
-        let (mut replies, mut others) = (report.replies, Vec::new());
-        for (evidence, item) in parts(&from[..from.partition_point(|one| time(one) == at)]) {
-            let Item::SelfReport(other) = item else { continue };
-            if !std::ptr::eq(other.symptom, report.symptom) || std::ptr::eq(evidence, own) || !self.is_sound(evidence) {
-                continue;
-            }
-            for (known, more) in replies.iter_mut().zip(other.replies).filter(|(_, more)| *more != Reply::Missing) {
-                if *known != Reply::Missing && *known != more {
-                    return None;
-                }
-                *known = more;
-            }
-            others.push(evidence);
-        }
-        Some((replies, others))
     }
 }
