@@ -7,7 +7,8 @@ use serde::Serialize;
 
 use super::grading::Row;
 use super::patient::Patient;
-use super::timeline::{Happening, Instant, Point, Timeline};
+use super::point::{Happening, Point};
+use super::timeline::{Instant, Timeline};
 use super::treatment::Line;
 use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term, Thresholds};
 use crate::intake::Moment;

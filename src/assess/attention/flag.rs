@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::concern::Concern;
 use super::level::Level;
 use crate::assess::grading::Hit;
-use crate::assess::timeline::Point;
+use crate::assess::point::Point;
 use crate::ctcae::{Grade, Term};
 use crate::intake::{About, Moment};
 

@@ -8,7 +8,8 @@ use super::concern::Concern;
 use super::flag::{Flag, Sign, Tracker};
 use super::level::Level;
 use crate::assess::grading::Row;
-use crate::assess::timeline::{Happening, Point, Timeline};
+use crate::assess::point::{Happening, Point};
+use crate::assess::timeline::Timeline;
 use crate::ctcae::{Nature, Reason, Rules, Term};
 
 pub fn flag<'s, 'a>(

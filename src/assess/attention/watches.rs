@@ -8,7 +8,7 @@ use super::concern::{Concern, Topic};
 use super::flag::{Flag, Sign, Tracker};
 use super::level::Level;
 use crate::assess::grading::{Hit, Row};
-use crate::assess::timeline::{Happening, Point};
+use crate::assess::point::{Happening, Point};
 use crate::ctcae::{Analyte, Case, Direction, Grade, Noticed, Purpose, Reason, Rules, Watch};
 
 pub fn flag<'s, 'a>(
