@@ -189,7 +189,7 @@ impl<'r> Charts<'r> {
         let mut revised: Vec<&mut Evidence> = all.filter(|evidence| evidence.revision.is_some()).collect();
         revised.sort_unstable_by(|a, b| a.identity().cmp(&b.identity()));
         for copies in revised.chunk_by_mut(|a, b| a.identity() == b.identity()).filter(|copies| copies.len() > 1) {
-            let revisions: Vec<Revision> = copies.iter().filter_map(|copy| copy.revision.as_deref().cloned()).collect();
+            let revisions = latest(copies.iter().filter_map(|copy| copy.revision.as_deref()));
             for copy in copies {
                 if copy.revision.as_ref().is_some_and(|own| revisions.iter().any(|other| own.precedes(other))) {
                     copy.set_aside(Reason::Superseded, "");
@@ -204,6 +204,13 @@ impl<'r> Charts<'r> {
         let enrolments = starts().filter_map(|start| if let Start::Enrolment(at) = start { Some(*at) } else { None });
         procedures.chain(doses.first().map(|dose| dose.at)).min().or_else(|| enrolments.min())
     }
+}
+
+/// The few revisions of which one follows any that is not the latest: by number, by time, and by time without a number.
+fn latest<'e>(all: impl Iterator<Item = &'e Revision> + Clone) -> Vec<Revision> {
+    let by_number = all.clone().max_by_key(|one| (one.number, one.updated));
+    let unnumbered = all.clone().filter(|one| one.number.is_none()).max_by_key(|one| one.updated);
+    [by_number, unnumbered, all.max_by_key(|one| one.updated)].into_iter().flatten().cloned().collect()
 }
 
 /// Drops exact repeats, and sorts by identity. Where no revision tells two copies apart, a later status does;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::grading::Row;
 use super::patient::Patient;
 use super::point::{Happening, Point};
-use super::timeline::{Instant, Timeline};
+use super::timeline::{Instant, Timeline, one_of_each_kind};
 use super::treatment::Line;
 use crate::ctcae::{Grade, Grades, Nature, Reason, Rules, Term, Thresholds};
 use crate::intake::Moment;
@@ -274,6 +274,7 @@ struct Standing<'s, 'a>(Vec<Point<'s, 'a>>);
 impl<'s, 'a> Standing<'s, 'a> {
     /// Adds an instant's results, and says where the term then stands.
     fn take(&mut self, instant: Instant<'_, 's, 'a>, thresholds: Thresholds) -> Step<'s, 'a> {
+        let instant = &*one_of_each_kind(instant);
         let adds_nothing =
             |old: &Point, new: &Point| new.follows(old) && new.grades().worst(old.grades()) == new.grades();
         self.0.retain(|old| {

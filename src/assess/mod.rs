@@ -2,6 +2,7 @@
 //! depends on the set of evidence and on the time, and not on the order in which evidence came.
 
 mod attention;
+mod by_result;
 mod chart;
 mod episodes;
 mod excerpt;
@@ -15,7 +16,8 @@ mod stages;
 mod timeline;
 mod treatment;
 
-pub use attention::{Concern, Flag, Level, News, Occasion, Sign, Told, Topic, news};
+pub use attention::{Concern, Flag, Level, News, Occasion, Shown, Sign, Told, Topic, news};
+pub use by_result::RowsByResult;
 pub use chart::{Chart, Charts};
 pub use episodes::{Episode, Outcome, Step};
 pub use excerpt::{Cut, Excerpt};
@@ -25,7 +27,7 @@ use jiff::Timestamp;
 pub use patient::Patient;
 pub use point::{Happening, Point};
 pub use readiness::{AsOf, Check, Status};
-use replay::Arrival;
+use replay::{Arrivals, Replay};
 pub use roster::{Listed, Roster, Unmatched};
 pub use stages::{ByStage, Stage};
 pub use treatment::{Cycle, Demand, Line, Place, Regimen, Regimens, Rule, Subject};
@@ -63,12 +65,12 @@ impl<'r> Assessor<'r> {
         Assessment { rules: self.rules, patient, rows, now, is_merged, settled_before: Timestamp::MIN }
     }
 
-    /// Goes through a chart an instant at a time.
-    pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrival<'_, 'a>)) {
+    /// Goes through a chart in order of time.
+    pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrivals<'_, 'a>)) {
         let patient = self.patient(chart);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         if patient.reference.is_some() {
-            replay::replay((self.rules, self.ranges, &patient, dating), &chart.evidence, each);
+            Replay::new(self.rules, self.ranges, &patient, dating, &chart.evidence).run(each);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::grading::{GradedFrom, Measured, Row};
-use crate::ctcae::{Analyte, Answer, Criterion, Finding, FindingKind, Grade, Grades, Reason};
+use crate::ctcae::{Analyte, Answer, Criterion, Finding, FindingKind, Grades, Reason};
 use crate::intake::{Item, Moment, Report};
 
 /// A result's place in time.
@@ -70,6 +70,21 @@ impl<'s, 'a> Point<'s, 'a> {
 
     pub(super) fn order(&self) -> (Timestamp, bool) {
         (self.from, !self.is_result())
+    }
+
+    /// Whether the two have the same bearing on a course: they differ at most in their values and their periods' ends.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        let grading = |point: &Self| {
+            let firm_ceiling = point.measured().map(|measured| measured.firm_ceiling);
+            (point.grades(), point.danger(), firm_ceiling, point.row.reasons, point.row.is_sound())
+        };
+        let kind = |point: &Self| {
+            let is_assigned = point.report().map(|report| report.assigned.is_some());
+            (point.at, point.happening, point.analyte(), is_assigned, point.runs_on(), point.row.is_bare_presence())
+        };
+        let yes_or_no =
+            |point: &Self| point.row.item.findings().iter().filter(|(_, answer)| matches!(answer, Answer::Holds(_)));
+        grading(self) == grading(other) && kind(self) == kind(other) && yes_or_no(self).eq(yes_or_no(other))
     }
 
     /// Whether it is newer word on the same thing as an earlier point. Only like follows like, but a person's own

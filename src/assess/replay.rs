@@ -1,69 +1,178 @@
 //! A course as it would have unfolded, had each result arrived at its own time.
 //!
 //! A new result can change only the rows of the last few days, so those alone are graded again, from the evidence
-//! that is near enough to bear on them.
+//! that is near enough to bear on them. Flags go by the order of time anyway, so they are worked out only when a
+//! result is about to change what came before it, and at the end.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
+use foldhash::HashMap;
 use jiff::{SignedDuration, Timestamp};
 
-use super::attention::{self, Flag};
+use super::attention::{self, Concerns, Flag, Level};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges, is_childs_height};
 use super::patient::Patient;
-use crate::ctcae::{Reach, Reason, Rules};
-use crate::intake::{Evidence, Item, Moment};
+use crate::clock::later;
+use crate::ctcae::{Grade, Reach, Reason, Rules};
+use crate::intake::{About, Evidence, Item, Moment};
+use crate::memo::address;
 
-/// How things stood just after the results of one instant had come.
-pub struct Arrival<'s, 'a> {
-    pub at: Timestamp,
-    /// Those that it could have changed.
+/// A test with more results than this within the rules' reach is a monitor's. Its results arrive in one go, up to the
+/// next result of any other test, as the service too takes together what comes while it is at work.
+const MONITORED: usize = 64;
+
+/// How things stood after results had come, of which none but the first changed anything that came before it.
+pub struct Arrivals<'s, 'a> {
+    pub first: Timestamp,
+    pub last: Timestamp,
+    /// Those that they could have changed.
     pub flags: Vec<Flag<'s, 'a>>,
-    /// It changed nothing about the results from before then.
+    /// They changed nothing about the results from before then.
     pub settled_before: Timestamp,
 }
 
-pub(super) fn replay<'a>(
-    (rules, ranges, patient, dating): (&'a Rules, &'a SiteRanges, &Patient, Dating),
-    evidence: &'a [Evidence<'a>],
-    mut each: impl FnMut(Arrival<'_, 'a>),
-) {
-    let matters = |one: &&Evidence| one.at.is_some() && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)));
-    let evidence: Vec<_> = evidence.iter().filter(matters).collect();
-    let time = |one: &Evidence| one.at.map_or(Timestamp::MIN, Moment::instant);
-    let first_from = |from: Timestamp| evidence.partition_point(|one| time(one) < from);
-    let earlier = |at: Timestamp, by: SignedDuration| at.saturating_sub(by).unwrap_or(Timestamp::MIN);
-    let Reach { back: reach, ahead: reach_ahead } = rules.reach();
-    let near_start = |start: Moment| {
-        first_from(earlier(start.instant(), rules.policy.baseline_age + reach))
-            ..first_from(earlier(start.latest_instant(), -reach_ahead))
-    };
-    let baselines = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start);
-    let heights = (0..evidence.len()).filter(|place| is_childs_height(evidence[*place], rules, patient));
-    let lasting: BTreeSet<usize> = baselines.chain(heights).collect();
+/// The same, while more may join them.
+struct Pending<'a> {
+    first: Timestamp,
+    last: Timestamp,
+    concerns: Concerns<'a>,
+    settled_before: Timestamp,
+}
 
-    let (mut rows, mut arrived) = (Vec::<Row>::new(), 0);
-    // Any later result may show that a bare 5 was no death.
-    let mut five_since = Timestamp::MAX;
-    for instant in evidence.chunk_by(|a, b| time(a) == time(b)) {
-        let at = time(instant[0]);
-        if patient.demographics.death.and_then(|death| death.at).is_some_and(|died| at > died.latest_instant()) {
-            break;
-        }
-        arrived += instant.len();
-        let settled_before = earlier(at, reach_ahead).min(five_since);
-        let (near, unsettled) = (first_from(earlier(settled_before, reach)), first_from(settled_before));
-        let known: Vec<_> = lasting.range(..near).copied().chain(near..arrived).map(|place| evidence[place]).collect();
-        let fresh = Course::new(rules, ranges, patient, dating, &known).rows(known.len() - (arrived - unsettled));
+pub(super) struct Replay<'p, 'a> {
+    rules: &'a Rules,
+    ranges: &'a SiteRanges,
+    patient: &'p Patient,
+    dating: Dating,
+    reach: Reach,
+    /// What can alert, in order of time.
+    evidence: Vec<&'a Evidence<'a>>,
+    /// The places of what bears on results of any later time: baselines, and a child's heights.
+    lasting: BTreeSet<usize>,
+}
 
-        let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
-        let mut concerns = attention::concerns(&rows[settled..]);
-        concerns.append(&mut attention::concerns(&fresh));
-        let is_open = |row: &&Row| {
-            matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five())
-                && !row.reasons.contains(Reason::DoubtfulDeath)
+fn time(evidence: &Evidence) -> Timestamp {
+    evidence.at.map_or(Timestamp::MIN, Moment::instant)
+}
+
+impl<'p, 'a> Replay<'p, 'a> {
+    pub fn new(
+        rules: &'a Rules,
+        ranges: &'a SiteRanges,
+        patient: &'p Patient,
+        dating: Dating,
+        evidence: &'a [Evidence<'a>],
+    ) -> Self {
+        let died = patient.demographics.death.and_then(|death| death.at).map(Moment::latest_instant);
+        let matters = |one: &&Evidence| {
+            let is_in_life = one.at.is_some() && died.is_none_or(|died| time(one) <= died);
+            is_in_life && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)))
         };
-        five_since = fresh.iter().find(is_open).map_or(Timestamp::MAX, |row| time(row.evidence));
-        rows.splice(settled.., fresh);
-        each(Arrival { at, flags: attention::flags(rules, &concerns, &rows, at), settled_before });
+        let (evidence, reach) = (evidence.iter().filter(matters).collect(), rules.reach());
+        let replay = Self { rules, ranges, patient, dating, reach, evidence, lasting: BTreeSet::new() };
+        let near_start = |start: Moment| {
+            replay.first_from(later(start.instant(), -(rules.policy.baseline_age + reach.back)))
+                ..replay.first_from(later(start.latest_instant(), reach.ahead))
+        };
+        let baselines = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start);
+        let heights = (0..replay.evidence.len()).filter(|at| is_childs_height(replay.evidence[*at], rules, patient));
+        Self { lasting: baselines.chain(heights).collect(), ..replay }
     }
+
+    pub fn run(&self, mut each: impl FnMut(Arrivals<'_, 'a>)) {
+        let mut tell = |Pending { first, last, concerns, settled_before }, rows: &[Row<'a>]| {
+            each(Arrivals { first, last, flags: attention::flags(self.rules, &concerns, rows, last), settled_before })
+        };
+        let (mut rows, mut pending) = (Vec::<Row>::new(), None::<Pending>);
+        // Any later result may show that a bare 5 was no death.
+        let mut five_since = Timestamp::MAX;
+        for arrival in self.arrivals() {
+            let (first, last) = (time(self.evidence[arrival.start]), time(self.evidence[arrival.end - 1]));
+            let settled_before = later(first, -self.reach.ahead).min(five_since);
+            let fresh = self.rows_between(settled_before, arrival.end);
+            let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
+            if let Some(before) = pending.take_if(|_| self.changes_the_past(&rows[settled..], &fresh, first)) {
+                tell(before, &rows);
+            }
+            let pending = pending.get_or_insert(Pending { first, last, concerns: Concerns::new(), settled_before });
+            pending.last = last;
+            pending.concerns.extend(attention::concerns(&rows[settled..]));
+            pending.concerns.extend(attention::concerns(&fresh));
+            five_since = fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| time(row.evidence));
+            rows.splice(settled.., fresh);
+        }
+        pending.into_iter().for_each(|pending| tell(pending, &rows));
+    }
+
+    fn first_from(&self, from: Timestamp) -> usize {
+        self.evidence.partition_point(|one| time(one) < from)
+    }
+
+    /// The places of the evidence that arrives together: an instant's, or a monitor's over some time.
+    fn arrivals(&self) -> Vec<Range<usize>> {
+        let mut times_by_test = HashMap::<usize, Vec<Timestamp>>::default();
+        let mut is_monitored = |item: &Item, at: Timestamp| {
+            let test = match (item, item.about()) {
+                (Item::SelfReport(report), _) => address(report.symptom),
+                (_, About::Analyte(analyte)) => address(analyte),
+                (_, About::Term(term)) => address(term),
+                (_, About::Unknown) => 0,
+            };
+            let times = times_by_test.entry(test).or_default();
+            times.push(at);
+            times.iter().rev().nth(MONITORED).is_some_and(|earlier| at.duration_since(*earlier) <= self.reach.back)
+        };
+        let (mut arrivals, mut was_monitored) = (Vec::<Range<usize>>::new(), false);
+        for instant in self.evidence.chunk_by(|a, b| time(a) == time(b)) {
+            let items = instant.iter().flat_map(|one| one.items.iter());
+            let is_of_monitors = items.filter(|item| !is_monitored(item, time(instant[0]))).count() == 0;
+            let start = arrivals.last().map_or(0, |last| last.end);
+            match arrivals.last_mut() {
+                Some(last) if is_of_monitors && was_monitored => last.end += instant.len(),
+                _ => arrivals.push(start..start + instant.len()),
+            }
+            was_monitored = is_of_monitors;
+        }
+        arrivals
+    }
+
+    /// The rows from a time on, as they are once so much of the evidence has arrived.
+    fn rows_between(&self, from: Timestamp, arrived: usize) -> Vec<Row<'a>> {
+        let near = self.first_from(later(from, -self.reach.back));
+        let places = self.lasting.range(..near).copied().chain(near..arrived);
+        let known: Vec<_> = places.map(|place| self.evidence[place]).collect();
+        let course = Course::new(self.rules, self.ranges, self.patient, self.dating, &known);
+        course.rows(known.len() - (arrived - self.first_from(from)))
+    }
+
+    /// Whether what arrives at a time changes the rows before it, or takes a place among them.
+    fn changes_the_past(&self, before: &[Row<'a>], after: &[Row<'a>], at: Timestamp) -> bool {
+        let (earlier, new) = after.split_at(after.partition_point(|row| time(row.evidence) < at));
+        let one_reading = SignedDuration::from_secs(self.rules.policy.pair_seconds);
+        let is_right_after = earlier.last().is_some_and(|last| at.duration_since(time(last.evidence)) <= one_reading);
+        let joins_an_earlier_result = |row: &Row| {
+            let is_graded_by_another = row.measured().is_some() && row.measurement().is_none();
+            let is_other_half = is_right_after && row.term.is_some_and(|term| term.paired);
+            is_graded_by_another || is_other_half || row.reasons.contains(Reason::FutureDated)
+        };
+        new.iter().any(joins_an_earlier_result)
+            || !before.iter().flat_map(Row::parts).map(bearing).eq(earlier.iter().flat_map(Row::parts).map(bearing))
+    }
+}
+
+/// All that a row means to a Flag.
+fn bearing(row: &Row) -> impl PartialEq + use<> {
+    let hits = row
+        .hits
+        .iter()
+        .map(|hit| (address(hit.criterion), hit.truth, hit.partner.as_ref().map(|partner| address(partner.evidence))));
+    let reasons = (row.danger().ceiling > Grade::NONE).then_some(row.reasons);
+    let grading = (row.grades, row.danger(), Level::of_row(row), reasons, row.is_sound(), row.measurement().is_some());
+    (address(row.item), row.term.map(address), grading, hits.collect::<Vec<_>>())
+}
+
+fn may_be_a_death(row: &Row) -> bool {
+    matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five())
+        && !row.reasons.contains(Reason::DoubtfulDeath)
 }

@@ -1,12 +1,14 @@
 //! A term's results in order of time. Episodes and attention both walk it.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::grading::Row;
+use super::grading::{CROWD, Row};
 use super::point::{Happening, Point};
-use crate::ctcae::{Grade, Reason, Rules, Term};
+use crate::ctcae::{Grade, Grades, Reason, Rules, Term};
 
 /// The points of one instant, with the other half of a reading such as blood pressure. Never empty.
 pub type Instant<'p, 's, 'a> = &'p [Point<'s, 'a>];
@@ -51,23 +53,49 @@ impl<'s, 'a> Timeline<'s, 'a> {
     }
 }
 
+/// The periods of a symptom that have begun and not ended. Each is numbered in order of its start.
+#[derive(Default)]
+struct Running<'s, 'a> {
+    by_grades: BTreeMap<(Grades, usize), Point<'s, 'a>>,
+    /// Of those that have an end, and of some that a later result has replaced.
+    ends: BTreeMap<(Timestamp, Grades, usize), Point<'s, 'a>>,
+    begun: usize,
+}
+
+impl<'s, 'a> Running<'s, 'a> {
+    fn add(&mut self, period: Point<'s, 'a>) {
+        self.begun += 1;
+        self.by_grades.insert((period.grades(), self.begun), period);
+        self.ends.extend(period.end().map(|end| ((end.from, period.grades(), self.begun), end)));
+    }
+
+    /// Takes out the first to end before a time, and gives it with its end.
+    fn take_first_over(&mut self, by: Timestamp) -> Option<(Point<'s, 'a>, Point<'s, 'a>)> {
+        loop {
+            let ((_, grades, number), end) = self.ends.first_entry().filter(|end| end.key().0 < by)?.remove_entry();
+            if let Some(period) = self.by_grades.remove(&(grades, number)) {
+                return Some((period, end));
+            }
+        }
+    }
+
+    fn worst(&self) -> Option<&Point<'s, 'a>> {
+        self.by_grades.values().next_back()
+    }
+}
+
 /// Where a symptom's period ends, the term falls to the worst period that runs on, or else is resolved. A worse
 /// result since the period began still stands.
 fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
-    let (mut running, mut ends) = (Vec::<Point>::new(), Vec::new());
+    let (mut running, mut ends) = (Running::default(), Vec::new());
     if points.iter().all(|point| point.report().is_none()) {
         return ends;
     }
     let mut latest_single: Option<Point> = None;
     for instant in points.chunk_by(|a, b| a.from == b.from).map(Some).chain([None]) {
         let now = instant.map_or(Timestamp::MAX, |points| points[0].from);
-        let first_over = |running: &[Point<'s, 'a>]| {
-            let over = running.iter().enumerate().filter_map(|(at, period)| Some((at, period.end()?)));
-            over.filter(|(_, end)| end.from < now).min_by_key(|(at, end)| (end.from, running[*at].grades()))
-        };
-        while let Some((at, end)) = first_over(&running) {
-            let period = running.remove(at);
-            match running.iter().max_by_key(|other| other.grades()) {
+        while let Some((period, end)) = running.take_first_over(now) {
+            match running.worst() {
                 _ if latest_single.is_some_and(|one| one.from >= period.from && one.grades() > period.grades()) => {}
                 Some(other) if other.grades() >= period.grades() => {}
                 Some(other) => {
@@ -80,10 +108,26 @@ fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
         let is_period =
             |point: &&Point| point.grades().grade > Grade::NONE && (point.runs_on() || point.end().is_some());
         if points.iter().all(|point| point.grades().grade == Grade::NONE) {
-            running.retain(|period| !points.iter().any(|point| point.replaces(period)));
+            for normal in one_of_each_kind(points).iter().filter(|point| point.row.is_sound()) {
+                running.by_grades.retain(|_, period| !normal.replaces(period));
+            }
         }
-        running.extend(points.iter().filter(is_period));
+        points.iter().filter(is_period).for_each(|period| running.add(*period));
         latest_single = points.iter().find(|point| !is_period(point)).copied().or(latest_single);
     }
     ends
+}
+
+/// An instant's points, but of a crowd only the first of those that are alike.
+pub fn one_of_each_kind<'p, 's, 'a>(instant: Instant<'p, 's, 'a>) -> Cow<'p, [Point<'s, 'a>]> {
+    if instant.len() <= CROWD {
+        return Cow::Borrowed(instant);
+    }
+    let mut kinds = Vec::<Point>::new();
+    for point in instant {
+        if !kinds.iter().any(|kind| kind.is_like(point)) {
+            kinds.push(*point);
+        }
+    }
+    Cow::Owned(kinds)
 }

@@ -1,10 +1,14 @@
 //! Whom to wake: the alerts that a patient's Flags call for, given those already raised.
 
+use std::cell::LazyCell;
+
+use foldhash::HashMap;
+use indexmap::IndexMap;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::assess::{Assessor, Chart, Concern, Flag, Level, News, Row, Sign, Told, news};
+use crate::assess::{Assessor, Chart, Concern, Flag, Level, News, Row, RowsByResult, Shown, Sign, Told, news};
 use crate::ctcae::Grade;
 use crate::text::digest;
 use crate::wording::Wording;
@@ -79,8 +83,11 @@ impl Alerter<'_> {
     /// All that would have been sent, had each result of a chart arrived at its own time.
     pub fn replay<'r>(&self, assessor: Assessor<'r>, chart: &Chart<'r>, now: Timestamp) -> Vec<Alert> {
         let (mut raised, mut sent) = (Vec::new(), Vec::new());
-        assessor.replay(chart, now, |arrival| {
-            sent.extend(self.alerts_since(arrival.settled_before, &arrival.flags, &mut raised, arrival.at))
+        assessor.replay(chart, now, |arrivals| {
+            // Each result was new when it came, however long ago the first of them did.
+            let max_age = self.max_age.saturating_add(arrivals.last.duration_since(arrivals.first));
+            let alerter = Self { max_age, ..*self };
+            sent.extend(alerter.alerts_since(arrivals.settled_before, &arrivals.flags, &mut raised, arrivals.last))
         });
         sent
     }
@@ -94,13 +101,14 @@ impl Alerter<'_> {
         raised: &mut Vec<Raised>,
         now: Timestamp,
     ) -> Vec<Alert> {
-        let mut due = Vec::new();
-        while let Some(fallen) =
-            raised.iter().find(|one| one.at >= unsettled && !one.told().stands(flags)).map(|one| one.alert.clone())
-        {
-            raised.retain(|one| one.alert.id != fallen.id);
-            due.push(withdrawal(self.wording, fallen));
+        let shown = LazyCell::new(|| Shown::by(flags));
+        let has_fallen = |one: &&Raised| one.at >= unsettled && !shown.bears_out(&one.told());
+        let mut fallen = IndexMap::new();
+        for Raised { alert, .. } in raised.iter().filter(has_fallen) {
+            fallen.entry(alert.id.clone()).or_insert_with(|| withdrawal(self.wording, alert.clone()));
         }
+        raised.retain(|one| !fallen.contains_key(&one.alert.id));
+        let mut due: Vec<_> = fallen.into_values().collect();
         for news in self.news(flags, raised, now) {
             let alert = self.alert(&news);
             raised.extend(self.raise(&news, &alert));
@@ -111,22 +119,25 @@ impl Alerter<'_> {
 
     /// Takes out the alerts that named another patient for what is this one's result, and returns their withdrawals.
     pub fn misaddressed(&self, rows: &[Row], of_others: &mut Vec<Alert>) -> Vec<Alert> {
-        let is_ours = |alert: &mut Alert| rows.iter().any(|row| row.evidence.is(&alert.observation));
+        let rows = RowsByResult::new(rows);
+        let is_ours = |alert: &mut Alert| rows.of(&alert.observation).next().is_some();
         of_others.extract_if(.., is_ours).map(|alert| withdrawal(self.wording, alert)).collect()
     }
 
     /// After a change of rules, settles without a word what only the rules changed: an alert that they no longer
     /// call for, and a watch or a doubt on a result of which people have been told.
     pub fn carry_over(&self, rows: &[Row], flags: &[Flag], raised: &mut Vec<Raised>, now: Timestamp) {
+        let (rows, shown) = (RowsByResult::new(rows), Shown::by(flags));
         let is_unchanged = |one: &Raised| {
-            let mut own = rows.iter().flat_map(Row::parts).filter(|row| row.evidence.is(&one.alert.observation));
+            let mut own = rows.of(&one.alert.observation).flat_map(Row::parts);
             own.any(|row| self.fingerprint(&one.key, one.level, row) == *one.evidence.as_ref().unwrap_or(&one.alert.id))
         };
-        let told: Vec<Alert> = raised.iter().filter(|one| is_unchanged(one)).map(|one| one.alert.clone()).collect();
-        raised.retain(|one| one.told().stands(flags) || (one.at >= self.since(now) && !is_unchanged(one)));
+        let unchanged = raised.iter().rev().filter(|one| is_unchanged(one));
+        let told: HashMap<_, _> = unchanged.map(|one| (one.alert.observation.clone(), one.alert.clone())).collect();
+        raised.retain(|one| shown.bears_out(&one.told()) || (one.at >= self.since(now) && !is_unchanged(one)));
         for news in self.news(flags, raised, now) {
             let is_graded = news.signs.iter().any(|(_, sign)| matches!(sign.level, Level::Grade(_)));
-            let earlier = told.iter().find(|alert| news.lead().1.point.row.evidence.is(&alert.observation));
+            let earlier = told.get(&news.lead().1.point.row.evidence.reference());
             if let Some(alert) = earlier.filter(|_| !is_graded) {
                 raised.extend(self.raise(&news, alert));
             }

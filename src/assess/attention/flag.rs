@@ -1,12 +1,13 @@
 //! How one concern has been flagged over time.
 
 use jiff::Timestamp;
+use rust_decimal::Decimal;
 
 use super::concern::Concern;
 use super::level::Level;
 use crate::assess::grading::Hit;
 use crate::assess::point::Point;
-use crate::ctcae::{Grade, Term};
+use crate::ctcae::{Direction, Grade, Nature, Term};
 use crate::intake::{About, Moment};
 
 /// A result that calls for attention.
@@ -34,6 +35,18 @@ impl<'s, 'a> Sign<'s, 'a> {
         row.term.filter(|_| is_reported || row.danger().ceiling > Grade::NONE)
     }
 
+    /// How far out its value is, with that analyte: the greater, the worse.
+    pub(super) fn extent(&self) -> Option<(&'a str, Decimal)> {
+        let reading = &self.point.row.measurement()?.sample.reading;
+        let side = match self.hit {
+            Some(hit) => hit.criterion.direction(),
+            None => self.point.row.term?.side(reading.analyte),
+        };
+        let value = reading.unit.convert(reading.value.high().or(reading.value.low())?, reading.analyte.main_unit())?;
+        let value = value.round_dp(4).normalize();
+        Some((reading.analyte.key(), if side? == Direction::Low { -value } else { value }))
+    }
+
     /// Whether both are a patient's answers of one time, which may have come as several Observations.
     pub(super) fn shares_a_sitting_with(&self, other: &Self) -> bool {
         self.point.from == other.point.from && [self, other].iter().all(|sign| sign.point.row.scored().is_some())
@@ -52,12 +65,12 @@ pub struct Flag<'s, 'a> {
     /// In order of time.
     pub signs: Vec<Sign<'s, 'a>>,
     /// The signs that nothing has eased, by their place.
-    standing: Vec<usize>,
+    pub(super) standing: Vec<usize>,
     /// The first sign of its latest period.
-    raised: usize,
+    pub(super) raised: usize,
     /// The sign that brought it to its present level or was last news, and the latest at that level.
-    reached: usize,
-    latest: usize,
+    pub(super) reached: usize,
+    pub(super) latest: usize,
     pub cleared: Option<Moment>,
     /// When a result that is dated in the future will come to ease or clear it.
     pub waits_until: Option<Timestamp>,
@@ -79,84 +92,12 @@ impl<'s, 'a> Flag<'s, 'a> {
         if self.concern.watch().is_some() { self.latest() } else { &self.signs[self.reached] }
     }
 
+    /// Whether each of its results is a happening of its own, as a fall is.
+    pub(super) fn is_of_single_happenings(&self) -> bool {
+        matches!(self.concern, Concern::Term(term) if term.nature == Nature::Single)
+    }
+
     pub fn standing(&self) -> impl Iterator<Item = &Sign<'s, 'a>> {
         self.standing.iter().map(|at| &self.signs[*at])
-    }
-}
-
-/// Builds a Flag, an instant at a time.
-pub(super) struct Tracker<'s, 'a> {
-    flag: Flag<'s, 'a>,
-    period: usize,
-}
-
-impl<'s, 'a> Tracker<'s, 'a> {
-    pub fn new(concern: Concern<'a>, now: Timestamp) -> Self {
-        let (signs, standing) = Default::default();
-        let flag =
-            Flag { concern, signs, standing, raised: 0, reached: 0, latest: 0, cleared: None, waits_until: None, now };
-        Self { flag, period: 0 }
-    }
-
-    /// Each sign so far with its place, the newest first.
-    pub fn signs(&self) -> impl Iterator<Item = (usize, &Sign<'s, 'a>)> {
-        self.flag.signs.iter().enumerate().rev()
-    }
-
-    pub fn standing(&self) -> impl Iterator<Item = (usize, &Sign<'s, 'a>)> {
-        self.flag.standing.iter().rev().map(|at| (*at, &self.flag.signs[*at]))
-    }
-
-    /// Takes in one instant: its new signs, the worst first, and which standing ones it eases. `repeats` finds the
-    /// earlier sign that a new one repeats.
-    pub fn take(
-        &mut self,
-        at: &Point,
-        new: impl Iterator<Item = Sign<'s, 'a>>,
-        eases: impl Fn(&Sign) -> bool,
-        repeats: impl Fn(&Self, &Sign) -> Option<usize>,
-    ) {
-        let (first_new, level_before) = (self.flag.signs.len(), self.standing().map(|(_, sign)| sign.level).max());
-        for sign in new {
-            let sign = Sign { repeats: repeats(self, &sign), period: self.period, ..sign };
-            self.flag.standing.push(self.flag.signs.len());
-            self.flag.signs.push(sign);
-        }
-        let Flag { signs, standing, waits_until, now, .. } = &mut self.flag;
-        // What is still to come eases nothing that is here now.
-        let must_wait = |old: &Sign| at.from > *now && old.point.from <= *now;
-        standing.retain(|place| {
-            let (old, is_eased) = (&signs[*place], *place < first_new && eases(&signs[*place]));
-            if is_eased && must_wait(old) {
-                waits_until.get_or_insert(at.from);
-            }
-            !is_eased || must_wait(old)
-        });
-        self.show(at, first_new, level_before);
-    }
-
-    fn show(&mut self, at: &Point, first_new: usize, level_before: Option<Level>) {
-        let worst =
-            self.standing().min_by_key(|(place, sign)| (std::cmp::Reverse((sign.level, sign.point.from)), *place));
-        let worst = worst.map(|(place, sign)| (place, sign.level));
-        let flag = &mut self.flag;
-        match (level_before, worst) {
-            (None, None) => {}
-            (Some(_), None) => (flag.cleared, self.period) = (Some(at.at), self.period + 1),
-            (None, Some((place, _))) => {
-                (flag.raised, flag.reached, flag.latest, flag.cleared) = (first_new, place, place, None)
-            }
-            (Some(before), Some((place, level)))
-                if before == level && (place < first_new || flag.signs[place].repeats.is_some()) =>
-            {
-                flag.latest = place
-            }
-            (Some(_), Some((place, _))) => (flag.reached, flag.latest) = (place, place),
-        }
-    }
-
-    /// None if nothing was ever flagged.
-    pub fn finish(self) -> Option<Flag<'s, 'a>> {
-        Some(self.flag).filter(|flag| !flag.signs.is_empty())
     }
 }

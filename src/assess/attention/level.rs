@@ -16,7 +16,7 @@ pub enum Level {
 }
 
 impl Level {
-    pub(super) fn of_row(row: &Row) -> Option<Self> {
+    pub(in crate::assess) fn of_row(row: &Row) -> Option<Self> {
         let (thresholds, Grades { grade, ceiling }) = (row.thresholds(), row.danger());
         let threshold = thresholds.flag_from?;
         let is_disputed =

@@ -7,16 +7,20 @@ mod level;
 mod news;
 mod occasion;
 mod terms;
+mod told;
+mod tracker;
 mod watches;
 
 use std::collections::BTreeMap;
 
 pub use concern::{Concern, Topic};
 pub use flag::{Flag, Sign};
+use foldhash::HashMap;
 use jiff::Timestamp;
 pub use level::Level;
-pub use news::{News, Told, heard, news};
+pub use news::{News, news};
 pub use occasion::Occasion;
+pub use told::{Shown, Told, heard};
 
 use super::grading::Row;
 use crate::ctcae::Rules;
@@ -25,16 +29,38 @@ use crate::ctcae::Rules;
 pub type Concerns<'a> = BTreeMap<String, Concern<'a>>;
 
 pub fn concerns<'a>(rows: &[Row<'a>]) -> Concerns<'a> {
-    let mut found = Vec::new();
+    let mut found = Concerns::new();
     for row in rows.iter().flat_map(Row::parts) {
         let by_grade = row.term.filter(|_| Level::of_row(row).is_some()).map(Concern::Term);
-        for concern in by_grade.into_iter().chain(row.hits.iter().map(|hit| Concern::of_hit(hit, row))) {
-            if !found.contains(&concern) {
-                found.push(concern);
-            }
+        let all = by_grade.into_iter().chain(row.hits.iter().map(|hit| Concern::of_hit(hit, row)));
+        found.extend(all.map(|concern| (concern.key(), concern)));
+    }
+    found
+}
+
+/// What all the rows of some concerns have in common.
+#[derive(PartialEq, Eq, Hash)]
+enum Subject<'a> {
+    Term(usize),
+    Code(&'a str),
+}
+
+impl<'a> Subject<'a> {
+    fn of(concern: Concern<'a>) -> Option<Self> {
+        match concern {
+            Concern::Term(term) | Concern::Watch(_, Some(Topic::Term(term))) => Some(Self::Term(term.index)),
+            Concern::Watch(_, Some(Topic::Code(code))) => Some(Self::Code(code)),
+            Concern::Watch(..) => None,
         }
     }
-    found.into_iter().map(|concern| (concern.key(), concern)).collect()
+
+    fn of_row(row: &Row<'a>) -> Option<Self> {
+        match (row.term, Topic::of(row)) {
+            (Some(term), _) => Some(Self::Term(term.index)),
+            (None, Some(Topic::Code(code))) => Some(Self::Code(code)),
+            (None, _) => None,
+        }
+    }
 }
 
 /// A Flag for each concern that was ever flagged.
@@ -44,7 +70,19 @@ pub fn flags<'s, 'a>(
     rows: &'s [Row<'a>],
     now: Timestamp,
 ) -> Vec<Flag<'s, 'a>> {
-    concerns.values().filter_map(|concern| flag(rules, *concern, rows.iter(), now)).collect()
+    // A course can have as many terms and unknown codes as it has rows, so each has its own rows picked out at once.
+    let mut picked: HashMap<_, Vec<&Row>> =
+        concerns.values().filter_map(|concern| Some((Subject::of(*concern)?, Vec::new()))).collect();
+    for row in rows {
+        if let Some(own) = Subject::of_row(row).and_then(|subject| picked.get_mut(&subject)) {
+            own.push(row);
+        }
+    }
+    let flag = |concern: &Concern<'a>| match Subject::of(*concern) {
+        Some(subject) => flag(rules, *concern, picked[&subject].iter().copied(), now),
+        None => flag(rules, *concern, rows.iter(), now),
+    };
+    concerns.values().filter_map(flag).collect()
 }
 
 /// None if it was never flagged.

@@ -8,7 +8,6 @@ use rust_decimal::Decimal;
 
 use super::{Flag, Sign};
 use crate::clock::later;
-use crate::ctcae::Direction;
 use crate::text::digest;
 
 /// How long a worse value that has passed still waits to be seen. An excerpt has every result for longer than this.
@@ -22,22 +21,14 @@ pub struct Occasion {
     extents: BTreeMap<String, Decimal>,
 }
 
-fn extent(sign: &Sign) -> Option<(String, Decimal)> {
-    let reading = &sign.point.row.measurement()?.sample.reading;
-    let side = match sign.hit {
-        Some(hit) => hit.criterion.direction(),
-        None => sign.point.row.term?.side(reading.analyte),
-    };
-    let value = reading.unit.convert(reading.value.high().or(reading.value.low())?, reading.analyte.main_unit())?;
-    let value = value.round_dp(4).normalize();
-    Some((reading.analyte.key().to_owned(), if side? == Direction::Low { -value } else { value }))
-}
-
 /// The worst of each analyte.
 fn extents<'f, 's: 'f, 'a: 's>(signs: impl Iterator<Item = &'f Sign<'s, 'a>>) -> BTreeMap<String, Decimal> {
     let mut extents = BTreeMap::new();
-    for (analyte, extent) in signs.filter_map(extent) {
-        extents.entry(analyte).and_modify(|worst: &mut Decimal| *worst = extent.max(*worst)).or_insert(extent);
+    for (analyte, extent) in signs.filter_map(Sign::extent) {
+        extents
+            .entry(analyte.to_owned())
+            .and_modify(|worst: &mut Decimal| *worst = extent.max(*worst))
+            .or_insert(extent);
     }
     extents
 }
@@ -50,8 +41,8 @@ impl<'s, 'a> Flag<'s, 'a> {
         let (standing, mut peaks) = (extents(self.standing()), extents(recent.clone()));
         peaks.retain(|analyte, peak| standing.get(analyte).is_some_and(|own| own < peak));
         let mut take_peak =
-            |(analyte, extent)| peaks.get(&analyte) == Some(&extent) && peaks.remove(&analyte).is_some();
-        recent.filter(|sign| extent(sign).is_some_and(&mut take_peak)).collect()
+            |(analyte, extent): (&str, _)| peaks.get(analyte) == Some(&extent) && peaks.remove(analyte).is_some();
+        recent.filter(|sign| sign.extent().is_some_and(&mut take_peak)).collect()
     }
 
     pub fn occasion(&self) -> Occasion {

@@ -5,8 +5,9 @@ use std::cmp::Reverse;
 use jiff::{SignedDuration, Timestamp};
 
 use super::concern::Concern;
-use super::flag::{Flag, Sign, Tracker};
+use super::flag::{Flag, Sign};
 use super::level::Level;
+use super::tracker::Tracker;
 use crate::assess::grading::Row;
 use crate::assess::point::{Happening, Point};
 use crate::assess::timeline::Timeline;
@@ -64,7 +65,7 @@ fn leaves_open(point: &Point, old: &Sign) -> bool {
 fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<usize> {
     let (policy, age) = (&rules.policy, |old: &Sign| new.point.from.duration_since(old.point.from));
     if !new.point.is_result() {
-        return tracker.signs().find(|(_, old)| std::ptr::eq(old.point.row, new.point.row)).map(|(place, _)| place);
+        return tracker.newest_of(new.point.row);
     }
     if term.nature == Nature::Single {
         return None;
@@ -75,6 +76,7 @@ fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<
     let standing =
         tracker.standing().find(|(_, old)| old.speaks_for(new) && is_alike(old) && age(old) <= policy.term_memory);
     let may_be_quiet = policy.quiet_within.is_positive() && new.level.grade() <= policy.quiet_up_to;
-    let mut lately = tracker.signs().take_while(|(_, old)| may_be_quiet && age(old) <= policy.quiet_within);
-    standing.or_else(|| lately.find(|(_, old)| old.speaks_for(new))).map(|(place, _)| place)
+    let lately = tracker.newest_sound().filter(|(_, old)| may_be_quiet && age(old) <= policy.quiet_within);
+    let quietens = lately.filter(|(_, old)| old.speaks_for(new)).max_by_key(|(place, _)| *place);
+    standing.or(quietens).map(|(place, _)| place)
 }

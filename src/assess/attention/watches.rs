@@ -5,8 +5,9 @@ use std::cmp::Reverse;
 use jiff::Timestamp;
 
 use super::concern::{Concern, Topic};
-use super::flag::{Flag, Sign, Tracker};
+use super::flag::{Flag, Sign};
 use super::level::Level;
+use super::tracker::Tracker;
 use crate::assess::grading::{Hit, Row};
 use crate::assess::point::{Happening, Point};
 use crate::ctcae::{Analyte, Case, Direction, Grade, Noticed, Purpose, Reason, Rules, Watch};

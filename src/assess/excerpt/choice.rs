@@ -170,16 +170,18 @@ impl<'c, 'a> Choice<'c, 'a> {
         let mut at = later(open_from, -reach.ahead).min(self.whole_from);
         loop {
             let earlier = rows.clone().filter(|row| is_before(row, at));
-            let periods =
-                earlier.clone().flat_map(Row::parts).filter_map(Point::of).filter(|point| point.lasts_until(at));
+            // Each period may overlap the one before it, and so lead further back.
+            let points: Vec<_> = earlier.clone().flat_map(Row::parts).filter_map(Point::of).collect();
+            let back = |at: Timestamp, point: &Point| if point.lasts_until(at) { at.min(point.from) } else { at };
+            let periods_from = points.iter().rev().fold(at, back);
             let flag = has_partners.then(|| attention::flag(rules, concern, earlier.clone(), self.whole.now)).flatten();
             let flag =
                 flag.filter(|flag| flag.cleared.is_none_or(|cleared| cleared.instant() >= later(at, -reach.back)));
-            let first = periods.map(|point| point.from).chain(flag.map(|flag| flag.raised().point.from)).min();
-            match first.filter(|first| *first < at) {
-                Some(first) => at = first,
-                None => return at,
+            let first = flag.map_or(periods_from, |flag| periods_from.min(flag.raised().point.from));
+            if first >= at {
+                return at;
             }
+            at = first;
         }
     }
 

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::memory::{Fingerprints, Memory};
 use super::planner::{Course, Planned, Planner, Sources};
-use crate::assess::{Assessment, Assessor, Chart, Cut, Excerpt};
+use crate::assess::{Assessment, Assessor, Chart, Cut, Excerpt, Shown};
 use crate::resources::Raised;
 use crate::store::{NewExcerpt, Part};
 use crate::text::digest;
@@ -78,7 +78,8 @@ impl Planner {
         let past: BTreeSet<_> = whole.plan.events_over_by(cut.assessment.settled_before).map(str::to_owned).collect();
         let held: Vec<_> = course.state.held.iter().filter(|held| !past.contains(&held.reference())).cloned().collect();
         let planned = self.plan(&cut.assessment, &held).ok()?;
-        let raised = memory.raised.extract_if(.., |one| !one.told().stands(&planned.flags)).collect();
+        let shown = Shown::by(&planned.flags);
+        let raised = memory.raised.extract_if(.., |one| !shown.bears_out(&one.told())).collect();
 
         // The last check: graded from the excerpt, the patient calls for nothing, and has the same agenda.
         let agenda = memory.agenda;
