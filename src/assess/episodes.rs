@@ -57,10 +57,30 @@ pub struct Episode<'s, 'a> {
     returns: Vec<usize>,
 }
 
+/// The steps of an episode that its event tells.
+pub struct Account<'e, 's, 'a> {
+    /// Never empty.
+    pub steps: Vec<&'e Step<'s, 'a>>,
+    pub left_out: usize,
+}
+
 impl<'s, 'a> Episode<'s, 'a> {
+    /// An event tells every change of grade up to this many.
+    pub const MOST_CHANGES: usize = 48;
+
     /// The onset, each change of grade, and the resolution.
     pub fn steps(&self) -> impl DoubleEndedIterator<Item = &Step<'s, 'a>> {
         [&self.onset].into_iter().chain(&self.changes).chain(&self.resolution)
+    }
+
+    /// The onset, the first step at the worst grade, so many of the latest changes, and the resolution.
+    pub fn account(&self, changes: usize) -> Account<'_, 's, 'a> {
+        let first_worst = self.steps().position(|step| step.grades.grade == self.worst);
+        let first_latest = 1 + self.changes.len().saturating_sub(changes);
+        let is_told = |place: usize| place == 0 || Some(place) == first_worst || place >= first_latest;
+        let steps: Vec<_> =
+            self.steps().enumerate().filter(|(place, _)| is_told(*place)).map(|(_, step)| step).collect();
+        Account { left_out: self.steps().count() - steps.len(), steps }
     }
 
     fn latest(&self) -> &Step<'s, 'a> {

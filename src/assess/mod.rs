@@ -19,7 +19,7 @@ mod treatment;
 pub use attention::{Concern, Flag, Level, News, Occasion, Shown, Sign, Told, Topic, news};
 pub use by_result::RowsByResult;
 pub use chart::{Chart, Charts};
-pub use episodes::{Episode, Outcome, Step};
+pub use episodes::{Account, Episode, Outcome, Step};
 pub use excerpt::{Cut, Excerpt};
 use grading::{Course, Dating};
 pub use grading::{GradedFrom, Hit, Measured, Row, Sample, SiteRanges};

@@ -9,10 +9,12 @@ use super::elements::{
     Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
 };
 use super::{Author, Mark, Release, r5};
-use crate::assess::{Episode, Outcome, Patient, Point};
+use crate::assess::{Account, Episode, Outcome, Patient, Point};
 use crate::ctcae::{Grade, System, Term};
 
 pub(super) const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
+/// In bytes of JSON. It leaves room under 32 kB for what the server and people add.
+const LARGEST_EVENT: usize = 28_000;
 const SCALE_SYSTEM: &str = "urn:toxgrade:scale:";
 const NCIT_GRADES: [&str; 5] = ["C41338", "C41339", "C41340", "C41337", "C48275"];
 const NCIT_OUTCOMES: [(Outcome, &str); 4] = [
@@ -46,13 +48,39 @@ pub(super) fn severity_of(grade: Grade) -> &'static str {
 }
 
 impl Author<'_> {
+    /// With as many of the latest changes of grade as fit, and the account of the episode that it gives.
+    pub(super) fn adverse_event<'e, 's, 'a>(
+        &self,
+        id: &str,
+        episode: &'e Episode<'s, 'a>,
+        patient: &Patient,
+        mark: &Mark,
+    ) -> Built<(Value, Account<'e, 's, 'a>)> {
+        let mut changes = episode.changes.len().min(Episode::MOST_CHANGES);
+        loop {
+            let account = episode.account(changes);
+            let event = self.event_telling(&account, id, episode, patient, mark)?;
+            if changes == 0 || event.to_string().len() <= LARGEST_EVENT {
+                return Ok((event, account));
+            }
+            changes = changes * 2 / 3;
+        }
+    }
+
     /// It is built as R4, and R5 is derived from that.
-    pub(super) fn adverse_event(&self, id: &str, episode: &Episode, patient: &Patient, mark: &Mark) -> Built<Value> {
+    fn event_telling(
+        &self,
+        account: &Account,
+        id: &str,
+        episode: &Episode,
+        patient: &Patient,
+        mark: &Mark,
+    ) -> Built<Value> {
         let (term, subject) = (episode.term, patient.reference.as_deref().unwrap_or_default());
         let url = |name| Release::R4.extension_url(name);
         let note = Annotation::builder()
             .author(AnnotationAuthor::String(SIGNATURE.to_owned()))
-            .text(format!("{} {mark}", self.wording.course(episode, patient)))
+            .text(format!("{} {mark}", self.wording.course(episode, account, patient)))
             .build()?;
         let mut extensions = vec![
             extension(&url("ae-grade"), ExtensionValue::CodeableConcept(self.grade(term, episode.worst)?))?,
@@ -61,7 +89,7 @@ impl Author<'_> {
         if let Some(end) = episode.end() {
             extensions.push(extension(&url("resolve-date"), ExtensionValue::DateTime(date_time(end)?))?);
         }
-        for point in episode.steps().map(|step| step.point).filter(Point::is_result) {
+        for point in account.steps.iter().map(|step| step.point).filter(Point::is_result) {
             let item = extension("item", ExtensionValue::Reference(self.evidence(point.row.evidence)?))?;
             extensions.push(Extension::builder().url(url("supporting-info")).extension(vec![item]).build()?);
         }

@@ -1,11 +1,13 @@
 //! Which event on the server each episode continues.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use jiff::Timestamp;
 
 use super::{Held, Tag};
-use crate::assess::Episode;
+use crate::assess::{Episode, Step};
+use crate::wording::leaves_steps_out;
 
 /// How well an event suits an episode. The least is the best, and each field counts before the next.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -77,66 +79,107 @@ impl<'h> Candidate<'h> {
         Self { event, evidence, onset, end, standing, judgement: Judgement::of(event) }
     }
 
-    fn tie(&self, episode: &Episode) -> Option<Tie> {
+    fn rank(&self, episode: &Episode, shares_a_result: bool) -> Option<Rank> {
         let span = span(episode);
-        let mut steps = [&episode.onset].into_iter().chain(&episode.changes);
-        if span.contains(&self.onset)
-            || steps.any(|step| self.evidence.iter().any(|link| step.point.row.evidence.is(link)))
-        {
-            return Some(Tie::Shares);
-        }
-        // What a person retracted stays open for ever, so overlap alone would swallow every later episode.
-        let is_endless = self.end == Timestamp::MAX && span.start >= self.onset && self.event.is_retracted();
-        let overlaps = span.start < self.end && self.onset < span.end && !is_endless;
-        (span.start == self.onset || overlaps).then_some(Tie::Overlaps)
-    }
-
-    fn rank(&self, episode: &Episode) -> Option<Rank> {
-        let episode_onset = span(episode).start;
+        let overlaps = span.start == self.onset || (span.start < self.last_overlap() && self.onset < span.end);
+        let tie = if shares_a_result || span.contains(&self.onset) {
+            Tie::Shares
+        } else {
+            overlaps.then_some(Tie::Overlaps)?
+        };
         Some(Rank {
-            tie: self.tie(episode)?,
+            tie,
             standing: self.standing,
             judgement: self.judgement,
-            has_other_onset: episode_onset != self.onset,
-            episode_onset,
+            has_other_onset: span.start != self.onset,
+            episode_onset: span.start,
             event_onset: self.onset,
             reference: self.event.reference(),
         })
     }
+
+    /// What a person retracted stays open for ever, so overlap alone would swallow every later episode.
+    fn last_overlap(&self) -> Timestamp {
+        if self.end == Timestamp::MAX && self.event.is_retracted() { self.onset } else { self.end }
+    }
+}
+
+/// The results that an episode rests on, by reference.
+fn results<'e>(episode: &'e Episode) -> impl Iterator<Item = String> + 'e {
+    [&episode.onset].into_iter().chain(&episode.changes).map(|step| step.point.row.evidence.reference())
 }
 
 /// Where a policy has joined a later episode to one that a person rejected, the later one stands by itself.
 pub(super) fn apart_from_rejected<'s, 'a>(episodes: Vec<Episode<'s, 'a>>, events: &[&Held]) -> Vec<Episode<'s, 'a>> {
-    let rejected: Vec<_> = events.iter().filter(|event| Judgement::of(event) == Judgement::Rejected).collect();
+    let mut rejected = BTreeMap::<(Option<&str>, &str), Vec<&Held>>::new();
+    for event in events.iter().filter(|event| Judgement::of(event) == Judgement::Rejected) {
+        event
+            .links()
+            .into_iter()
+            .for_each(|link| rejected.entry((event.tag(Tag::Term), link)).or_default().push(event));
+    }
     let mut all = Vec::new();
     for episode in episodes {
         let mut rest = Some(episode);
         while let Some(mut episode) = rest {
-            let own = rejected.iter().filter(|event| event.tag(Tag::Term) == Some(&episode.term.key));
-            let mut judged =
-                own.filter(|event| Candidate::new(event).tie(&episode) == Some(Tie::Shares)).map(|event| event.links());
-            let links = judged.find(|links| links.iter().any(|link| episode.onset.point.row.evidence.is(link)));
-            rest = links
-                .and_then(|links| episode.split_off(|step| !links.iter().any(|link| step.point.row.evidence.is(link))));
+            let onset = episode.onset.point.row.evidence.reference();
+            let mut with_its_onset = rejected.get(&(Some(&*episode.term.key), &*onset)).into_iter().flatten();
+            let judged = with_its_onset.find(|event| {
+                let Candidate { evidence, onset, .. } = Candidate::new(event);
+                span(&episode).contains(&onset) || results(&episode).any(|result| evidence.contains(&&*result))
+            });
+            rest = judged.and_then(|event| split_after(&mut episode, event));
             all.extend(Some(episode).filter(|episode| episode.is_written));
         }
     }
     all
 }
 
+/// Splits off the first return that an event does not tell of.
+fn split_after<'s, 'a>(episode: &mut Episode<'s, 'a>, event: &Held) -> Option<Episode<'s, 'a>> {
+    let links = BTreeSet::from_iter(event.links());
+    let is_linked = |step: &Step| links.contains(&*step.point.row.evidence.reference());
+    // A long event leaves out steps that its judge knew of.
+    let last_linked = episode.steps().rfind(|step| is_linked(step)).map(|step| step.point.from);
+    let known_until = last_linked.filter(|_| event.course().is_some_and(leaves_steps_out));
+    episode.split_off(|step| !is_linked(step) && Some(step.point.from) > known_until)
+}
+
+/// One term's episodes, by their places among all.
+#[derive(Default)]
+struct OfTerm {
+    /// In order of time.
+    places: Vec<usize>,
+    by_result: BTreeMap<String, Vec<usize>>,
+}
+
 /// For each episode, the place of the event of its term that it continues. No event goes to two.
 pub(super) fn match_events(episodes: &[Episode], events: &[&Held]) -> Vec<Option<usize>> {
+    let mut by_term = BTreeMap::<&str, OfTerm>::new();
+    for (place, episode) in episodes.iter().enumerate().filter(|_| !events.is_empty()) {
+        let own = by_term.entry(&episode.term.key).or_default();
+        own.places.push(place);
+        results(episode).for_each(|result| own.by_result.entry(result).or_default().push(place));
+    }
     let mut pairs = Vec::new();
     for (event_place, event) in events.iter().enumerate() {
-        let (candidate, term) = (Candidate::new(event), event.tag(Tag::Term));
-        for (episode_place, episode) in episodes.iter().enumerate().filter(|(_, one)| Some(&*one.term.key) == term) {
-            pairs.extend(candidate.rank(episode).map(|rank| (rank, episode_place, event_place)));
+        let Some(OfTerm { places, by_result }) = event.tag(Tag::Term).and_then(|term| by_term.get(term)) else {
+            continue;
+        };
+        let event = Candidate::new(event);
+        let sharing: BTreeSet<_> = event.evidence.iter().filter_map(|link| by_result.get(*link)).flatten().collect();
+        let not_over = &places[places.partition_point(|place| span(&episodes[*place]).end < event.onset)..];
+        let near =
+            not_over.iter().take_while(|place| span(&episodes[**place]).start <= event.last_overlap().max(event.onset));
+        for place in near.filter(|place| !sharing.contains(place)).chain(sharing.iter().copied()) {
+            pairs
+                .extend(event.rank(&episodes[*place], sharing.contains(place)).map(|rank| (rank, *place, event_place)));
         }
     }
     pairs.sort();
-    let mut matches = vec![None; episodes.len()];
+    let (mut matches, mut taken) = (vec![None; episodes.len()], BTreeSet::new());
     for (_, episode_place, event_place) in pairs {
-        if matches[episode_place].is_none() && !matches.contains(&Some(event_place)) {
+        if matches[episode_place].is_none() && taken.insert(event_place) {
             matches[episode_place] = Some(event_place);
         }
     }

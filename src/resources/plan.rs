@@ -1,14 +1,16 @@
 //! The difference between what a patient's course calls for and what the server holds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
+use indexmap::IndexMap;
 use jiff::Timestamp;
 
 use super::elements::{Built, Tag};
 use super::matching::{apart_from_rejected, match_events, span};
 use super::merge::{differs, is_edited, merge, retract};
 use super::{Author, Held, Mark, Response, Standing};
-use crate::assess::{Assessment, Episode, Flag, Patient, Point, Row};
+use crate::assess::{Account, Assessment, Episode, Flag, Patient, Point, Row, RowsByResult};
 use crate::ctcae::{Criterion, Grade, Reason, Term};
 use crate::intake::Moment;
 use crate::text::digest;
@@ -40,7 +42,7 @@ pub struct Judged {
     /// None where we find no episode.
     pub computed: Option<Grade>,
     /// Of that episode.
-    span: std::ops::Range<Timestamp>,
+    span: Range<Timestamp>,
 }
 
 impl Judged {
@@ -74,8 +76,8 @@ pub struct Plan {
     pub confirmations: Vec<Judged>,
     /// By each concern's key.
     pub(super) responses: BTreeMap<String, Response>,
-    /// Each event that stands and has a known reference: its term's key, and its span.
-    events: Vec<(String, std::ops::Range<Timestamp>, String)>,
+    /// By its term's key and in order of time, the span and the reference of each event that stands, where that is known.
+    events: BTreeMap<String, Vec<(Range<Timestamp>, String)>>,
     /// The reference of each concern's Flag, where that is known.
     pub(super) flags: BTreeMap<String, String>,
 }
@@ -97,20 +99,21 @@ impl Plan {
 
     /// The references of the events that were over before a time.
     pub fn events_over_by(&self, time: Timestamp) -> impl Iterator<Item = &str> {
-        self.events.iter().filter(move |(_, span, _)| span.end < time).map(|(.., reference)| reference.as_str())
+        self.events.values().flatten().filter(move |(span, _)| span.end < time).map(|(_, reference)| reference.as_str())
     }
 
     /// The event that a result of a term falls in.
     pub fn event_at(&self, term: &Term, point: &Point) -> Option<&str> {
-        let event = self.events.iter().find(|(key, span, _)| *key == term.key && span.contains(&point.at.instant()));
-        event.map(|(.., reference)| reference.as_str())
+        let (events, at) = (self.events.get(&term.key)?, point.at.instant());
+        let (span, reference) = events.get(events.partition_point(|(span, _)| span.end <= at))?;
+        span.contains(&at).then_some(reference)
     }
 }
 
 /// Whether the result that began an event has been deleted, withdrawn, found spurious, or corrected so that it shows
 /// nothing. If not, the event is gone only by a change of rules or of its course, which does not overrule a
 /// person's work on it.
-fn has_lost_its_onset(held: &Held, assessment: &Assessment, wording: Wording) -> bool {
+fn has_lost_its_onset(held: &Held, rows: &RowsByResult, wording: Wording) -> bool {
     let Some(onset) = held.links().first().copied() else { return false };
     let shows_nothing = |row: &Row| {
         let is_its_term = row.term.is_some_and(|term| Some(&*term.key) == held.tag(Tag::Term));
@@ -133,7 +136,7 @@ fn has_lost_its_onset(held: &Held, assessment: &Assessment, wording: Wording) ->
             && row.grades.is_none()
             && row.term.is_some_and(|term| Some(&*term.key) == held.tag(Tag::Term))
     };
-    let mut rows = assessment.rows.iter().filter(|row| row.evidence.is(onset));
+    let mut rows = rows.of(onset);
     rows.clone().any(is_marked) || rows.all(shows_nothing)
 }
 
@@ -148,11 +151,13 @@ impl Author<'_> {
         let (patient, episodes) = (&assessment.patient, &apart_from_rejected(assessment.episodes(), &events));
         let mut plan = Plan::default();
         let matches = match_events(episodes, &events);
+        let ids: BTreeSet<_> = events.iter().filter_map(|held| held.tag(Tag::Id)).collect();
         for (episode, prior) in episodes.iter().zip(&matches) {
-            self.plan_event(&mut plan, patient, episode, prior.map(|at| events[at]), &events)?;
+            self.plan_event(&mut plan, patient, episode, prior.map(|at| events[at]), &ids)?;
         }
-        for orphan in (0..events.len()).filter(|at| !matches.contains(&Some(*at))).map(|at| events[at]) {
-            self.plan_retraction(&mut plan, assessment, orphan);
+        let (matched, rows) = (BTreeSet::from_iter(matches.iter().flatten()), RowsByResult::new(&assessment.rows));
+        for orphan in (0..events.len()).filter(|at| !matched.contains(at)).map(|at| events[at]) {
+            self.plan_retraction(&mut plan, patient, &rows, orphan);
         }
         self.plan_flags(&mut plan, assessment, flags, &held_flags)?;
         Ok(plan)
@@ -164,7 +169,7 @@ impl Author<'_> {
         patient: &Patient,
         episode: &Episode,
         prior: Option<&Held>,
-        all: &[&Held],
+        taken_ids: &BTreeSet<&str>,
     ) -> Built<()> {
         let judged = |held: &Held| Judged { held: held.clone(), computed: Some(episode.worst), span: span(episode) };
         if let Some(prior) = prior.filter(|prior| prior.is_retracted() && !prior.is_retracted_by_us()) {
@@ -173,8 +178,8 @@ impl Author<'_> {
         }
         // An event whose onset moved still has the id that a new one at its old onset would derive.
         let parts = [patient.filed_under(), &episode.term.key, &episode.onset.point.at.microsecond().to_string()];
-        let mut ids = (0..=all.len()).map(|attempt| derived_id(&[&parts[..], &[&attempt.to_string()]].concat()));
-        let id = ids.find(|id| all.iter().all(|held| held.tag(Tag::Id) != Some(id))).unwrap_or_default();
+        let mut ids = (0..=taken_ids.len()).map(|attempt| derived_id(&[&parts[..], &[&attempt.to_string()]].concat()));
+        let id = ids.find(|id| !taken_ids.contains(id.as_str())).unwrap_or_default();
 
         let overruled = prior.is_some_and(|prior| prior.is_overruled(episode.worst));
         let rules = self.wording.rules;
@@ -187,7 +192,8 @@ impl Author<'_> {
             confirmed: prior.and_then(Held::mark).and_then(|mark| mark.confirmed),
             retracted: false,
         };
-        let wanted = Held::new(self.adverse_event(&id, episode, patient, &mark)?);
+        let (wanted, account) = self.adverse_event(&id, episode, patient, &mark)?;
+        let wanted = Held::new(wanted);
         let resource = prior.map_or_else(|| wanted.clone(), |prior| merge(prior, &wanted, overruled));
         let resource = resource.with_judgement_kept_true(self.destination.release);
         match prior {
@@ -196,46 +202,38 @@ impl Author<'_> {
             _ => {}
         }
         if prior.is_some() || self.destination.client_ids {
-            plan.events.push((episode.term.key.clone(), span(episode), resource.reference()));
+            plan.events.entry(episode.term.key.clone()).or_default().push((span(episode), resource.reference()));
         }
         if prior.is_none_or(|prior| differs(prior, &resource)) {
-            plan.changes.push(Change { resource, prior: prior.cloned(), grounds: Some(self.grounds(episode)?) });
+            plan.changes.push(Change {
+                resource,
+                prior: prior.cloned(),
+                grounds: Some(self.grounds(episode, &account)?),
+            });
         }
         Ok(())
     }
 
-    fn grounds(&self, episode: &Episode) -> Built<Grounds> {
-        let mut grounds = Grounds::default();
-        for evidence in episode.steps().flat_map(|step| step.point.row.sources()) {
-            let name = evidence.versioned_reference();
-            if !grounds.evidence.contains(&name) {
-                grounds.evidence.push(name);
-                grounds.sources.push(self.source(evidence)?);
-            }
-        }
-        let worst = episode
-            .steps()
-            .find(|step| step.grades.grade == episode.worst)
-            .and_then(|step| step.point.row.decided_by());
-        grounds.rule = format!(
-            "{}, {} grade {}: {}",
-            self.wording.scale(episode.term),
-            episode.term.key,
-            episode.worst,
-            worst.unwrap_or_default()
-        );
-        Ok(grounds)
+    fn grounds(&self, episode: &Episode, account: &Account) -> Built<Grounds> {
+        let sources = account.steps.iter().flat_map(|step| step.point.row.sources());
+        let sources: IndexMap<_, _> = sources.map(|evidence| (evidence.versioned_reference(), evidence)).collect();
+        let worst = account.steps.iter().find(|step| step.grades.grade == episode.worst);
+        let rule = worst.and_then(|step| step.point.row.decided_by()).unwrap_or_default();
+        Ok(Grounds {
+            sources: sources.values().map(|evidence| self.source(evidence)).collect::<Built<_>>()?,
+            evidence: sources.into_keys().collect(),
+            rule: format!("{}, {} grade {}: {rule}", self.wording.scale(episode.term), episode.term.key, episode.worst),
+        })
     }
 
-    fn plan_retraction(&self, plan: &mut Plan, assessment: &Assessment, held: &Held) {
+    fn plan_retraction(&self, plan: &mut Plan, patient: &Patient, rows: &RowsByResult, held: &Held) {
         if held.is_retracted() {
             return;
         }
         // After an unmerge, the results of an event that names the other record may be with that record.
-        let is_theirs =
-            self.is_about(held, assessment.patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
-        let is_unfounded = is_theirs && has_lost_its_onset(held, assessment, self.wording);
-        if held.is_retracted_by_us() || (is_edited(held, &assessment.patient) && !is_unfounded) {
+        let is_theirs = self.is_about(held, patient.reference.as_deref().unwrap_or_default()).unwrap_or(true);
+        let is_unfounded = is_theirs && has_lost_its_onset(held, rows, self.wording);
+        if held.is_retracted_by_us() || (is_edited(held, patient) && !is_unfounded) {
             return plan.disagreements.push(Judged {
                 held: held.clone(),
                 computed: None,

@@ -5,11 +5,11 @@ mod explain;
 mod note;
 mod treatment;
 
-pub use note::{Typed, is_course_of};
+pub use note::{Typed, is_course_of, leaves_steps_out};
 
 use indexmap::IndexSet;
 
-use crate::assess::{Episode, GradedFrom, Happening, Measured, Outcome, Patient, Row, Sample, Step};
+use crate::assess::{Account, Episode, GradedFrom, Happening, Measured, Outcome, Patient, Row, Sample, Step};
 use crate::ctcae::{Criterion, Grade, Rules, Term, Unit};
 use crate::text::Lang;
 
@@ -27,6 +27,8 @@ const CAUTION: [&str; 2] =
     ["Proposed by software, for a clinician to confirm.", "ソフトウェアによる判定です。医療者が確認してください。"];
 
 const PERIOD_ENDED: [&str; 2] = ["the reported period ended", "報告された期間の終了"];
+/// A count follows it.
+const LEFT_OUT: [&str; 2] = ["Changes of grade that are left out here: ", "ここでは省略したGradeの変化の回数: "];
 /// What goes before the course of an event that we retract.
 const RETRACTED: [&str; 2] = [
     "Retracted: the results no longer show this episode, or it became part of another. It had read:",
@@ -173,10 +175,13 @@ impl Wording<'_> {
     }
 
     /// An episode's course, which changes only when its grade, its outcome or the treatment does.
-    pub fn course(&self, episode: &Episode, patient: &Patient) -> String {
+    pub fn course(&self, episode: &Episode, account: &Account, patient: &Patient) -> String {
         let (term, scale) = (episode.term.label.get(self.lang), self.scale(episode.term));
         let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
-        let steps: Vec<_> = episode.steps().map(|step| self.step(step, patient)).collect();
+        let mut steps: Vec<_> = account.steps.iter().map(|step| self.step(step, patient)).collect();
+        if account.left_out > 0 {
+            steps.insert(1, format!("{}{}", self.lang.pick(LEFT_OUT[0], LEFT_OUT[1]), account.left_out));
+        }
         match self.lang {
             Lang::En => format!("{term}, worst {worst} by {scale}, {outcome}. {}. {}", steps.join(". "), CAUTION[0]),
             Lang::Ja => format!("{term}: {scale}で最悪値 {worst}、{outcome}。{}。{}", steps.join("。"), CAUTION[1]),

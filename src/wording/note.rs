@@ -1,6 +1,6 @@
 //! Tells our words in an event's note from a person's.
 
-use super::{CAUTION, PERIOD_ENDED, RETRACTED, outcome_in};
+use super::{CAUTION, LEFT_OUT, PERIOD_ENDED, RETRACTED, outcome_in};
 use crate::assess::Outcome;
 use crate::text::Lang;
 
@@ -11,6 +11,11 @@ pub fn is_course_of(text: &str, term: &str, outcome: &str) -> bool {
             || text.contains(&format!("、{}。", outcome_in(Lang::Ja, outcome)))
     });
     has_outcome && text.starts_with(term) && CAUTION.iter().any(|caution| text.ends_with(caution))
+}
+
+/// Whether a course is too long to tell in full.
+pub fn leaves_steps_out(course: &str) -> bool {
+    LEFT_OUT.iter().any(|words| course.contains(words))
 }
 
 /// What a person typed around or into a course that we wrote.
@@ -34,7 +39,7 @@ impl Typed {
             Some(start) => (&text[..start], sentences(&text[start..]).split_off(1)),
             None => ("", sentences(text)),
         };
-        let theirs = course.into_iter().filter(|sentence| !is_step(sentence) && !new.contains(sentence));
+        let theirs = course.into_iter().filter(|one| !is_step(one) && !is_count_left_out(one) && !new.contains(one));
         Self {
             before: before.to_owned(),
             after: theirs.map(|sentence| format!(" {sentence}")).chain([after.to_owned()]).collect(),
@@ -70,6 +75,11 @@ fn is_summary(sentence: &str) -> bool {
             || sentence.ends_with(&format!("、{}。", outcome_in(Lang::Ja, outcome)))
     };
     [Outcome::Ongoing, Outcome::Recovering, Outcome::Resolved, Outcome::Fatal].into_iter().any(ends_in)
+}
+
+fn is_count_left_out(sentence: &str) -> bool {
+    let count = LEFT_OUT.iter().find_map(|words| sentence.strip_prefix(words));
+    count.is_some_and(|count| count.trim_end_matches(['.', '。']).parse::<usize>().is_ok())
 }
 
 /// A time, and then a grade with its evidence in brackets, or the end of a period.

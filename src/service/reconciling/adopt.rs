@@ -42,10 +42,8 @@ impl Writer {
             held.tag(Tag::Id).is_some_and(|id| held.id() != id && found.contains_key(&format!("{}/{id}", held.kind())))
         };
         let held: Vec<Held> = found.values().filter(|held| !is_copy(held)).cloned().collect();
-        let is_known = |one: &Held| {
-            state.held.iter().any(|known| known.reference() == one.reference() && known.version() == one.version())
-        };
-        for one in held.iter().filter(|one| !is_known(one)) {
+        let known: BTreeSet<_> = state.held.iter().map(|known| (known.reference(), known.version())).collect();
+        for one in held.iter().filter(|one| !known.contains(&(one.reference(), one.version()))) {
             let found = Event::Found {
                 patient: job.name.clone(),
                 reference: one.reference(),
