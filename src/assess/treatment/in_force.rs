@@ -1,5 +1,7 @@
 //! When each class of drugs is in force.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 
 use super::{Line, doses_of};
@@ -7,12 +9,12 @@ use crate::clock::later;
 use crate::ctcae::{Classes, Drug, Drugs};
 use crate::intake::{Dose, Moment, Taking};
 
+/// By the class's place: its spans in order of time, none of which runs into the next.
 #[derive(Clone, Debug, Default)]
-pub struct InForce(Vec<Span>);
+pub struct InForce(BTreeMap<usize, Vec<Span>>);
 
 #[derive(Clone, Debug)]
 struct Span {
-    class: usize,
     from: Moment,
     until: Timestamp,
 }
@@ -21,13 +23,11 @@ impl InForce {
     pub(in crate::assess) fn new(drugs: &Drugs, lines: &[Line], doses: &[Dose], mentioned: &[Dose]) -> Self {
         let mut in_force = Self::default();
         for dose in doses.iter().chain(mentioned) {
-            let last = dose.until.unwrap_or(dose.at).latest_instant();
-            in_force.add(
-                drugs,
-                &dose.drug,
-                dose.at,
-                if dose.taking == Taking::Ongoing { Timestamp::MAX } else { last },
-            );
+            let last = match dose.taking {
+                Taking::Ongoing => Timestamp::MAX,
+                Taking::AsRecorded | Taking::Stopped => dose.until.unwrap_or(dose.at).latest_instant(),
+            };
+            in_force.add(drugs, &dose.drug, dose.at, last);
         }
         // Many sites have no record of doses that we can read, or only of some.
         for (place, line) in lines.iter().enumerate() {
@@ -37,24 +37,35 @@ impl InForce {
             let unrecorded = regimen.drugs.iter().filter(|drug| given.iter().all(|dose| dose.drug.key != drug.key));
             unrecorded.for_each(|drug| in_force.add(drugs, drug, start, end));
         }
+        in_force.0.values_mut().for_each(join);
         in_force
     }
 
     /// A drug that is given from one time to another.
     fn add(&mut self, drugs: &Drugs, drug: &Drug, from: Moment, last: Timestamp) {
         for (place, class) in drugs.classes.iter().enumerate().filter(|(place, _)| drug.classes.has(*place)) {
-            let until = later(last, class.lasts);
-            let runs_into_it =
-                |span: &&mut Span| span.class == place && span.from <= from && from.instant() <= span.until;
-            match self.0.iter_mut().rfind(runs_into_it) {
-                Some(span) => span.until = span.until.max(until),
-                None => self.0.push(Span { class: place, from, until }),
-            }
+            self.0.entry(place).or_default().push(Span { from, until: later(last, class.lasts) });
         }
     }
 
     pub fn at(&self, at: Option<Moment>) -> Classes {
-        let covers = |span: &&Span| at.is_some_and(|at| !at.is_before(span.from) && at.instant() <= span.until);
-        self.0.iter().filter(covers).map(|span| span.class).collect()
+        let Some(at) = at else { return Classes::NONE };
+        let cover_it = |spans: &[Span]| {
+            let begun = &spans[..spans.partition_point(|span| !at.is_before(span.from))];
+            begun.last().is_some_and(|span| at.instant() <= span.until)
+        };
+        self.0.iter().filter(|(_, spans)| cover_it(spans)).map(|(class, _)| *class).collect()
     }
+}
+
+/// Puts spans in order, and makes one of those that run into each other.
+fn join(spans: &mut Vec<Span>) {
+    spans.sort_by_key(|span| span.from);
+    spans.dedup_by(|next, kept| {
+        let runs_into_it = next.from.instant() <= kept.until;
+        if runs_into_it {
+            kept.until = kept.until.max(next.until);
+        }
+        runs_into_it
+    });
 }
