@@ -1,5 +1,6 @@
 //! Each term's worst result in each cycle.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
@@ -8,6 +9,9 @@ use super::treatment::Cycle;
 use super::{Assessment, Patient, Point, Row};
 use crate::ctcae::{Direction, Grade, Term};
 use crate::intake::Moment;
+
+/// A mistyped year must not make a calendar's cycles endless.
+const MOST_CYCLES: i32 = 1000;
 
 /// A part of a line of treatment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +32,13 @@ fn stage(patient: &Patient, at: Moment, term: &Term) -> Option<(usize, Stage)> {
     let line = patient.line_at(at, term.nature).or_else(|| began_early().map(|_| 0))?;
     let cycle = patient.lines[line].cycle_at(at).map_or(Stage::Uncycled, Stage::Cycle);
     Some((line, if patient.lines[line].is_over_at(at) { Stage::After } else { cycle }))
+}
+
+/// Takes out the cycles that began from one time until another.
+fn take_begun(cycles: &mut Vec<(usize, Cycle)>, from: Moment, until: Moment) -> Vec<(usize, Cycle)> {
+    let first = cycles.partition_point(|(_, cycle)| cycle.start.is_before(from));
+    let count = cycles[first..].iter().take_while(|(_, cycle)| cycle.start.is_by(until)).count();
+    cycles.drain(first..first + count).collect()
 }
 
 impl Row<'_> {
@@ -51,6 +62,7 @@ impl<'a> Assessment<'a> {
         let points: Vec<_> = points.filter(|point| !point.is_misdated() && point.at.day() <= until).collect();
         let last_known = points.last().map(|point| point.at).max(self.patient.doses.last().map(|dose| dose.at));
         let (mut all, mut next_report) = (ByStage::new(), BTreeMap::new());
+        let (cycles, mut unreached) = (LazyCell::new(|| self.cycles_around(&points, last_known)), BTreeMap::new());
         for point in points.iter().rev() {
             let Some(term) = point.row.term else { continue };
             let mut add = |stage: (usize, Stage)| {
@@ -62,13 +74,28 @@ impl<'a> Assessment<'a> {
             stage(&self.patient, point.at, term).into_iter().for_each(&mut add);
             let next = next_report.insert(term.index, point.at);
             let end = point.end().map(|end| end.at).or(next.or(last_known).filter(|_| point.runs_on()));
-            if let Some(end) = end.filter(|_| point.grades().grade > Grade::NONE) {
-                self.cycles_begun(point.at, end)
-                    .filter(|(_, cycle)| cycle.start.day() <= until)
-                    .for_each(|(line, cycle)| add((line, Stage::Cycle(cycle))));
+            let Some(end) = end.filter(|_| point.grades().grade > Grade::NONE) else { continue };
+            // Without a value, a period adds nothing to a cycle that another of its grades has reached.
+            let reached = match point.row.measured() {
+                Some(_) => self.cycles_begun(point.at, end).collect(),
+                None => {
+                    let left = unreached.entry((term.index, point.grades())).or_insert_with(|| cycles.to_vec());
+                    take_begun(left, point.at, end)
+                }
+            };
+            for (line, cycle) in reached.into_iter().filter(|(_, cycle)| cycle.start.day() <= until) {
+                add((line, Stage::Cycle(cycle)));
             }
         }
         all
+    }
+
+    /// Every cycle that a period among these points can reach into.
+    fn cycles_around(&self, points: &[Point], last_known: Option<Moment>) -> Vec<(usize, Cycle)> {
+        let last = points.iter().filter_map(Point::end).map(|end| end.at).max().max(last_known);
+        let Some((first, last)) = points.first().zip(last) else { return Vec::new() };
+        // A date covers its whole day, on its own clock.
+        self.cycles_begun(first.at.days_later(-2), last.days_later(2)).collect()
     }
 
     /// The cycles that began from one time until another, each with its line's place.
@@ -88,6 +115,3 @@ impl<'a> Assessment<'a> {
         })
     }
 }
-
-/// A mistyped year must not make a calendar's cycles endless.
-const MOST_CYCLES: i32 = 1000;
