@@ -137,8 +137,8 @@ impl<'a> Assessment<'a> {
         let lines = self.patient.lines.iter();
         let is_monitored =
             |line: &Line| line.schedule.regimen.as_ref().is_some_and(|regimen| !regimen.rules.is_empty());
-        let edges =
-            lines.clone().flat_map(|line| [line.start, line.end]).flatten().filter(|_| lines.clone().any(is_monitored));
+        let has_rules = lines.clone().any(is_monitored);
+        let edges = lines.flat_map(|line| [line.start, line.end]).flatten().filter(|_| has_rules);
         let midnights = edges.flat_map(|edge| [edge.midnight(), edge.midnight().days_later(1)]);
         let deadlines = self.monitored().filter_map(|check| check.deadline);
         midnights.chain(deadlines).map(Moment::instant).filter(|at| *at > self.now).min()

@@ -69,6 +69,14 @@ struct OfRegimen {
     by_calendar: u64,
 }
 
+/// One patient's lines of one regimen.
+#[derive(Default)]
+struct OfPatient {
+    in_all: Worst,
+    by_cycle: BTreeMap<i32, Worst>,
+    goes_by_calendar: bool,
+}
+
 /// By the regimen's name.
 #[derive(Default)]
 pub struct ByRegimen(BTreeMap<String, OfRegimen>);
@@ -110,24 +118,26 @@ impl ByRegimen {
     /// A patient who has had a regimen twice counts once.
     pub fn add(&mut self, assessment: &Assessment, episodes: &[Episode]) {
         let lines = &assessment.patient.lines;
-        let names: BTreeSet<_> = lines.iter().filter_map(|line| line.regimen()).collect();
-        for name in names {
-            let (own, is_its) =
-                (self.0.entry(name.to_owned()).or_default(), |line: usize| lines[line].regimen() == Some(name));
-            let (mut in_all, mut by_cycle) = (Worst::new(), BTreeMap::<i32, Worst>::new());
-            for (_, worst) in
-                worst_by_line(assessment, episodes).into_iter().enumerate().filter(|(line, _)| is_its(*line))
-            {
-                worst.into_iter().for_each(|(term, grade)| raise(&mut in_all, term, grade));
-            }
-            for ((line, stage), rows) in assessment.by_stage(Date::MAX) {
-                let Some(Stage::Cycle(cycle)) = Some(stage).filter(|_| is_its(line)) else { continue };
-                let worst = by_cycle.entry(cycle.number.min(LAST_CYCLE)).or_default();
-                rows.into_iter().for_each(|(term, row)| raise(worst, term, row.grades.unwrap_or_default().grade));
-            }
-            own.events.add(&in_all);
-            own.by_calendar += u64::from((0..lines.len()).any(|line| is_its(line) && lines[line].goes_by_calendar()));
-            by_cycle.iter().for_each(|(cycle, worst)| own.cycles.entry(*cycle).or_default().add(worst));
+        let mut had = BTreeMap::<&str, OfPatient>::new();
+        for (line, worst) in lines.iter().zip(worst_by_line(assessment, episodes)) {
+            let Some(name) = line.regimen() else { continue };
+            let own = had.entry(name).or_default();
+            worst.into_iter().for_each(|(term, grade)| raise(&mut own.in_all, term, grade));
+            own.goes_by_calendar |= line.goes_by_calendar();
+        }
+        if had.is_empty() {
+            return;
+        }
+        for ((line, stage), rows) in assessment.by_stage(Date::MAX) {
+            let (Stage::Cycle(cycle), Some(name)) = (stage, lines[line].regimen()) else { continue };
+            let worst = had.entry(name).or_default().by_cycle.entry(cycle.number.min(LAST_CYCLE)).or_default();
+            rows.into_iter().for_each(|(term, row)| raise(worst, term, row.grades.unwrap_or_default().grade));
+        }
+        for (name, own) in had {
+            let regimen = self.0.entry(name.to_owned()).or_default();
+            regimen.events.add(&own.in_all);
+            regimen.by_calendar += u64::from(own.goes_by_calendar);
+            own.by_cycle.iter().for_each(|(cycle, worst)| regimen.cycles.entry(*cycle).or_default().add(worst));
         }
     }
 
