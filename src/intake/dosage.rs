@@ -25,7 +25,7 @@ pub(super) fn amounts(dosages: &Value) -> Option<String> {
         }
         parts
     };
-    list(dosages).flat_map(of_one).reduce(|a, b| format!("{a}, {b}"))
+    list(dosages).flat_map(of_one).reduce(|all, one| all + ", " + &one)
 }
 
 pub(super) fn is_by_mouth(dosage: &Value) -> Option<bool> {

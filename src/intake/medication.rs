@@ -38,7 +38,7 @@ impl Contents {
     /// Vials of two sizes are two ingredients.
     fn add_drug(&mut self, drug: Drug, amount: Option<String>) {
         match self.drugs.iter_mut().find(|(known, _)| known.key == drug.key) {
-            Some((_, known)) => *known = known.take().into_iter().chain(amount).reduce(|a, b| format!("{a} + {b}")),
+            Some((_, known)) => *known = known.take().into_iter().chain(amount).reduce(|all, one| all + " + " + &one),
             None => self.drugs.push((drug, amount)),
         }
     }

@@ -17,6 +17,7 @@ pub struct Column {
 pub enum Shows {
     /// The last result before the line.
     Before,
+    /// In their order.
     WorstOf(Vec<Stage>),
     Latest,
 }
@@ -34,6 +35,10 @@ impl Column {
 
     pub fn stages(&self) -> &[Stage] {
         if let Shows::WorstOf(stages) = &self.shows { stages } else { &[] }
+    }
+
+    pub fn has(&self, stage: Stage) -> bool {
+        self.stages().binary_search(&stage).is_ok()
     }
 
     pub fn last_cycle(&self) -> Option<Cycle> {

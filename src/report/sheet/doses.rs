@@ -52,7 +52,7 @@ impl Sheet<'_, '_> {
         let stage = |dose: &Dose| patient.lines[place].cycle_at(dose.at).map_or(Stage::Uncycled, Stage::Cycle);
         let row = |(name, doses): (&str, Vec<&Dose>)| {
             let cell = |column: &Column| {
-                let own: Vec<_> = doses.iter().copied().filter(|dose| column.stages().contains(&stage(dose))).collect();
+                let own: Vec<_> = doses.iter().copied().filter(|dose| column.has(stage(dose))).collect();
                 self.dose_cell(place, column, &own)
             };
             let mut letters = name.chars();
@@ -74,7 +74,7 @@ impl Sheet<'_, '_> {
         let by_day: Vec<_> = doses.chunk_by(|a, b| a.at.day() == b.at.day() && a.recorded == b.recorded).collect();
         let of_day = |doses: &[&Dose]| {
             let amounts = doses.iter().map(|dose| self.wording.dose(dose)).filter(|amount| !amount.is_empty());
-            amounts.reduce(|a, b| format!("{a} + {b}")).unwrap_or_default()
+            amounts.collect::<Vec<_>>().join(" + ")
         };
         for doses in &by_day {
             let until = doses.iter().filter_map(|dose| dose.until).max().unwrap_or(doses[0].at);
