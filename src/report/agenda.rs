@@ -1,6 +1,6 @@
 //! What one patient needs from a clinician now. The service stores it as it grades, so that the worklist grades nobody.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -133,26 +133,44 @@ impl Agenda {
 
 /// Of each result that is flagged, and of each term's latest.
 fn questions(wording: Wording, assessment: &Assessment, active: &[&Flag]) -> Vec<OpenQuestion> {
+    let lapses = |row: &Row| row.evidence.at.map(|at| later(at.instant(), wording.rules.policy.term_memory));
+    let flagged = flagged_rows(assessment, active).into_iter().map(|row| (row, None));
+    let latest = latest_rows(assessment).into_iter().map(|row| (row, lapses(row)));
+    let (mut open, mut asked) = (Vec::new(), BTreeSet::new());
+    for (row, lapses) in flagged.chain(latest) {
+        let new = Question::of(wording, row).filter(|question| asked.insert(question.seen.clone()));
+        open.extend(new.map(|question| OpenQuestion { question, lapses }));
+    }
+    open.sort_by(|a, b| b.question.headline.rank().cmp(&a.question.headline.rank()));
+    open
+}
+
+/// The row of each Flag's latest sign. A Flag may show one half of a reading, and this is the whole.
+fn flagged_rows<'s, 'a>(assessment: &'s Assessment<'a>, active: &[&Flag]) -> Vec<&'s Row<'a>> {
+    let address = |row: &Row| std::ptr::from_ref(row).addr();
+    let shown: Vec<_> = active.iter().map(|flag| address(flag.latest().point.row)).collect();
+    let mut wholes: BTreeMap<_, _> = shown.iter().map(|part| (*part, None)).collect();
+    for whole in &assessment.rows {
+        for part in whole.parts() {
+            wholes.entry(address(part)).and_modify(|found| *found = Some(whole));
+        }
+    }
+    shown.iter().filter_map(|part| *wholes.get(part)?).collect()
+}
+
+/// For each term, the graded rows of its latest instant.
+fn latest_rows<'s, 'a>(assessment: &'s Assessment<'a>) -> Vec<&'s Row<'a>> {
     let mut latest = BTreeMap::<usize, Vec<&Row>>::new();
     let graded =
         assessment.rows.iter().filter(|row| row.grades.is_some() && !row.reasons.contains(Reason::FutureDated));
     for (term, row) in graded.filter_map(|row| Some((row.term?, row))) {
         let rows = latest.entry(term.index).or_default();
-        rows.retain(|earlier| earlier.evidence.at == row.evidence.at);
+        if rows.last().is_some_and(|earlier| earlier.evidence.at != row.evidence.at) {
+            rows.clear();
+        }
         rows.push(row);
     }
-    // A Flag may show one half of a reading, and the question is of the whole.
-    let whole = |row: &Row| assessment.rows.iter().rfind(|whole| whole.parts().any(|part| std::ptr::eq(part, row)));
-    let flagged = active.iter().filter_map(|flag| Some((whole(flag.latest().point.row)?, None)));
-    let lapses = |row: &Row| row.evidence.at.map(|at| later(at.instant(), wording.rules.policy.term_memory));
-    let mut open = Vec::<OpenQuestion>::new();
-    for (row, lapses) in flagged.chain(latest.into_values().flatten().map(|row| (row, lapses(row)))) {
-        let question = Question::of(wording, row);
-        let new = question.filter(|new| open.iter().all(|known| known.question.seen != new.seen));
-        open.extend(new.map(|question| OpenQuestion { question, lapses }));
-    }
-    open.sort_by(|a, b| b.question.headline.rank().cmp(&a.question.headline.rank()));
-    open
+    latest.into_values().flatten().collect()
 }
 
 /// None for one that needs no more looking at: it is over, or was rejected, and nothing since speaks against that.
