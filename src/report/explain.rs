@@ -1,5 +1,7 @@
 //! Why an AdverseEvent or an Observation has its grade, in lines that can be checked by hand.
 
+use std::collections::BTreeSet;
+
 use unicode_width::UnicodeWidthStr;
 
 use crate::assess::{Assessment, Point, Row};
@@ -38,10 +40,11 @@ pub fn explain(
         (None, Some(held)) => {
             lines.push(format!("{}: {}", held.tag(Tag::Term).unwrap_or_default(), held.state()));
             lines.extend(held.note().or(held.text()).map(str::to_owned));
+            let links = BTreeSet::from_iter(held.links());
+            let term = held.tag(Tag::Term).and_then(|key| assessment.rules.term(key));
             let is_linked = |row: &&Row| {
-                let is_own =
-                    |key: &str| assessment.rules.term(key).is_none_or(|term| row.term.is_none_or(|own| own == term));
-                held.tag(Tag::Term).is_none_or(is_own) && held.links().contains(&&*row.evidence.reference())
+                let is_of_its_term = term.zip(row.term).is_none_or(|(its, own)| own == its);
+                is_of_its_term && links.contains(row.evidence.reference().as_str())
             };
             assessment.rows.iter().filter(is_linked).collect()
         }

@@ -22,7 +22,7 @@ pub fn unmapped(charts: &[Chart], drugs: &[UnknownCode], format: Format) -> io::
     let counts = Vec::from_iter(counts);
     let total = |forms: &[(&UnknownCode, i32)]| forms.iter().map(|(_, count)| count).sum::<i32>();
     let mut codes: Vec<_> = counts.chunk_by(|(a, _), (b, _)| (&a.system, &a.code) == (&b.system, &b.code)).collect();
-    codes.sort_by_key(|forms| Reverse(total(forms)));
+    codes.sort_by_cached_key(|forms| Reverse(total(forms)));
     let mut table = Table::new(&["system", "code", "target", "display", "unit", "count"], format).with_header()?;
     for forms in codes {
         let Some((usual, _)) = forms.iter().min_by_key(|(form, count)| (form.unit.is_empty(), Reverse(*count))) else {
