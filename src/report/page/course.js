@@ -44,6 +44,20 @@ function phrases() {
   return (data && parsedPhrases.get(data)) ?? [];
 }
 
+/**
+ * How many runs have begun by a minute.
+ * @type {(runs: [number, number][], minute: number) => number}
+ */
+function runsBegun(runs, minute) {
+  let [low, high] = [0, runs.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (runs[middle][0] <= minute) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** @type {(course: Course) => Axis} */
 function timeAxis(course) {
   const episodes = course.lanes.flatMap((lane) => lane.episodes);
@@ -61,9 +75,12 @@ function timeAxis(course) {
   }
   const kept = runs.reduce((sum, [from, to]) => sum + to - from, 0);
   const gap = Math.max(DAY, kept / Math.max(25, runs.length * 3));
+  /** How much of the axis lies before each run, less its gap. */
+  const before = [-gap / 2];
+  runs.forEach(([from, to], index) => before.push(before[index] + to - from + gap));
   const share = (/** @type {number} */ minute) => {
-    const before = runs.filter(([from]) => from <= minute);
-    const passed = before.reduce((sum, [from, to]) => sum + Math.min(to, minute) - from + gap, -gap / 2);
+    const last = runsBegun(runs, minute) - 1;
+    const passed = last < 0 ? before[0] : before[last] + Math.min(runs[last][1], minute) - runs[last][0] + gap;
     return passed / (kept + gap * runs.length);
   };
   return { share, runs };
