@@ -70,7 +70,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    fn of(patient: &Patient, now: Timestamp) -> Option<Self> {
+    pub fn of(patient: &Patient, now: Timestamp) -> Option<Self> {
         let today = patient.start()?.moved_to(now);
         let line = patient.lines.iter().rfind(|line| line.start.is_some_and(|start| start.day() <= today.day()))?;
         let cycle = line.cycle_at(today);

@@ -14,7 +14,7 @@ mod terms;
 pub mod treatment;
 mod unmapped;
 
-pub use agenda::{Agenda, Flagged};
+pub use agenda::{Agenda, Flagged, Progress};
 pub use explain::explain;
 pub use headline::Headline;
 pub use page::Page;

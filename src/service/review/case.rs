@@ -10,7 +10,7 @@ use super::Screen;
 use super::names::Who;
 use super::refusal::Refusal;
 use crate::assess::{AsOf, Assessment, Flag, Row};
-use crate::report::{Agenda, seen_of};
+use crate::report::{Agenda, Progress, seen_of};
 use crate::resources::{Held, Plan};
 use crate::service::Error;
 use crate::site::Site;
@@ -48,7 +48,7 @@ impl<'s, 'a> Case<'s, 'a> {
 
     /// What heads each of the patient's pages.
     pub fn banner(&self, who: &Who) -> Value {
-        let treatment = self.agenda().treatment;
+        let treatment = Progress::of(&self.assessment.patient, self.now);
         context! {
             who => Serde(who),
             regimen => treatment.as_ref().and_then(|treatment| treatment.regimen.clone()),

@@ -1,5 +1,7 @@
 //! What is only read: a patient's page, their progress sheet, and everyone's events for a trial.
 
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use axum::http::header;
@@ -13,9 +15,11 @@ use super::event_view::EventView;
 use super::refusal::Refusal;
 use super::request::Visit;
 use super::results;
+use crate::assess::Assessment;
+use crate::intake::Addendum;
 use crate::report::page::{course, inert, readiness::readiness};
 use crate::report::{Format, Sheet, judged};
-use crate::resources::Standing;
+use crate::resources::{Held, Standing};
 use crate::service::Error;
 use crate::store::Person;
 use crate::text::digest;
@@ -28,11 +32,14 @@ impl Screen {
         }
         let (query, warnings) = (visit.request.query.clone(), self.warnings(visit, person).await?);
         let page = self.with_case(person, visit.request.lang, move |case| {
+            let agenda = case.agenda();
+            let disputes: BTreeMap<_, _> = agenda.disputes.iter().map(|one| (one.event.as_str(), one)).collect();
             context! {
                 stamp,
                 warnings,
                 banner => case.banner(&who),
-                agenda => Serde(case.agenda()),
+                agenda => Serde(&agenda),
+                disputes => Serde(disputes),
                 readiness => Serde(readiness(case.wording, case.assessment, case.today(), 0)),
                 has_sheet => case.assessment.patient.start().is_some_and(|start| start.day() <= case.today().day),
                 events => Serde(events(case)),
@@ -105,7 +112,7 @@ fn events(case: &Case) -> Vec<EventView> {
     let events =
         case.held.iter().filter(|held| held.kind() == "AdverseEvent" && held.standing() != Standing::Retracted);
     let mut events: Vec<_> = events.collect();
-    events.sort_by_cached_key(|event| std::cmp::Reverse((event.to_confirm().map(|one| one.computed), event.onset())));
+    events.sort_by_cached_key(|event| Reverse((event.to_confirm().map(|one| one.computed), event.onset())));
     events.into_iter().map(|event| EventView::of(case.wording, event)).collect()
 }
 
@@ -120,16 +127,32 @@ fn charts(case: &Case) -> Value {
 /// The newest first.
 fn entries(case: &Case) -> Vec<Value> {
     let mut entries: Vec<_> =
-        case.entries.iter().map(|(reference, entry)| (entry.remarks(), reference, entry)).collect();
-    entries
-        .sort_by_key(|(remarks, reference, _)| std::cmp::Reverse((remarks.first().map(|first| first.at), **reference)));
-    let view = |(remarks, reference, entry): (Vec<_>, &&str, &crate::resources::Held)| {
+        case.entries.iter().map(|(reference, entry)| (entry.remarks(), *reference, entry)).collect();
+    entries.sort_by_key(|(remarks, reference, _)| Reverse((remarks.first().map(|first| first.at), *reference)));
+    let lapsed = lapsed(case.assessment);
+    let view = |(remarks, reference, entry): (Vec<_>, &str, &Held)| {
         context! {
-            reference => *reference,
+            reference,
             remarks => Serde(remarks),
             is_taken_back => entry.is_retracted(),
-            has_lapsed => case.assessment.has_lapsed(reference),
+            has_lapsed => lapsed.contains(reference),
         }
     };
     entries.into_iter().map(view).collect()
+}
+
+/// The references of the answers and marks whose result has since been changed or withdrawn, so that they count no more.
+fn lapsed(assessment: &Assessment) -> BTreeSet<String> {
+    let evidence = || assessment.rows.iter().map(|row| row.evidence);
+    let addenda: Vec<_> = evidence().filter_map(|one| Some((one, one.addendum()?))).collect();
+    let mut results: BTreeMap<_, _> = addenda.iter().map(|(_, one)| (one.result.as_str(), Vec::new())).collect();
+    for result in evidence() {
+        if let Some(copies) = results.get_mut(result.reference().as_str()) {
+            copies.push(result);
+        }
+    }
+    let still_counts = |addendum: &Addendum| {
+        results.get(addendum.result.as_str()).is_some_and(|copies| copies.iter().any(|copy| addendum.bears_on(copy)))
+    };
+    addenda.iter().filter(|(_, addendum)| !still_counts(addendum)).map(|(own, _)| own.reference()).collect()
 }

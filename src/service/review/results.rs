@@ -17,10 +17,12 @@ const ON_A_PAGE: usize = 25;
 fn telling<'s, 'a>(case: &Case<'s, 'a>) -> Vec<&'s Row<'a>> {
     let shows_something =
         |row: &&Row| row.grades.is_some_and(|grades| grades.ceiling > Grade::NONE) || !row.hits.is_empty();
+    let taken_back = case.entries.iter().filter(|(_, entry)| entry.is_retracted());
+    let taken_back: BTreeSet<_> = taken_back.map(|(reference, _)| *reference).collect();
     let is_a_result = |row: &&Row| {
         let is_unknown = row.reasons.contains(Reason::UnmappedCode) && row.hits.is_empty();
         !is_unknown
-            && !case.entries.iter().any(|(reference, entry)| row.evidence.is(reference) && entry.is_retracted())
+            && !taken_back.contains(row.evidence.reference().as_str())
             && !row.reasons.contains(Reason::Addendum)
     };
     let mut rows = Vec::new();
