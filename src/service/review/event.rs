@@ -1,5 +1,7 @@
 //! Judging an event, and confirming several at once.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use axum::response::Response;
@@ -15,6 +17,8 @@ use super::request::{Fields, Visit};
 use super::scribe::{Claims, Deed};
 use super::unsaved::Unsaved;
 use super::{Screen, event_form, results};
+use crate::assess::Episode;
+use crate::ctcae::Term;
 use crate::resources::{Action, Held, Judgement, Relatedness, SeriousBy, Signature, Standing, Tag, Verdict};
 use crate::store::Person;
 
@@ -33,10 +37,14 @@ enum Judging {
 }
 
 impl Screen {
-    /// Our copy of one of this patient's events.
+    /// Our copies of this patient's events, by id.
+    async fn copies(&self, person: &Person) -> Result<BTreeMap<String, Held>, Refusal> {
+        let events = self.store.held(&person.filed_under).await?.into_iter().filter(|one| one.kind() == "AdverseEvent");
+        Ok(events.map(|event| (event.id().to_owned(), event)).collect())
+    }
+
     async fn copy(&self, person: &Person, id: &str) -> Result<Held, Refusal> {
-        let mut held = self.store.held(&person.filed_under).await?.into_iter();
-        held.find(|one| one.kind() == "AdverseEvent" && one.id() == id).ok_or(Refusal::NotFound)
+        self.copies(person).await?.remove(id).ok_or(Refusal::NotFound)
     }
 
     pub(super) async fn event(self: &Arc<Self>, visit: &Visit, person: &Person) -> Result<Response, Refusal> {
@@ -100,13 +108,19 @@ impl Screen {
 
     /// Each `event` of the form is its patient's id, its own, and its version.
     pub(super) async fn confirm_several(self: &Arc<Self>, visit: &Visit) -> Result<Response, Refusal> {
-        let (mut chosen, mut unsaved) = (Vec::new(), Vec::new());
+        let (mut chosen, mut unsaved, mut by_patient) = (Vec::new(), Vec::new(), BTreeMap::new());
         for event in visit.request.form.all("event") {
             let [patient, id, version] = event.splitn(3, '/').collect::<Vec<_>>()[..] else {
                 return Err(Refusal::Unreadable);
             };
             match self.person(visit, patient).await {
-                Ok(person) => chosen.push((self.copy(&person, id).await?, person, version)),
+                Ok(person) => {
+                    let copies = match by_patient.entry(patient) {
+                        Entry::Occupied(read) => read.into_mut(),
+                        Entry::Vacant(unread) => unread.insert(self.copies(&person).await?),
+                    };
+                    chosen.push((copies.get(id).cloned().ok_or(Refusal::NotFound)?, person, version));
+                }
                 Err(Refusal::NotFound) => unsaved.push((patient.to_owned(), visit.invalid("unsaved.has-left"))),
                 Err(refusal) => return Err(refusal),
             }
@@ -142,7 +156,7 @@ impl Screen {
         person: &Person,
         copy: &Held,
         version: &str,
-        judgement: impl Fn(&Held, &crate::ctcae::Term) -> Result<Judgement, Unsaved>,
+        judgement: impl Fn(&Held, &Term) -> Result<Judgement, Unsaved>,
     ) -> Result<Judging, Unsaved> {
         let (mut now, mut deed) =
             (self.scribe.current(person, copy).await?, Deed { visit, person, action: "confirmed" });
@@ -173,11 +187,10 @@ impl Screen {
 /// The results at which its episode began, changed and ended. None if the results no longer show it.
 fn steps(case: &Case, event: &Held) -> Option<Vec<Value>> {
     let (episodes, reference) = (case.assessment.episodes(), event.reference());
-    let is_its = |episode: &&crate::assess::Episode| {
+    let disputed = case.plan.disagreements.iter().find(|judged| judged.held.reference() == reference);
+    let is_its = |episode: &&Episode| {
         let (term, onset) = (episode.term, &episode.onset.point);
-        let is_rejected_as =
-            |judged: &crate::resources::Judged| judged.held.reference() == reference && judged.has(term, onset.at);
-        case.plan.event_at(term, onset) == Some(&reference) || case.plan.disagreements.iter().any(is_rejected_as)
+        case.plan.event_at(term, onset) == Some(&reference) || disputed.is_some_and(|judged| judged.has(term, onset.at))
     };
     let steps: Vec<_> = episodes.iter().find(is_its)?.steps().filter(|step| step.point.is_result()).collect();
     let is_shown = |place: &usize| *place == 0 || place + MOST_STEPS >= steps.len();
