@@ -21,7 +21,7 @@ pub fn questionnaire(wording: Wording, terms: &[&Term], release: Release) -> Val
         "id": id,
         "language": lang.code(),
         "url": format!("urn:toxgrade:questionnaire:{id}"),
-        "title": format!("{} (CTCAE {version})", lang.pick("Adverse events", "有害事象の評価")),
+        "title": format!("{} (CTCAE {version})", lang.say("questionnaire.title")),
         "status": "active",
         "subjectType": ["Patient"],
         "item": items,
@@ -46,11 +46,10 @@ fn group(wording: Wording, term: &Term, release: Release) -> Value {
         item["answerOption"] = options.into_iter().map(option).collect();
         item
     };
-    let mut items =
-        vec![json!({"linkId": present, "text": lang.pick("Present", "症状・所見がある"), "type": "boolean"})];
+    let mut items = vec![json!({"linkId": present, "text": lang.say("questionnaire.present"), "type": "boolean"})];
     if term.criteria.iter().any(|criterion| criterion.uses_severity()) {
         let options = SEVERITIES.map(|(level, code)| (code.to_owned(), wording.severity(level).to_owned()));
-        items.push(choice("severity", lang.pick("Severity", "重症度"), System::Sct, options.to_vec()));
+        items.push(choice("severity", lang.say("questionnaire.severity"), System::Sct, options.to_vec()));
     }
     for finding in term.findings() {
         let mut item = question(

@@ -7,6 +7,8 @@ mod treatment;
 
 pub use note::{Typed, is_course_of, leaves_steps_out};
 
+use std::sync::LazyLock;
+
 use indexmap::IndexSet;
 
 use crate::assess::{Account, Episode, GradedFrom, Happening, Measured, Outcome, Patient, Row, Sample, Step};
@@ -22,27 +24,26 @@ pub fn quantity(value: impl std::fmt::Display, unit: &Unit) -> String {
     prose(&format!("{value}{}", unit.suffix()))
 }
 
-/// What ends each course, in English and in Japanese.
-const CAUTION: [&str; 2] =
-    ["Proposed by software, for a clinician to confirm.", "ソフトウェアによる判定です。医療者が確認してください。"];
-
-const PERIOD_ENDED: [&str; 2] = ["the reported period ended", "報告された期間の終了"];
+/// What ends each course.
+static CAUTION: LazyLock<[&str; 2]> = LazyLock::new(|| in_both_languages("course.caution"));
+static PERIOD_ENDED: LazyLock<[&str; 2]> = LazyLock::new(|| in_both_languages("course.period-ended"));
 /// A count follows it.
-const LEFT_OUT: [&str; 2] = ["Changes of grade that are left out here: ", "ここでは省略したGradeの変化の回数: "];
+static LEFT_OUT: LazyLock<[&str; 2]> = LazyLock::new(|| in_both_languages("course.left-out"));
 /// What goes before the course of an event that we retract.
-const RETRACTED: [&str; 2] = [
-    "Retracted: the results no longer show this episode, or it became part of another. It had read:",
-    "取り消し: 結果の訂正などによりこのエピソードは該当しなくなったか、別のエピソードに統合されました。取り消し前の内容:",
-];
+static RETRACTED: LazyLock<[&str; 2]> = LazyLock::new(|| in_both_languages("course.retracted"));
+
+/// A note on the server may be in either.
+fn in_both_languages(key: &str) -> [&'static str; 2] {
+    [Lang::En, Lang::Ja].map(|lang| lang.say(key))
+}
 
 fn outcome_in(lang: Lang, outcome: Outcome) -> &'static str {
-    let ja = match outcome {
-        Outcome::Ongoing => "未回復",
-        Outcome::Recovering => "軽快",
-        Outcome::Resolved => "回復",
-        Outcome::Fatal => "死亡",
-    };
-    lang.pick(outcome.into(), ja)
+    lang.say(match outcome {
+        Outcome::Ongoing => "course.ongoing",
+        Outcome::Recovering => "course.recovering",
+        Outcome::Resolved => "course.resolved",
+        Outcome::Fatal => "course.fatal",
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -151,7 +152,7 @@ impl Wording<'_> {
     fn step(&self, Step { point, grades, .. }: &Step, patient: &Patient) -> String {
         let (when, row) = (point.at.brief(), point.row);
         if point.happening == Happening::PeriodEnds {
-            return format!("{when} {}", self.lang.pick(PERIOD_ENDED[0], PERIOD_ENDED[1]));
+            return format!("{when} {}", self.lang.say("course.period-ended"));
         }
         if point.happening == Happening::FallsBack {
             let since = row.evidence.at.map(|at| at.brief()).unwrap_or_default();
@@ -180,16 +181,24 @@ impl Wording<'_> {
         let (worst, outcome) = (self.grade(episode.worst), self.outcome(episode.outcome()));
         let mut steps: Vec<_> = account.steps.iter().map(|step| self.step(step, patient)).collect();
         if account.left_out > 0 {
-            steps.insert(1, format!("{}{}", self.lang.pick(LEFT_OUT[0], LEFT_OUT[1]), account.left_out));
+            steps.insert(1, format!("{}{}", self.lang.say("course.left-out"), account.left_out));
         }
-        match self.lang {
-            Lang::En => format!("{term}, worst {worst} by {scale}, {outcome}. {}. {}", steps.join(". "), CAUTION[0]),
-            Lang::Ja => format!("{term}: {scale}で最悪値 {worst}、{outcome}。{}。{}", steps.join("。"), CAUTION[1]),
-        }
+        let (steps, caution) = (steps.join(self.lang.say("course.between-steps")), self.lang.say("course.caution"));
+        self.lang.fill(
+            "course.whole",
+            &[
+                ("term", &term),
+                ("worst", &worst),
+                ("scale", &scale),
+                ("outcome", &outcome),
+                ("steps", &steps),
+                ("caution", &caution),
+            ],
+        )
     }
 
     pub fn retraction(&self) -> &'static str {
-        self.lang.pick(RETRACTED[0], RETRACTED[1])
+        self.lang.say("course.retracted")
     }
 
     pub fn severity(&self, level: Grade) -> &'static str {

@@ -24,10 +24,8 @@ impl Wording<'_> {
             Recorded::Prescribed => Some(self.lang.say("treatment.prescribed")),
         };
         let stopped = (dose.taking == Taking::Stopped).then(|| self.lang.say("treatment.stopped"));
-        let amount = dose
-            .amount
-            .as_ref()
-            .map(|amount| self.lang.pick(amount.clone(), amount.replace("/dose", "/回").replace("/day", "/日")));
+        let (per_dose, per_day) = (self.lang.say("treatment.per-dose"), self.lang.say("treatment.per-day"));
+        let amount = dose.amount.as_ref().map(|amount| amount.replace("/dose", per_dose).replace("/day", per_day));
         amount.as_deref().into_iter().chain(how).chain(stopped).collect::<Vec<_>>().join(" ")
     }
 

@@ -97,12 +97,12 @@ impl Demo<'_> {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
         let (mut shown, mut out) = (BTreeMap::new(), std::io::stdout());
-        for (course, en, ja) in COURSES {
+        for (course, title) in COURSES {
             let results =
                 self.shift.applied_to(course).lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
             let patient =
                 results.first().and_then(|result| result["subject"]["reference"].as_str()).unwrap_or_default();
-            writeln!(out, "\n{patient}: {}", self.site.lang.pick(en, ja))?;
+            writeln!(out, "\n{patient}: {}", self.site.lang.say(title))?;
             for batch in results.chunk_by(|a, b| a["issued"].is_string() && a["issued"] == b["issued"]) {
                 self.laboratory
                     .transact(&batch.iter().map(|result| Request::put(result.clone())).collect::<Vec<_>>())
@@ -135,7 +135,7 @@ impl Demo<'_> {
         let names = ["/medicationCodeableConcept/text", "/contained/0/ingredient/0/itemCodeableConcept/text"];
         let name = names.iter().find_map(|path| dose.pointer(path)?.as_str()).unwrap_or_default();
         let day = dose["effectiveDateTime"].as_str().and_then(|time| time.get(..10)).unwrap_or_default();
-        Ok(format!("  {day}  Dose          {}  {name}", word(self.site.lang, "given")))
+        Ok(format!("  {day}  Dose          {}  {name}", word(self.site.lang, "demo.given")))
     }
 
     /// How a resource on the server differs from when it was last shown.
@@ -149,34 +149,27 @@ impl Demo<'_> {
             return None;
         }
         let Some(grade) = now.grade() else {
-            let active = now.state() == "active";
-            let text = if active { now.text()? } else { name };
-            return Some(format!("Flag          {}  {text}", word(lang, if active { "raised" } else { "ended" })));
+            let (change, text) =
+                if now.state() == "active" { ("demo.raised", now.text()?) } else { ("demo.ended", name) };
+            return Some(format!("Flag          {}  {text}", word(lang, change)));
         };
-        let change = match before.and_then(|before| before.grade()) {
-            None => "appears",
-            Some(earlier) if earlier < grade => "worsens",
-            Some(earlier) if earlier > grade => "corrected",
-            Some(_) => now.state(),
+        let change = match (before.and_then(|before| before.grade()), now.state()) {
+            (None, _) => "demo.appears",
+            (Some(earlier), _) if earlier < grade => "demo.worsens",
+            (Some(earlier), _) if earlier > grade => "demo.corrected",
+            (_, "recovering") => "demo.recovering",
+            (_, "resolved") => "demo.resolved",
+            (_, "entered-in-error") => "demo.retracted",
+            _ => "demo.ongoing",
         };
         Some(format!("AdverseEvent  {}  {name}, {}", word(lang, change), self.site.wording().grade(grade)))
     }
 }
 
-fn word(lang: Lang, change: &str) -> String {
-    let (en, ja) = match change {
-        "raised" => ("raised", "設定"),
-        "given" => ("given", "投与"),
-        "ended" => ("ended", "解除"),
-        "appears" => ("appears", "発現"),
-        "worsens" => ("worsens", "悪化"),
-        "corrected" => ("corrected", "訂正"),
-        "recovering" => ("recovering", "軽快"),
-        "resolved" => ("resolved", "回復"),
-        "entered-in-error" => ("retracted", "取消"),
-        _ => ("ongoing", "継続"),
-    };
-    lang.pick(format!("{en:<10}"), ja.to_owned())
+/// A message as a column of the demo's lines. The Japanese ones are all of one width.
+fn word(lang: Lang, key: &str) -> String {
+    let width = if lang == Lang::En { 10 } else { 0 };
+    format!("{:<width$}", lang.say(key))
 }
 
 /// Prints its URL, and serves until it is stopped.

@@ -5,22 +5,11 @@ use jiff::{Span, Timestamp};
 
 pub const ROSTER: &str = include_str!("../../../fixtures/demo/roster.csv");
 pub const REGIMENS: &str = include_str!("../../../config/regimens.csv");
-pub const COURSES: [(&str, &str, &str); 3] = [
-    (
-        include_str!("../../../fixtures/demo/chemotherapy.ndjson"),
-        "Two lines of treatment, in LOINC and US units",
-        "2つの治療ライン(LOINC)",
-    ),
-    (
-        include_str!("../../../fixtures/demo/checkpoint-inhibitor.ndjson"),
-        "A checkpoint inhibitor, with symptoms",
-        "免疫チェックポイント阻害薬(症状の記録あり)",
-    ),
-    (
-        include_str!("../../../fixtures/demo/jlac10.ndjson"),
-        "A Japanese hospital: JLAC10 codes, JCCLS ranges",
-        "国内の病院(JLAC10、共用基準範囲)",
-    ),
+/// Each with the key of its title.
+pub const COURSES: [(&str, &str); 3] = [
+    (include_str!("../../../fixtures/demo/chemotherapy.ndjson"), "demo.chemotherapy"),
+    (include_str!("../../../fixtures/demo/checkpoint-inhibitor.ndjson"), "demo.checkpoint-inhibitor"),
+    (include_str!("../../../fixtures/demo/jlac10.ndjson"), "demo.japanese-hospital"),
 ];
 /// The day of the last result.
 pub const LAST_DAY: &str = "2026-03-16";
