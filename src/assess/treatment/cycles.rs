@@ -1,17 +1,7 @@
 //! A line's regimen and cycles, from its doses or else by the calendar.
 
-use std::sync::Arc;
-
-use super::{Line, Regimen, Regimens};
+use super::{Line, Regimens, Schedule};
 use crate::intake::{Dose, Moment, Recorded, Taking};
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Schedule {
-    pub regimen: Option<Arc<Regimen>>,
-    /// The doses that began its cycles.
-    starts: Vec<Moment>,
-    has_doses: bool,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cycle {

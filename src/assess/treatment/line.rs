@@ -1,6 +1,8 @@
 //! One line of treatment, which has its own baseline.
 
-use super::Schedule;
+use std::sync::Arc;
+
+use super::Regimen;
 use crate::ctcae::{Nature, PolicySettings};
 use crate::intake::Moment;
 
@@ -16,6 +18,15 @@ pub struct Line {
     pub study: Option<String>,
     /// Empty until the patient's doses are known.
     pub schedule: Schedule,
+}
+
+/// A line's regimen, and what its doses say of its cycles.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Schedule {
+    pub regimen: Option<Arc<Regimen>>,
+    /// The doses that began its cycles.
+    pub(super) starts: Vec<Moment>,
+    pub(super) has_doses: bool,
 }
 
 impl Line {

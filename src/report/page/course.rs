@@ -7,18 +7,14 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::incidence::{Worst, raise};
+use super::treatment::{minute, treatment};
 use crate::assess::{Assessment, Episode, Flag, Measured, Row};
-use crate::ctcae::{Analyte, Direction, Grade, Term};
+use crate::ctcae::{Analyte, Direction, Grade, Grades, Term};
 use crate::intake::Moment;
 use crate::wording::{Wording, quantity};
 
 /// The lines of all explanations, each once: most are the same for many results.
 pub type Phrases = IndexSet<(&'static str, String)>;
-
-/// Minutes on the wall clock, so that the page shows a time as it was recorded wherever it is opened.
-pub fn minute(at: Moment) -> i64 {
-    at.wall_clock_second().div_euclid(60)
-}
 
 /// Those that have had an episode or a Flag, each with its worst grade, the worst first.
 pub fn terms<'a>(assessment: &Assessment<'a>, episodes: &[Episode], flags: &[Flag]) -> Vec<(&'a Term, Grade)> {
@@ -39,7 +35,7 @@ pub fn course(
     episodes: &[Episode],
     terms: &[(&Term, Grade)],
 ) -> Value {
-    let mut mark = |at: Moment, row: &Row, grades: crate::ctcae::Grades, value: Option<Decimal>| {
+    let mut mark = |at: Moment, row: &Row, grades: Grades, value: Option<Decimal>| {
         let lines: Vec<_> =
             wording.explain(row, &assessment.patient).into_iter().map(|line| phrases.insert_full(line).0).collect();
         json!([
@@ -94,7 +90,7 @@ pub fn course(
         }
     }
     let last = assessment.rows.last().and_then(|row| row.evidence.at);
-    json!({"treatment": super::treatment::treatment(wording, assessment), "last": last.map(minute), "lanes": lanes, "plots": plots})
+    json!({"treatment": treatment(wording, assessment), "last": last.map(minute), "lanes": lanes, "plots": plots})
 }
 
 /// Each grade that the value alone can give, with the value at which it begins.

@@ -6,10 +6,15 @@ use indexmap::IndexMap;
 use jiff::civil::Date;
 use serde_json::{Value, json};
 
-use super::course::minute;
 use crate::assess::{Assessment, Stage};
 use crate::ctcae::Grade;
+use crate::intake::Moment;
 use crate::wording::Wording;
+
+/// Minutes on the wall clock, so that the page shows a time as it was recorded wherever it is opened.
+pub fn minute(at: Moment) -> i64 {
+    at.wall_clock_second().div_euclid(60)
+}
 
 pub fn treatment(wording: Wording, assessment: &Assessment) -> Value {
     let (patient, lang) = (&assessment.patient, wording.lang);
