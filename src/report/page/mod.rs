@@ -27,9 +27,9 @@ pub const COURSE_SCRIPT: &str = include_str!("course.js");
 const STYLE: &str = concat!(include_str!("course.css"), include_str!("page.css"));
 const SCRIPT: &str = concat!(include_str!("course.js"), include_str!("page.js"));
 
-/// A line of the list of flags, or of the list to review.
+/// A row of the list of flags, or of the list to review.
 #[derive(Serialize)]
-struct Line {
+struct ListRow {
     patient: Option<String>,
     /// The patient's place on the page.
     anchor: Option<usize>,
@@ -55,8 +55,8 @@ pub struct Page<'r> {
     wording: Wording<'r>,
     now: Timestamp,
     summary: Summary,
-    flags: Vec<Line>,
-    reviews: Vec<Line>,
+    flags: Vec<ListRow>,
+    reviews: Vec<ListRow>,
     patients: Vec<PatientSection>,
     incidence: Tally,
     by_regimen: ByRegimen,
@@ -83,9 +83,9 @@ impl<'r> Page<'r> {
         }
     }
 
-    fn line(&self, assessment: &Assessment, headline: Headline) -> Line {
+    fn list_row(&self, assessment: &Assessment, headline: Headline) -> ListRow {
         let patient = assessment.patient.reference.clone();
-        Line {
+        ListRow {
             anchor: patient.as_ref().map(|_| self.patients.len()),
             patient,
             headline,
@@ -101,7 +101,7 @@ impl<'r> Page<'r> {
         let (episodes, flags) = (assessment.episodes(), assessment.flags());
         let flags_before = self.flags.len();
         for flag in flags.iter().filter(|flag| flag.cleared.is_none()) {
-            self.flags.push(self.line(assessment, Headline::of_flag(self.wording, flag)));
+            self.flags.push(self.list_row(assessment, Headline::of_flag(self.wording, flag)));
         }
         let mut worst = Worst::new();
         episodes.iter().for_each(|episode| incidence::raise(&mut worst, episode.term.index, episode.worst));
@@ -137,10 +137,10 @@ impl<'r> Page<'r> {
         }
         let lines: Vec<_> = open
             .into_values()
-            .map(|(term, row, count)| Line {
+            .map(|(term, row, count)| ListRow {
                 count,
                 question: self.wording.question(row).unwrap_or_default(),
-                ..self.line(assessment, Headline::of_row(self.wording, row, self.wording.name(term)))
+                ..self.list_row(assessment, Headline::of_row(self.wording, row, self.wording.name(term)))
             })
             .collect();
         self.reviews.extend(lines);
@@ -149,8 +149,9 @@ impl<'r> Page<'r> {
         for rows in misdated.chunk_by(|a, b| std::ptr::eq(a.item, b.item)) {
             let Some(row) = rows.iter().min_by_key(|row| Reverse(row.grades)) else { continue };
             let question = self.wording.lang.say("report.when-was-it-taken");
-            let line = self.line(assessment, Headline::of_row(self.wording, row, self.wording.topic(row).to_owned()));
-            self.reviews.push(Line { question: question.to_owned(), ..line });
+            let line =
+                self.list_row(assessment, Headline::of_row(self.wording, row, self.wording.topic(row).to_owned()));
+            self.reviews.push(ListRow { question: question.to_owned(), ..line });
         }
     }
 

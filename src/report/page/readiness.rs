@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::assess::{AsOf, Assessment, Check, Status};
+use crate::assess::{AsOf, Assessment, Check, Demand, Status};
 use crate::wording::Wording;
 
 #[derive(Serialize)]
@@ -10,10 +10,17 @@ pub struct Readiness {
     patient: Option<String>,
     anchor: usize,
     regimen: String,
-    /// 2 if a criterion is not met or a test overdue, 1 if something is unknown.
-    pub urgency: u8,
+    #[serde(skip)]
+    pub(super) urgency: Urgency,
     start: Vec<Item>,
     monitor: Vec<Item>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Urgency {
+    AllWell,
+    Unknown,
+    Amiss,
 }
 
 #[derive(Serialize)]
@@ -32,18 +39,18 @@ pub fn readiness(wording: Wording, assessment: &Assessment, as_of: AsOf, anchor:
         let result = wording.checked_value(check).into_iter().chain(when).collect::<Vec<_>>().join(", ");
         Item { rule: check.rule.text.clone(), status: check.status.into(), word: wording.status(check.status), result }
     };
-    let of_kind = |kind: &str| checks.iter().filter(|check| check.rule.kind() == kind).map(item).collect();
+    let is_monitored = |check: &&Check| matches!(check.rule.demand, Demand::Monitor);
     let urgency = |check: &Check| match check.status {
-        Status::NotMet | Status::Overdue => 2,
-        Status::Unknown => 1,
-        Status::Met | Status::Done | Status::Due => 0,
+        Status::NotMet | Status::Overdue => Urgency::Amiss,
+        Status::Unknown => Urgency::Unknown,
+        Status::Met | Status::Done | Status::Due => Urgency::AllWell,
     };
     Some(Readiness {
         patient: assessment.patient.reference.clone(),
         anchor,
         regimen: checks.first()?.line.regimen()?.to_owned(),
         urgency: checks.iter().map(urgency).max()?,
-        start: of_kind("start-if"),
-        monitor: of_kind("monitor"),
+        start: checks.iter().filter(|check| !is_monitored(check)).map(item).collect(),
+        monitor: checks.iter().filter(is_monitored).map(item).collect(),
     })
 }

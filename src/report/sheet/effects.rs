@@ -36,7 +36,7 @@ pub struct Effect {
 struct Cell {
     grade: Grade,
     ceiling: Grade,
-    standing: Standing,
+    standing: CellStanding,
     /// The value, and for the latest its date.
     lines: Vec<String>,
 }
@@ -58,7 +58,7 @@ fn for_print(value: &str) -> String {
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Standing {
+enum CellStanding {
     Unconfirmed,
     /// A person has set it.
     Confirmed,
@@ -101,7 +101,7 @@ impl<'a> Sheet<'_, 'a> {
                 }
             };
             let cells: Vec<_> = columns.iter().map(cell).collect();
-            let standing = cells.iter().skip(1).flatten().filter(|cell| cell.standing != Standing::Rejected);
+            let standing = cells.iter().skip(1).flatten().filter(|cell| cell.standing != CellStanding::Rejected);
             let name = excerpt(&self.wording.name(term));
             let Some(worst) =
                 standing.max_by_key(|cell| (cell.grade, cell.ceiling)).filter(|cell| cell.ceiling > Grade::NONE)
@@ -109,7 +109,7 @@ impl<'a> Sheet<'_, 'a> {
                 rejected.push(name);
                 continue;
             };
-            let mark = if worst.standing == Standing::Confirmed { "" } else { "*" };
+            let mark = if worst.standing == CellStanding::Confirmed { "" } else { "*" };
             let summary = format!("{name} {}{mark}", self.wording.grade(worst.grade));
             // What could be severe is not the first to be left out.
             let rank = (worst.grade.max(worst.ceiling.min(Grade::MODERATE)), worst.grade);
@@ -153,15 +153,15 @@ impl<'a> Sheet<'_, 'a> {
             own.grade > Grade::NONE && row.evidence.at.is_some_and(|at| judged.covers(term, at, own.grade))
         };
         let (grades, standing) = match self.plan.judged().find(is_its) {
-            Some(judged) if judged.held.is_retracted() => (own, Standing::Rejected),
+            Some(judged) if judged.held.is_retracted() => (own, CellStanding::Rejected),
             Some(judged) => match judged.held.grade() {
-                Some(theirs) if judged.seen() == Some(own.grade) => (Grades::exactly(theirs), Standing::Confirmed),
-                Some(theirs) if theirs < own.grade => (Grades::exactly(theirs), Standing::Unconfirmed),
-                _ => (own, Standing::Unconfirmed),
+                Some(theirs) if judged.seen() == Some(own.grade) => (Grades::exactly(theirs), CellStanding::Confirmed),
+                Some(theirs) if theirs < own.grade => (Grades::exactly(theirs), CellStanding::Unconfirmed),
+                _ => (own, CellStanding::Unconfirmed),
             },
-            None if row.grades.is_none() => (own, Standing::Ungraded),
+            None if row.grades.is_none() => (own, CellStanding::Ungraded),
             // A high baseline must not make a rising value look like recovery.
-            None => (Grades { ceiling: own.ceiling.max(row.danger().grade), ..own }, Standing::Unconfirmed),
+            None => (Grades { ceiling: own.ceiling.max(row.danger().grade), ..own }, CellStanding::Unconfirmed),
         };
         let value =
             row.measured().map(|measured| for_print(&quantity(measured.sample.value(), measured.sample.reading.unit)));
