@@ -35,6 +35,10 @@ async fn signing_in(config: &Config, source: &Server) -> Vec<Finding> {
     super::review::try_providers(&config.review, &source.client.name()).await.into_iter().map(finding).collect()
 }
 
+fn failure(error: &fhir::Error) -> Finding {
+    Finding::Fails(error.to_string(), remedy(error))
+}
+
 fn remedy(error: &fhir::Error) -> &'static str {
     match (error, error.status()) {
         (fhir::Error::Unreachable { cause, .. }, _) if cause.contains("certificate") => {
@@ -61,7 +65,7 @@ async fn connect(settings: &fhir::Settings, findings: &mut Vec<Finding>) -> Opti
         Ok(Server { client, capabilities }) => {
             Finding::Works(format!("{} is FHIR {} {}", client.name(), capabilities.release, capabilities.software))
         }
-        Err(error) => Finding::Fails(error.to_string(), remedy(error)),
+        Err(error) => failure(error),
     });
     connected.ok().map(Arc::new)
 }
@@ -86,22 +90,9 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
     let numbered = record_numbers(&source, site, &mut findings).await;
     let mut patient = site.roster.patients.keys().next().cloned().or(numbered);
     if let Some(cohort) = config.service.cohort.as_ref().filter(|cohort| **cohort != Cohort::All) {
-        match source.members(cohort, &site.zone, jiff::Timestamp::now()).await {
-            Ok(mut members) => {
-                let size = format!("{cohort} has {}", counted(members.patients.len(), "patient"));
-                findings.push(if members.patients.is_empty() {
-                    Finding::Lacks(size, "nobody is monitored")
-                } else {
-                    Finding::Works(size)
-                });
-                findings.extend(
-                    members
-                        .trouble(cohort)
-                        .map(|text| Finding::Fails(text, "give each one, or use a roster of record numbers")),
-                );
-                patient = members.patients.pop_first();
-            }
-            Err(Error::Server(error)) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
+        match members(&source, site, cohort, &mut findings).await {
+            Ok(member) => patient = member,
+            Err(Error::Server(error)) => findings.push(failure(&error)),
             Err(error) => findings.push(Finding::Fails(error.to_string(), "check the id in --cohort")),
         }
     }
@@ -114,6 +105,25 @@ pub async fn probe(config: &Config, site: &Site) -> Vec<Finding> {
         writes(&target, &mut findings).await;
     }
     findings
+}
+
+/// Counts the cohort, and returns one of its patients.
+async fn members(
+    source: &Server,
+    site: &Site,
+    cohort: &Cohort,
+    findings: &mut Vec<Finding>,
+) -> Result<Option<String>, Error> {
+    let mut members = source.members(cohort, &site.zone, jiff::Timestamp::now()).await?;
+    let size = format!("{cohort} has {}", counted(members.patients.len(), "patient"));
+    findings.push(if members.patients.is_empty() {
+        Finding::Lacks(size, "nobody is monitored")
+    } else {
+        Finding::Works(size)
+    });
+    let trouble = members.trouble(cohort);
+    findings.extend(trouble.map(|text| Finding::Fails(text, "give each one, or use a roster of record numbers")));
+    Ok(members.patients.pop_first())
 }
 
 /// Looks up each of the roster's, and returns a patient that one belongs to.
@@ -163,7 +173,7 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
     if let Err(error) = &across
         && !error.is_declined()
     {
-        findings.push(Finding::Fails(error.to_string(), remedy(error)));
+        findings.push(failure(error));
         return None;
     }
     findings.push(Finding::Works(match client.settings.auth.kind() {
@@ -173,15 +183,7 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
     let mut query = Query::of("Observation");
     let mut sample = match across {
         Ok(sample) => {
-            let none_newer =
-                client.sample(&Query::of("Observation").updated_since("2999-01-01T00:00:00Z".parse().ok()), 1).await;
-            findings.push(match none_newer.is_ok_and(|found| found.is_empty()) {
-                true => Finding::Works("Observations can be polled by _lastUpdated".to_owned()),
-                false => Finding::Lacks(
-                    "it ignores _lastUpdated, so each poll reads every Observation".to_owned(),
-                    "have that search parameter enabled",
-                ),
-            });
+            findings.push(polling(client).await);
             sample
         }
         Err(error) => {
@@ -214,8 +216,26 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
             "it ignores `patient`, so each history is read from all Observations".to_owned(),
             "have that search parameter enabled",
         )),
-        Err(error) => findings.push(Finding::Fails(error.to_string(), remedy(&error))),
+        Err(error) => findings.push(failure(&error)),
     }
+    other_resources(client, &patient, findings).await;
+    findings.extend([deletions(source).await, first_load(source)]);
+    Some(sample)
+}
+
+async fn polling(client: &fhir::Client) -> Finding {
+    let none_newer = Query::of("Observation").updated_since("2999-01-01T00:00:00Z".parse().ok());
+    match client.sample(&none_newer, 1).await.is_ok_and(|found| found.is_empty()) {
+        true => Finding::Works("Observations can be polled by _lastUpdated".to_owned()),
+        false => Finding::Lacks(
+            "it ignores _lastUpdated, so each poll reads every Observation".to_owned(),
+            "have that search parameter enabled",
+        ),
+    }
+}
+
+/// What else we read of a patient.
+async fn other_resources(client: &fhir::Client, patient: &str, findings: &mut Vec<Finding>) {
     let others = [
         ("Patient", "merges and deaths are then not seen; give sex and birth_date in the roster"),
         ("QuestionnaireResponse", "record symptoms as Observations"),
@@ -226,29 +246,32 @@ async fn reads(source: &Server, patient: Option<String>, findings: &mut Vec<Find
     ];
     for (kind, instead) in others {
         let read = if kind == "Patient" {
-            client.read_patient(&patient).await.map(drop)
+            client.read_patient(patient).await.map(drop)
         } else {
-            client.sample(&Query::of(kind).with("patient", &patient), 1).await.map(drop)
+            client.sample(&Query::of(kind).with("patient", patient), 1).await.map(drop)
         };
         findings.push(read.map_or_else(
             |error| Finding::Lacks(error.to_string(), instead),
             |()| Finding::Works(format!("{kind} can be read")),
         ));
     }
-    let history = source.capabilities.offers("Observation", "history-type")
-        && client.deletions("Observation", Some(jiff::Timestamp::now())).await.is_ok();
-    findings.push(match history {
+}
+
+async fn deletions(source: &Server) -> Finding {
+    let has_history = source.capabilities.offers("Observation", "history-type")
+        && source.client.deletions("Observation", Some(jiff::Timestamp::now())).await.is_ok();
+    match has_history {
         true => Finding::Works("deletions show in its history".to_owned()),
         false => Finding::Lacks(
             "it has no history, so a deletion may be seen only at the next full reading".to_owned(),
             "shorten `reread_interval`",
         ),
-    });
-    findings.push(Finding::Works(format!(
-        "a first load goes by {}",
-        if source.capabilities.exports { "$export for a Group or for all, else by search" } else { "search" }
-    )));
-    Some(sample)
+    }
+}
+
+fn first_load(source: &Server) -> Finding {
+    let way = if source.capabilities.exports { "$export for a Group or for all, else by search" } else { "search" };
+    Finding::Works(format!("a first load goes by {way}"))
 }
 
 async fn subscribing(source: &Server, config: &Config) -> Finding {
@@ -290,7 +313,7 @@ async fn writes(target: &Server, findings: &mut Vec<Finding>) {
         let nothing_tagged = Query::of(kind).with("_tag", Tag::Id.token("none"));
         let ignores_tags = target.client.sample(&nothing_tagged, 1).await.is_ok_and(|found| !found.is_empty());
         findings.push(match (target.takes(kind).await, kind) {
-            (Err(error), _) => Finding::Fails(error.to_string(), remedy(&error)),
+            (Err(error), _) => failure(&error),
             (Ok(false), "AdverseEvent" | "Device") => Finding::Fails(format!("it takes no {kind}"), ELSEWHERE),
             (Ok(false), _) => Finding::Lacks(format!("it takes no {kind}"), ELSEWHERE),
             (Ok(true), _) if ignores_tags => Finding::Lacks(
