@@ -9,7 +9,7 @@ use super::json::{Concept, Element, each};
 use super::pro::Gathered;
 use super::statement::Statement;
 use super::{About, Intake, Item};
-use crate::ctcae::{Grade, Reason, System, Target};
+use crate::ctcae::{Answer, Grade, Reason, System, Target};
 use crate::text::excerpt;
 
 const PREFIX: &str = "toxgrade/";
@@ -53,7 +53,7 @@ impl<'r> Intake<'r> {
                 // A form that sends "no" for every box left unticked does not say that the symptom is there.
                 let says_something = statement.assigned.is_some()
                     || statement.findings.severity.is_some()
-                    || statement.findings.iter().any(|(_, answer)| answer != crate::ctcae::Answer::Holds(false));
+                    || statement.findings.iter().any(|(_, answer)| answer != Answer::Holds(false));
                 match present || says_something {
                     true => statement.into_item(term, None),
                     false => {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::table::{Cell, Format, Table};
-use crate::ctcae::{Grade, Rules, Term, Thresholds, Watch};
+use crate::ctcae::{Analyte, Finding, Grade, Rules, Term, Thresholds, Watch};
 use crate::text::{Lang, printable};
 use crate::wording::Wording;
 
@@ -157,16 +157,14 @@ pub fn terms_markdown(versions: &[Rules]) -> String {
             )
         }));
         page.push("\n## Analytes\n\nThese names serve in ranges, code tables and criteria.\n\n| analyte | 日本語 | units |\n|---|---|---|".to_owned());
-        let units = |analyte: &crate::ctcae::Analyte| {
-            joined(analyte.units().iter().map(|unit| format!("`{}`", unit.symbol)), " ")
-        };
+        let units = |analyte: &Analyte| joined(analyte.units().iter().map(|unit| format!("`{}`", unit.symbol)), " ");
         page.extend(
             rules.analytes.iter().map(|analyte| {
                 format!("| `{}` | {} | {} |", analyte.key(), analyte.label.get(Lang::Ja), units(analyte))
             }),
         );
         page.push("\n## Findings\n\nCodes in `urn:toxgrade:finding`. Those with a range are numbers; the others are yes or no.\n\n| finding | meaning | range |\n|---|---|---|".to_owned());
-        let range = |finding: &crate::ctcae::Finding| finding.range.map(|range| range.to_string()).unwrap_or_default();
+        let range = |finding: &Finding| finding.range.map(|range| range.to_string()).unwrap_or_default();
         page.extend(
             rules
                 .findings

@@ -1,8 +1,8 @@
 //! The working behind one result's grade, and the question that would settle it.
 
 use super::{Wording, quantity};
-use crate::assess::{GradedFrom, Patient, Row};
-use crate::ctcae::{Criterion, Findings, Limit, Reason};
+use crate::assess::{GradedFrom, Patient, Row, Sample};
+use crate::ctcae::{Answer, Criterion, Findings, Limit, Reason};
 
 impl Wording<'_> {
     /// The question whose answer would close the gap between a row's grade and its ceiling.
@@ -67,7 +67,7 @@ impl Wording<'_> {
                     .collect::<Vec<_>>()
                     .join(", "),
             );
-            let dated = |other: &crate::assess::Sample| {
+            let dated = |other: &Sample| {
                 let when = other.evidence.at.map(|at| at.brief()).unwrap_or_default();
                 format!(
                     "{} {}, {when} ({})",
@@ -128,9 +128,9 @@ impl Wording<'_> {
     pub fn answers(&self, findings: &Findings) -> String {
         let answers = findings.iter().map(|(index, answer)| {
             let answer = match answer {
-                crate::ctcae::Answer::Holds(true) => self.lang.say("explain.yes").to_owned(),
-                crate::ctcae::Answer::Holds(false) => self.lang.say("explain.no").to_owned(),
-                crate::ctcae::Answer::Number(value) => value.to_string(),
+                Answer::Holds(true) => self.lang.say("explain.yes").to_owned(),
+                Answer::Holds(false) => self.lang.say("explain.no").to_owned(),
+                Answer::Number(value) => value.to_string(),
             };
             format!("{}: {answer}", self.rules.findings[index].question.get(self.lang))
         });

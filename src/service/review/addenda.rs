@@ -15,7 +15,7 @@ use crate::assess::Row;
 use crate::ctcae::{Answer, Findings, Grade};
 use crate::intake::{Addendum, Moment, Says};
 use crate::report::{Headline, Question};
-use crate::resources::{Entry, Said};
+use crate::resources::{Entry, Held, Said};
 use crate::store::Person;
 
 /// An addendum, before the person's comment is added.
@@ -54,8 +54,7 @@ impl Screen {
         let (deed, reference) = (Deed { visit, person, action: "took-back" }, visit.request.form.get("entry"));
         // Never a laboratory's result, nor another patient's entry.
         let history = self.store.whole_history(person).await?;
-        let entry =
-            history.iter().find(|(own, _)| own == reference).and_then(|(_, json)| crate::resources::Held::entry(json));
+        let entry = history.iter().find(|(own, _)| own == reference).and_then(|(_, json)| Held::entry(json));
         let saved = async {
             let text = format!("{} {}", self.site.lang.say("verdict.taken-back"), visit.text("reason")?);
             self.scribe.take_back(deed, reference, text.trim_end()).await

@@ -9,7 +9,7 @@ use minijinja::{Value, context};
 use super::Screen;
 use super::names::Who;
 use super::refusal::Refusal;
-use crate::assess::{AsOf, Assessment, Flag, Row};
+use crate::assess::{AsOf, Assessment, Assessor, Flag, Row};
 use crate::report::{Agenda, Progress, seen_of};
 use crate::resources::{Held, Plan};
 use crate::service::Error;
@@ -87,7 +87,7 @@ impl Screen {
             let (site, planner, now) = (&*screen.site, &screen.planner, screen.clock.now());
             let chart = site.chart(&person.survivor, &person.records, evidence.iter().map(|(name, json)| (name, json)));
             let roster = planner.roster.get();
-            let assessment = crate::assess::Assessor { roster: &roster, ..site.assessor() }.assess(&chart, now);
+            let assessment = Assessor { roster: &roster, ..site.assessor() }.assess(&chart, now);
             let assessment = planner.completed(assessment, &person);
             let flags = assessment.flags();
             let plan = planner.author().plan(&assessment, &flags, &held)?;

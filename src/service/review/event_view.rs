@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::ctcae::Grade;
 use crate::report::Headline;
-use crate::resources::{Held, Seriousness, Standing, Tag};
+use crate::resources::{Held, Remark, Seriousness, Standing, Tag};
 use crate::text::Lang;
 use crate::wording::Wording;
 
@@ -53,7 +53,7 @@ pub fn is_plain(event: &Held) -> bool {
 
 impl EventView {
     pub fn of(wording: Wording, event: &Held) -> Self {
-        let remark = |one: crate::resources::Remark| [one.by, one.at, one.text].map(str::to_owned);
+        let remark = |one: Remark| [one.by, one.at, one.text].map(str::to_owned);
         Self {
             id: event.id().to_owned(),
             version: event.version().map(str::to_owned),

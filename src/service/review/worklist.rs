@@ -15,6 +15,7 @@ use super::request::{Fields, Visit};
 use crate::ctcae::Grade;
 use crate::report::{Agenda, Flagged};
 use crate::resources::{Standing, ToConfirm};
+use crate::store::Listing;
 use crate::text::fold;
 
 /// Rows of a section that show until all are asked for.
@@ -114,16 +115,14 @@ impl Screen {
 
     async fn patients(&self, visit: &Visit) -> Result<Vec<Patient>, Refusal> {
         let (wording, today) = (self.wording(visit), self.site.zone.day_at(self.clock.now()));
-        let read = |listing: crate::store::Listing| {
-            (Agenda::from_stored(&listing.agenda, wording.lang).unwrap_or_default(), listing)
-        };
+        let read = |listing: Listing| (Agenda::from_stored(&listing.agenda, wording.lang).unwrap_or_default(), listing);
         let mut listings: Vec<_> = self.store.worklist().await?.into_iter().map(read).collect();
         // The names of those who are flagged are read first.
         listings.sort_by(|(a, first), (b, second)| {
             (a.flags.is_empty(), &first.survivor).cmp(&(b.flags.is_empty(), &second.survivor))
         });
         self.names.learn(&listings.iter().map(|(_, listing)| listing.survivor.as_str()).collect::<Vec<_>>()).await;
-        let patient = |(agenda, listing): (Agenda, crate::store::Listing)| Patient {
+        let patient = |(agenda, listing): (Agenda, Listing)| Patient {
             who: self.names.who(&listing.survivor),
             regimen: agenda.treatment.as_ref().and_then(|treatment| treatment.regimen.clone()),
             progress: agenda.treatment.as_ref().map(|treatment| treatment.on(today, wording)),
