@@ -106,12 +106,6 @@ impl<'a> Assessment<'a> {
         Some(late.row.evidence.reference())
     }
 
-    /// Whether it is an answer or a mark whose result has since been changed or withdrawn, so that it counts no more.
-    pub fn has_lapsed(&self, addendum: &str) -> bool {
-        let own = self.rows.iter().find(|row| row.evidence.is(addendum)).and_then(|row| row.evidence.addendum());
-        own.is_some_and(|own| !self.rows.iter().any(|row| own.bears_on(row.evidence)))
-    }
-
     /// A result that names no patient is part of nobody's course.
     fn course(&self) -> &[Row<'a>] {
         if self.patient.reference.is_some() { &self.rows } else { &[] }

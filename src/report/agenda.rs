@@ -182,8 +182,8 @@ fn dispute(wording: Wording, assessment: &Assessment, judged: &Judged) -> Option
         let is_new = judged_at.is_some_and(|judged_at| row.evidence.recorded().unwrap_or(at.instant()) > judged_at);
         is_new && row.grades.unwrap_or_default().grade > theirs.unwrap_or_default() && judged.has(term, at)
     };
-    let is_worse =
-        judged.seen().is_some_and(|seen| judged.computed > Some(seen)) || assessment.rows.iter().any(speaks_against);
+    let is_worse = judged.seen().is_some_and(|seen| judged.computed > Some(seen))
+        || judged.rows_during(&assessment.rows).iter().any(speaks_against);
     (is_worse || (theirs.is_some() && judged.is_open())).then(|| Dispute {
         event: held.id().to_owned(),
         term: wording.name_of_key(key),

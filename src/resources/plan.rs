@@ -61,6 +61,12 @@ impl Judged {
         self.has(term, at) && Some(grade) <= self.seen()
     }
 
+    /// Of rows in order of time, those from the time of that episode.
+    pub fn rows_during<'s, 'a>(&self, rows: &'s [Row<'a>]) -> &'s [Row<'a>] {
+        let first_from = |time| rows.partition_point(|row| row.evidence.at.is_none_or(|at| at.instant() < time));
+        rows.get(first_from(self.span.start)..first_from(self.span.end)).unwrap_or_default()
+    }
+
     /// Whether a result falls in that episode at all.
     pub fn has(&self, term: &Term, at: Moment) -> bool {
         self.held.tag(Tag::Term) == Some(&term.key) && self.span.contains(&at.instant())

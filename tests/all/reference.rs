@@ -323,9 +323,13 @@ fn ncit_codes_are_the_guides_and_snomed_codes_are_well_formed() {
     for file in repository("mappings/ctcae-5.0").read_dir().unwrap().map(|file| file.unwrap().file_name()) {
         for (key, term) in mapping(&format!("ctcae-5.0/{}", file.display()))["term"].as_table().unwrap() {
             let in_guide = term.get("ncit").map(|code| &ncit[code.as_str().unwrap()]);
-            assert_eq!(in_guide, ncit.values().find(|meddra| **meddra == term["meddra"].to_string()), "{key}");
+            assert_eq!(
+                in_guide,
+                ncit.values().find(|meddra| **meddra == term["meddra"].as_integer().unwrap().to_string()),
+                "{key}"
+            );
             let snomed = term.get("snomed").and_then(toml::Value::as_array).into_iter().flatten();
-            snomed.for_each(|code| assert!(verhoeff(code.as_str().unwrap()), "{key}: {code}"));
+            snomed.for_each(|code| assert!(verhoeff(code.as_str().unwrap()), "{key}: {code:?}"));
         }
     }
     assert!(!verhoeff("422587008"));
