@@ -89,8 +89,7 @@ enum Command {
     /// Print completions for a shell
     #[command(after_help = "Example:\n  toxgrade completions bash > /etc/bash_completion.d/toxgrade")]
     Completions { shell: clap_complete::Shell },
-    /// Run the demo's sandbox server alone, for the benchmark
-    #[command(hide = true)]
+    /// Run an empty FHIR server in memory to practise on, and print its base URL; not for real patients
     Sandbox,
 }
 

@@ -49,7 +49,7 @@ pub struct Grading {
     /// The site's regimens: regimen,kind,value,days
     #[arg(long, global = true, env = "TOXGRADE_REGIMENS", value_name = "FILE")]
     regimens: Option<PathBuf>,
-    /// NCI's or JCOG's CTCAE table, for every term and its official wording
+    /// NCI's or JCOG's CTCAE table, for each term's official wording
     #[arg(long, global = true, env = "TOXGRADE_CATALOG", value_name = "FILE")]
     catalog: Option<PathBuf>,
     /// The site's own terms, scales and thresholds

@@ -302,6 +302,9 @@ fn mapping(site: &Site, sample: &[Found]) -> Finding {
     charts.finish().iter().for_each(|chart| summary.add(&site.assessor().assess(chart, jiff::Timestamp::now())));
     let text = summary.text(crate::text::Lang::En);
     match summary.graded {
+        0 if summary.total() == 0 => {
+            Finding::Lacks("there are no results to try".to_owned(), "check again once there are")
+        }
         0 => Finding::Lacks(format!("of a sample, nothing is graded: {text}"), "map the site's codes with --codes"),
         _ => Finding::Works(format!("a sample: {text}")),
     }
