@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
 use super::terminal;
 use crate::assess::{Assessor, Chart, Charts, Roster};
-use crate::intake::{Intake, Missed, Origin, Record, is_ndjson};
+use crate::intake::{Intake, Missed, Origin, Record, Repeats, is_ndjson};
 use crate::lock::lock;
 use crate::site::Site;
 use crate::tables::{self, File, LARGEST_FILE, decode, is_workbook};
@@ -201,12 +201,16 @@ fn read_fhir<'r>(intake: Intake<'r>, stream: Stream, name: &str, sink: &Sink<'_,
         *line += piece.as_ref().map_or(0, |bytes| memchr::memchr_iter(b'\n', bytes).count());
         Some(piece.map(|bytes| (first, bytes)))
     });
+    // A reader for each core, which keeps what it has learnt from one piece to the next.
+    let idle = Mutex::new(Vec::new());
     numbered.par_bridge().try_for_each(|piece| {
-        let ((first, bytes), mut records) = (piece?, Vec::new());
+        let (first, bytes) = piece?;
+        let (mut reader, mut records) = lock(&idle).pop().unwrap_or_else(|| (Repeats::new(intake), Vec::new()));
         for (line, json) in (first..).zip(text(bytes).lines()) {
-            intake.read(json, Origin { name, line }, |record| records.push(record));
+            reader.read(json, Origin { name, line }, &mut records);
         }
         sink.add(&mut records);
+        lock(&idle).push((reader, records));
         Ok(())
     })
 }

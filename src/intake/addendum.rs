@@ -2,6 +2,7 @@
 //! its own, so the laboratory's stays as it is.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::evidence::Ungradable;
 use super::json::{Concept, Element, each};
@@ -132,6 +133,7 @@ impl Item<'_> {
         }
         match self {
             Self::Measurement(one) if is_answered => {
+                let one = Arc::make_mut(one);
                 one.findings.get_or_insert_default().join(&answers);
                 one.reasons |= Reason::Answered;
             }

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use super::evidence::{Items, Kind};
 use super::header::{Header, Outline};
-use super::json::{Element, Text, each, loosely};
+use super::json::{Element, Meta, Text, each, loosely};
 use super::merge::Links;
 use super::reference::Aliases;
 use super::{About, Evidence, Intake, Item, Record, RecordNumber, split, xml};
@@ -149,8 +149,7 @@ impl<'a, 'r, F: FnMut(Record<'r>)> Reader<'a, 'r, F> {
                 return self.malformed(json, &outline.map(|o| o.header(setting.aliases)).unwrap_or_default(), &cause);
             }
         };
-        evidence.revision =
-            element.meta.as_ref().map(|meta| meta.revision()).filter(|r| *r != Default::default()).map(Box::new);
+        evidence.revision = element.meta.as_ref().and_then(Meta::stated_revision);
         let container = element.contained.is_some().then(|| evidence.reference());
         (self.sink)(Record::Evidence(patient, evidence));
         self.contained(

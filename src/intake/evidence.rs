@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use compact_str::CompactString;
 use jiff::Timestamp;
 use smallvec::SmallVec;
@@ -27,7 +29,7 @@ pub struct Evidence<'r> {
 }
 
 /// What one resource carries: nearly always one thing, which then takes no allocation.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Items<'r> {
     One(Item<'r>),
     Several(Box<[Item<'r>]>),
@@ -72,7 +74,11 @@ pub(super) enum Kind {
 
 impl<'r> Evidence<'r> {
     pub fn reference(&self) -> String {
-        [self.prefix(), &self.id].concat()
+        self.reference_in_parts().concat()
+    }
+
+    pub fn reference_in_parts(&self) -> [&str; 2] {
+        [self.prefix(), &self.id]
     }
 
     /// Whether this is its reference.
@@ -194,9 +200,10 @@ impl Revision {
     }
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Item<'r> {
-    Measurement(Box<Measurement<'r>>),
+    /// Results that repeat one another share it.
+    Measurement(Arc<Measurement<'r>>),
     Report(Box<Report<'r>>),
     SelfReport(Box<SelfReport<'r>>),
     Ungradable(Box<Ungradable<'r>>),
@@ -204,7 +211,7 @@ pub enum Item<'r> {
     Unmapped(CompactString),
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Measurement<'r> {
     pub analyte: &'r Analyte,
     pub unit: &'r Unit,
@@ -229,7 +236,7 @@ impl Measurement<'_> {
 }
 
 /// What someone said of a term.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Report<'r> {
     pub term: &'r Term,
     /// Grade 0 where it is absent; none where it is present and nobody graded it.
@@ -251,7 +258,7 @@ impl Report<'_> {
     }
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Ungradable<'r> {
     pub reason: Reason,
     pub about: About<'r>,
@@ -264,7 +271,7 @@ pub struct Ungradable<'r> {
 }
 
 /// What can still be told of something that cannot be graded.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Remains<'r> {
     pub findings: Findings,
     /// Each way in which its number could be read.

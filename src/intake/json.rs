@@ -132,6 +132,10 @@ pub struct Meta<'a> {
 }
 
 impl Meta<'_> {
+    pub fn stated_revision(&self) -> Option<Box<Revision>> {
+        Some(self.revision()).filter(|revision| *revision != Revision::default()).map(Box::new)
+    }
+
     pub fn revision(&self) -> Revision {
         Revision {
             updated: self.last_updated.as_deref().and_then(|text| text.parse().ok()),

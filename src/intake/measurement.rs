@@ -1,5 +1,7 @@
 //! A measurement: its value, unit and ranges, or why it cannot be graded.
 
+use std::sync::Arc;
+
 use rust_decimal::Decimal;
 
 use super::json::{Element, each};
@@ -81,7 +83,7 @@ fn read<'r>(
     let has_misfit_range = ranges.is_empty() && absurd.is_some();
     reasons.add_if(ranges.is_empty() && is_stated && !has_misfit_range, Reason::UnreadableRange);
     let findings = (!findings.is_empty()).then(|| Box::new(findings.clone()));
-    Item::Measurement(Box::new(Measurement {
+    Item::Measurement(Arc::new(Measurement {
         analyte,
         unit,
         value,

@@ -1,6 +1,7 @@
 //! One Observation: its status, time and specimen, and what its code and components carry.
 
 use compact_str::CompactString;
+use jiff::Timestamp;
 use smallvec::SmallVec;
 
 use super::codes::{KnownBy, Meaning};
@@ -41,11 +42,10 @@ impl<'r> Intake<'r> {
             _ => self.answers(element),
         };
         let at = time.and_then(|time| self.zone.read(time));
-        let (open_period, specimen) = (start.is_some() && end.is_none(), specimen::key_of(element));
+        let (open_period, specimen) =
+            (start.is_some() && end.is_none(), element.specimen.as_ref().and_then(specimen::key_of));
         let (doubts, has_unknown_modifier) = self.cautions(element);
-        let issued =
-            element.issued.as_deref().filter(|issued| Some(*issued) != time).and_then(|issued| self.zone.read(issued));
-        let issued_early = issued.filter(|issued| Some(*issued) < at).map(|issued| Box::new(issued.latest_instant()));
+        let issued_early = self.issued_early(element.issued.as_deref(), time, at);
         let mut evidence = Evidence {
             kind,
             id,
@@ -63,6 +63,17 @@ impl<'r> Intake<'r> {
             evidence.set_aside(Reason::NotFinal, status);
         }
         Ok(evidence)
+    }
+
+    /// When a result was issued, where that is before its own `time`, which reads as `at`.
+    pub(super) fn issued_early(
+        &self,
+        issued: Option<&str>,
+        time: Option<&str>,
+        at: Option<Moment>,
+    ) -> Option<Box<Timestamp>> {
+        let issued = self.zone.read(issued.filter(|issued| Some(*issued) != time)?)?;
+        (Some(issued) < at).then(|| Box::new(issued.latest_instant()))
     }
 
     fn items(&self, observation: &Element, until: Option<Moment>) -> Result<Items<'r>, String> {

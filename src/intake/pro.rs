@@ -7,7 +7,7 @@ use super::{Intake, Item};
 use crate::ctcae::{ANSWERS, Asks, ProItem, ProSymptom, Replies, Reply, System, Target, Term};
 
 /// What one resource has of one symptom's items.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SelfReport<'r> {
     pub symptom: &'r ProSymptom,
     pub term: Option<&'r Term>,

@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 
 use serde_json::Value;
 
-use super::json::{Element, each, scalar};
+use super::json::{Element, Reference, each, scalar};
 use super::remarks::{list, words};
 use super::{About, Evidence, Header, Intake, Item, Measurement, Record, Remains};
 use crate::ctcae::{Doubts, Interval, Reason, Specimen};
@@ -59,8 +59,7 @@ fn key(system: &str, value: &str) -> Option<NonZeroU64> {
 }
 
 /// A hash of what identifies a result's specimen.
-pub(super) fn key_of(element: &Element) -> Option<NonZeroU64> {
-    let specimen = element.specimen.as_ref()?;
+pub(super) fn key_of(specimen: &Reference) -> Option<NonZeroU64> {
     // A contained specimen's id means nothing outside its Observation.
     match specimen.reference.as_deref().filter(|reference| !reference.starts_with('#')) {
         Some(reference) => key("", super::relative(reference).unwrap_or(reference)),
