@@ -1,10 +1,10 @@
 use serde::{Serialize, Serializer};
-use strum::{EnumIter, IntoEnumIterator, IntoStaticStr};
+use strum::{EnumIter, IntoStaticStr, VariantArray};
 
 use crate::text::Lang;
 
 /// Why a result has no grade, has a ceiling over its grade, or rests on an assumption.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, EnumIter, IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, EnumIter, IntoStaticStr, VariantArray)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Reason {
     Malformed,
@@ -73,8 +73,9 @@ impl Reasons {
     }
 
     pub fn iter(self) -> impl Iterator<Item = Reason> {
-        let count = if self.0 == 0 { 0 } else { usize::MAX };
-        Reason::iter().take(count).filter(move |reason| self.contains(*reason))
+        let without_lowest = |bits: &u64| Some(bits & bits.wrapping_sub(1));
+        let rests = std::iter::successors(Some(self.0), without_lowest);
+        rests.map_while(|bits| Reason::VARIANTS.get(bits.trailing_zeros() as usize).copied())
     }
 
     pub fn add_if(&mut self, condition: bool, reason: Reason) {

@@ -75,7 +75,7 @@ pub fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Re
         let sample = row.measured().map(|measured| &measured.sample);
         table.push(&[
             Cell::text(assessment.patient.reference.as_deref()),
-            Cell::Text(&row.evidence.reference()),
+            Cell::Joined(row.evidence.reference_in_parts()),
             Cell::text(time.0.map(|_| time.1.as_str())),
             Cell::text(row.term.and_then(|term| term.meddra.as_deref())),
             Cell::text(row.term.map(|term| term.label.get(lang))),

@@ -22,6 +22,9 @@ pub enum Cell<'a> {
     Absent,
     Text(&'a str),
     Owned(CompactString),
+    /// Two texts that make one.
+    #[serde(serialize_with = "joined")]
+    Joined([&'a str; 2]),
     Number(i32),
     Boolean(bool),
     Reasons(Reasons),
@@ -45,6 +48,7 @@ impl<'a> Cell<'a> {
             Self::Absent => then(""),
             Self::Text(text) => then(text),
             Self::Owned(text) => then(text),
+            Self::Joined(parts) => then(&parts.concat()),
             Self::Number(number) => then(&number.to_compact_string()),
             Self::Boolean(holds) => then(if *holds { "true" } else { "false" }),
             Self::Reasons(reasons) => {
@@ -52,6 +56,10 @@ impl<'a> Cell<'a> {
             }
         }
     }
+}
+
+fn joined<S: serde::Serializer>([first, second]: &[&str; 2], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&format_args!("{first}{second}"))
 }
 
 /// Rows in the making. Several can be filled side by side, and then written one after another.
@@ -62,7 +70,7 @@ pub struct Table {
 
 enum Body {
     Aligned(Vec<Vec<CompactString>>),
-    Csv(Box<csv::Writer<Vec<u8>>>),
+    Csv(Vec<u8>),
     Ndjson(Vec<u8>),
 }
 
@@ -70,7 +78,7 @@ impl Table {
     pub fn new(columns: &'static [&'static str], format: Format) -> Self {
         let body = match format {
             Format::Table => Body::Aligned(Vec::new()),
-            Format::Csv => Body::Csv(Box::new(csv::Writer::from_writer(Vec::new()))),
+            Format::Csv => Body::Csv(Vec::new()),
             Format::Ndjson => Body::Ndjson(Vec::new()),
         };
         Self { columns, body }
@@ -89,23 +97,11 @@ impl Table {
             Body::Aligned(rows) => {
                 rows.push(cells.iter().map(|cell| cell.with_text(|text| printable(text).into())).collect())
             }
-            Body::Csv(writer) => {
-                for cell in cells {
-                    let inert = |text: &str| {
-                        let text = printable(text);
-                        if is_formula(&text) {
-                            writer.write_field(format!("'{text}"))
-                        } else {
-                            writer.write_field(&*text)
-                        }
-                    };
-                    if let Cell::Number(number) = cell {
-                        writer.write_field(number.to_compact_string())
-                    } else {
-                        cell.with_text(inert)
-                    }?;
+            Body::Csv(bytes) => {
+                for (column, cell) in cells.iter().enumerate() {
+                    write_csv(cell, bytes);
+                    bytes.push(if column + 1 < cells.len() { b',' } else { b'\n' });
                 }
-                writer.write_record(None::<&[u8]>)?;
             }
             Body::Ndjson(bytes) => {
                 serde::Serializer::collect_map(
@@ -129,8 +125,7 @@ impl Table {
 
     pub fn finish(self, out: &mut impl Write) -> io::Result<()> {
         let rows = match self.body {
-            Body::Csv(writer) => return out.write_all(&writer.into_inner().map_err(|error| error.into_error())?),
-            Body::Ndjson(bytes) => return out.write_all(&bytes),
+            Body::Csv(bytes) | Body::Ndjson(bytes) => return out.write_all(&bytes),
             Body::Aligned(rows) => rows,
         };
         let widths: Vec<_> = (0..self.columns.len())
@@ -146,6 +141,36 @@ impl Table {
         }
         Ok(())
     }
+}
+
+/// Text is made inert, and quoted where it must be. The `csv` crate would look at each byte once more.
+fn write_csv(cell: &Cell, bytes: &mut Vec<u8>) {
+    let start = bytes.len();
+    match cell {
+        Cell::Absent => return,
+        Cell::Number(digit @ 0..=9) => return bytes.push(b'0' + *digit as u8),
+        Cell::Joined(parts) => parts.iter().for_each(|part| bytes.extend_from_slice(part.as_bytes())),
+        _ => cell.with_text(|text| bytes.extend_from_slice(text.as_bytes())),
+    }
+    if matches!(cell, Cell::Number(_) | Cell::Reasons(_)) || is_plain(&bytes[start..]) {
+        return;
+    }
+    bytes.truncate(start);
+    cell.with_text(|text| {
+        let text = printable(text);
+        let (mark, quote) =
+            (if is_formula(&text) { "'" } else { "" }, if text.contains(['"', ',']) { "\"" } else { "" });
+        [quote, mark, &text.replace('"', "\"\""), quote]
+            .iter()
+            .for_each(|part| bytes.extend_from_slice(part.as_bytes()));
+    });
+}
+
+/// Whether it surely needs neither. Without a branch in it, the loop takes many bytes at a time.
+fn is_plain(text: &[u8]) -> bool {
+    let is_special = |byte: u8| !(b' '..=b'~').contains(&byte) | (byte == b'"') | (byte == b',');
+    let has_special = text.iter().fold(false, |found, byte| found | is_special(*byte));
+    !has_special && !matches!(text.first(), Some(b' ' | b'=' | b'+' | b'-' | b'@'))
 }
 
 /// Whether a spreadsheet would run it. A dipstick's unit, a lone plus, is text to them.
