@@ -1,5 +1,6 @@
 //! Exact numbers that may be known only to lie between two bounds.
 
+use std::cmp::Ordering;
 use std::fmt;
 
 use rust_decimal::Decimal;
@@ -30,6 +31,39 @@ impl std::ops::Not for Truth {
             Self::Unknown => Self::Unknown,
             Self::True => Self::False,
         }
+    }
+}
+
+/// One end of an interval. An open one lies just inside its number.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Edge {
+    number: Decimal,
+    nudge: i8,
+}
+
+impl Ord for Edge {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        compare(self.number, other.number).then(self.nudge.cmp(&other.nudge))
+    }
+}
+
+impl PartialOrd for Edge {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// As `Decimal::cmp`, and several times as fast where the scales are near, which grading is full of.
+#[inline]
+fn compare(a: Decimal, b: Decimal) -> Ordering {
+    // A mantissa has 96 bits, so an i128 holds it times any of these.
+    const POWERS: [i128; 8] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000];
+    match POWERS.get(a.scale().abs_diff(b.scale()) as usize) {
+        Some(1) => a.mantissa().cmp(&b.mantissa()),
+        Some(power) if a.scale() < b.scale() => (a.mantissa() * power).cmp(&b.mantissa()),
+        Some(power) => a.mantissa().cmp(&(b.mantissa() * power)),
+        None => a.cmp(&b),
     }
 }
 
@@ -66,28 +100,35 @@ impl Interval {
     }
 
     pub fn low(&self) -> Option<Decimal> {
-        (self.low != Decimal::MIN).then_some(self.low)
+        compare(self.low, Decimal::MIN).is_ne().then_some(self.low)
     }
 
     pub fn high(&self) -> Option<Decimal> {
-        (self.high != Decimal::MAX).then_some(self.high)
+        compare(self.high, Decimal::MAX).is_ne().then_some(self.high)
     }
 
+    #[inline]
     pub fn as_point(&self) -> Option<Decimal> {
-        (self.low == self.high).then_some(self.low)
+        (self.is_one_number() || compare(self.low, self.high).is_eq()).then_some(self.low)
     }
 
-    // An open bound lies just inside its number.
-    fn floor(&self) -> (Decimal, i8) {
-        (self.low, i8::from(self.low_open))
+    /// As nearly every interval is. Unlike `as_point`, it goes by the bytes, and so costs next to nothing.
+    fn is_one_number(&self) -> bool {
+        self.low.serialize() == self.high.serialize() && !self.low_open && !self.high_open
     }
 
-    fn top(&self) -> (Decimal, i8) {
-        (self.high, -i8::from(self.high_open))
+    fn floor(&self) -> Edge {
+        Edge { number: self.low, nudge: i8::from(self.low_open) }
+    }
+
+    fn top(&self) -> Edge {
+        Edge { number: self.high, nudge: -i8::from(self.high_open) }
     }
 
     pub fn is_below(&self, other: &Self) -> Truth {
-        if self.top() < other.floor() {
+        if self.is_one_number() && other.is_one_number() {
+            compare(self.low, other.low).is_lt().into()
+        } else if self.top() < other.floor() {
             Truth::True
         } else if self.floor() >= other.top() {
             Truth::False
@@ -97,7 +138,7 @@ impl Interval {
     }
 
     pub fn contains(&self, value: Decimal) -> bool {
-        (self.floor()..=self.top()).contains(&(value, 0))
+        (self.floor()..=self.top()).contains(&Edge { number: value, nudge: 0 })
     }
 
     pub fn intersect(&self, other: &Self) -> Option<Self> {
@@ -110,8 +151,8 @@ impl Interval {
         Self::from_edges(self.floor().min(other.floor()), self.top().max(other.top()))
     }
 
-    fn from_edges(floor: (Decimal, i8), top: (Decimal, i8)) -> Self {
-        Self { low: floor.0, high: top.0, low_open: floor.1 != 0, high_open: top.1 != 0 }
+    fn from_edges(floor: Edge, top: Edge) -> Self {
+        Self { low: floor.number, high: top.number, low_open: floor.nudge != 0, high_open: top.nudge != 0 }
     }
 
     /// Applies an increasing function to the bounds that there are.
@@ -147,7 +188,7 @@ impl Interval {
 impl fmt::Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.low(), self.high()) {
-            (Some(low), Some(high)) if low == high => write!(f, "{low}"),
+            (Some(low), Some(_)) if self.as_point().is_some() => write!(f, "{low}"),
             (Some(low), Some(high)) => write!(f, "{low}-{high}"),
             (Some(low), None) => write!(f, "{}{low}", if self.low_open { ">" } else { ">=" }),
             (None, Some(high)) => write!(f, "{}{high}", if self.high_open { "<" } else { "<=" }),

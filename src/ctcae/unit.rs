@@ -47,6 +47,9 @@ impl Unit {
     }
 
     pub fn convert_interval(&self, interval: &Interval, to: &Self) -> Option<Interval> {
+        if self.index == to.index {
+            return Some(*interval);
+        }
         let convertible =
             [interval.low(), interval.high()].into_iter().flatten().all(|v| self.convert(v, to).is_some());
         convertible.then(|| interval.map(|value| self.convert(value, to).unwrap_or(value)))

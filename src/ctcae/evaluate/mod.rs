@@ -121,7 +121,7 @@ impl<'a, 'r> Case<'a, 'r> {
         let without = Self { baseline: None, ..*self };
         let criteria = self.reading.into_iter().flat_map(|reading| term.criteria_on(reading.analyte));
         criteria
-            .filter(|criterion| without.applies(criterion, None))
+            .filter(|criterion| criterion.guard.is_some() && without.applies(criterion, None))
             .any(|criterion| self.standings().any(|standing| !self.applies(criterion, standing)))
     }
 
@@ -325,6 +325,9 @@ impl<'a, 'r> Case<'a, 'r> {
             Anchor::Baseline => self.baseline?.value?,
             Anchor::Percentile(wanted) => reading.percentiles.iter().find(|(own, _)| *own == wanted)?.1,
         };
+        if amount.is_none() && (factor.mantissa(), factor.scale()) == (1, 0) {
+            return Some(anchor);
+        }
         Some(anchor.map(|value| value.saturating_mul(factor).saturating_add(amount.unwrap_or_default())))
     }
 
