@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
-use sqlx::{AnyConnection, Executor};
 
 use super::merges::records_of;
+use super::sql::{self, Connection};
 use super::{Kind, Person, Request, Result, Store, run};
 
 /// What becomes of our copies of a patient's events and Flags, when the history is read once more.
@@ -23,8 +23,8 @@ pub(super) const LEAVE: &[&str] = &[
 
 pub(super) const NO_LONGER_UNMERGED: &str = "DELETE FROM troubles WHERE kind = 'unmerged' AND name = $1";
 
-pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, everyone: bool) -> Result<bool> {
-    let query = sqlx::query_scalar::<_, i64>("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
+pub(super) async fn is_monitored(connection: &mut Connection, patient: &str, everyone: bool) -> Result<bool> {
+    let query = sql::query("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
     let monitored = query.fetch_optional(&mut *connection).await? == Some(1);
     if everyone && !monitored {
         admit(connection, patient).await?;
@@ -32,15 +32,15 @@ pub(super) async fn is_monitored(connection: &mut AnyConnection, patient: &str, 
     Ok(monitored || everyone)
 }
 
-async fn admit(connection: &mut AnyConnection, patient: &str) -> Result<()> {
+async fn admit(connection: &mut Connection, patient: &str) -> Result<()> {
     let sql = "INSERT INTO patients (patient, listed) VALUES ($1, 1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, listed = 1, left_at = 0";
     run(connection, &[sql, NO_LONGER_UNMERGED], patient).await.map(drop)
 }
 
 impl Store {
     pub async fn monitored(&self) -> Result<BTreeSet<String>> {
-        let query = sqlx::query_scalar("SELECT patient FROM patients WHERE monitored = 1");
-        Ok(query.fetch_all(&self.pool).await?.into_iter().collect())
+        let query = sql::query("SELECT patient FROM patients WHERE monitored = 1");
+        Ok(query.fetch_all(&self.database).await?.into_iter().collect())
     }
 
     /// Each monitored person once.
@@ -56,9 +56,9 @@ impl Store {
     pub async fn people_past_and_present(&self) -> Result<Vec<Person>> {
         let mut people = self.people().await?;
         let sql = "SELECT patient FROM patients WHERE monitored = 0 AND patient IN (SELECT patient FROM held)";
-        let left: BTreeSet<String> = sqlx::query_scalar(sql).fetch_all(&self.pool).await?.into_iter().collect();
+        let left: BTreeSet<String> = sql::query(sql).fetch_all(&self.database).await?.into_iter().collect();
         for filed_under in left {
-            let (survivor, records) = records_of(&mut *self.pool.acquire().await?, &filed_under).await?;
+            let (survivor, records) = records_of(&mut self.database.connect().await?, &filed_under).await?;
             if people.iter().all(|person| person.survivor != survivor) {
                 people.push(Person { survivor, records, filed_under });
             }
@@ -69,7 +69,7 @@ impl Store {
     /// Monitors these patients; with `only`, no others. Returns how many joined and how many left.
     pub async fn monitor(&self, members: &BTreeSet<String>, only: bool) -> Result<(usize, usize)> {
         let mut transaction = self.exclusive().await?;
-        let listed = sqlx::query_scalar("SELECT patient FROM patients WHERE listed = 1");
+        let listed = sql::query("SELECT patient FROM patients WHERE listed = 1");
         let before: BTreeSet<String> = listed.fetch_all(&mut *transaction).await?.into_iter().collect();
         let (joined, left): (Vec<_>, Vec<_>) =
             (members.difference(&before).collect(), before.difference(members).filter(|_| only).collect());
@@ -91,7 +91,7 @@ impl Store {
         let mut transaction = self.exclusive().await?;
         let sql = "SELECT patient FROM patients WHERE monitored = 1 AND CASE WHEN $1 = 1 THEN loaded > 0
             ELSE NOT EXISTS (SELECT 1 FROM jobs WHERE kind = 'patient' AND name = patient) END";
-        for patient in sqlx::query_scalar::<_, String>(sql).bind(i64::from(all)).fetch_all(&mut *transaction).await? {
+        for patient in sql::query(sql).bind(i64::from(all)).fetch_all::<String>(&mut *transaction).await? {
             self.add_job(&mut transaction, &Request::new(Kind::Patient, &patient, correlation).in_background(true))
                 .await?;
         }
@@ -105,7 +105,7 @@ impl Store {
             let sql = "UPDATE patients SET loaded = $1, doubts = doubts + CASE WHEN loaded > 0 THEN $3 ELSE 0 END
                 WHERE patient = $2 AND monitored = 1";
             let doubts = i64::from(copies == OurCopies::AreReadAgain);
-            sqlx::query(sql).bind(self.now()).bind(patient).bind(doubts).execute(&mut *transaction).await?;
+            sql::query(sql).bind(self.now()).bind(patient).bind(doubts).execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }
@@ -125,18 +125,18 @@ impl Store {
 
     /// Has every history read again.
     pub async fn mark_stale(&self) -> Result<()> {
-        self.pool.execute("UPDATE patients SET loaded = 1 WHERE loaded > 0").await?;
+        sql::query("UPDATE patients SET loaded = 1 WHERE loaded > 0").execute(&self.database).await?;
         Ok(())
     }
 
     /// Notes when patients left, and returns those who left before a time and have no alert waiting.
     pub async fn left_before(&self, time: Option<Timestamp>) -> Result<Vec<String>> {
         let sql = "UPDATE patients SET left_at = $1 WHERE monitored = 0 AND left_at = 0";
-        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
+        sql::query(sql).bind(self.now()).execute(&self.database).await?;
         let Some(time) = time else { return Ok(Vec::new()) };
         let sql = "SELECT patient FROM patients WHERE monitored = 0 AND left_at > 0 AND left_at < $1 AND NOT EXISTS (
             SELECT 1 FROM jobs WHERE kind = 'alert' AND replace(payload, '\"' || patient || '\"', '') <> payload)";
-        Ok(sqlx::query_scalar(sql).bind(time.as_microsecond()).fetch_all(&self.pool).await?)
+        Ok(sql::query(sql).bind(time.as_microsecond()).fetch_all(&self.database).await?)
     }
 
     /// Removes all that the store has of a patient, under any of their records, and returns how many rows that was.
@@ -158,8 +158,8 @@ impl Store {
             rows += run(&mut transaction, &statements, &record).await?;
         }
         transaction.commit().await?;
-        if !self.postgres {
-            self.pool.execute("PRAGMA wal_checkpoint(TRUNCATE)").await?;
+        if !self.database.is_postgres() {
+            sql::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&self.database).await?;
         }
         Ok(rows)
     }

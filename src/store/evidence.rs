@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
-use sqlx::{AnyConnection, AssertSqlSafe};
 
 use super::excerpts::{COUNT_CHANGE, END_EXCERPT, Part};
+use super::sql::{self, Connection};
 use super::{Kind, Person, Request, Result, Store, run};
 use crate::intake::{Header, Revision};
 
@@ -118,14 +118,14 @@ pub(super) fn placeholders(rows: usize, columns: usize) -> String {
     (0..rows).map(row).collect::<Vec<_>>().join(", ")
 }
 
-async fn known(connection: &mut AnyConnection, references: &[&str]) -> Result<BTreeMap<String, Known>> {
+async fn known(connection: &mut Connection, references: &[&str]) -> Result<BTreeMap<String, Known>> {
     let mut known = BTreeMap::new();
     for batch in references.chunks(BATCH) {
         let list = placeholders(1, batch.len());
         let sql = format!(
             "SELECT reference, patient, version, updated, part, CAST(CASE WHEN body = '' THEN 1 ELSE 0 END AS BIGINT) FROM evidence WHERE reference IN {list}"
         );
-        let query = batch.iter().fold(sqlx::query_as(AssertSqlSafe(sql)), |query, reference| query.bind(*reference));
+        let query = batch.iter().fold(sql::query(sql), |query, reference| query.bind(*reference));
         let rows: Vec<(String, String, String, i64, i64, i64)> = query.fetch_all(&mut *connection).await?;
         known.extend(rows.into_iter().map(|(reference, patient, version, updated, part, deleted)| {
             let updated = Timestamp::from_microsecond(updated).ok().filter(|_| updated != 0);
@@ -213,7 +213,7 @@ impl Store {
                  SET patient = excluded.patient, version = excluded.version, updated = excluded.updated, body = excluded.body, part = 0",
                 placeholders(batch.len(), 5)
             );
-            let mut query = sqlx::query(AssertSqlSafe(sql));
+            let mut query = sql::query(sql);
             for (reference, (patient, revision, body)) in batch {
                 let updated = revision.updated.map_or(0, Timestamp::as_microsecond);
                 query = query
@@ -241,19 +241,17 @@ impl Store {
     pub async fn is_news(&self, header: &Header, everyone: bool) -> Result<bool> {
         let sql = "SELECT CAST(CASE WHEN ($1 = 1 OR EXISTS (SELECT 1 FROM patients WHERE patient = $2 AND monitored = 1))
                    AND NOT EXISTS (SELECT 1 FROM evidence WHERE reference = $3 AND version = $4 AND body <> '') THEN 1 ELSE 0 END AS BIGINT)";
-        let query = sqlx::query_scalar::<_, i64>(sql)
-            .bind(i64::from(everyone))
-            .bind(header.patient.as_deref().unwrap_or_default());
+        let query = sql::query(sql).bind(i64::from(everyone)).bind(header.patient.as_deref().unwrap_or_default());
         let query = query
             .bind(header.reference().unwrap_or_default())
             .bind(header.revision.version.as_deref().unwrap_or_default());
-        Ok(query.fetch_one(&self.pool).await? == 1)
+        Ok(query.fetch_one::<i64>(&self.database).await? == 1)
     }
 
     /// The patients from whom these updates would take a resource away, each with the patient who would get it.
     pub async fn would_move(&self, updates: &[Update]) -> Result<BTreeSet<(String, Option<String>)>> {
         let references: Vec<_> = updates.iter().map(Update::reference).collect();
-        let known = known(&mut *self.pool.acquire().await?, &references).await?;
+        let known = known(&mut self.database.connect().await?, &references).await?;
         let moved = |update: &Update| {
             let Update::Read { reference, patient, .. } = update else { return None };
             let old = known.get(reference).filter(|old| !old.deleted && Some(&old.patient) != patient.as_ref())?;
@@ -263,21 +261,21 @@ impl Store {
     }
 
     pub async fn revision(&self, reference: &str) -> Result<Option<Revision>> {
-        let mut known = known(&mut *self.pool.acquire().await?, &[reference]).await?;
+        let mut known = known(&mut self.database.connect().await?, &[reference]).await?;
         Ok(known.remove(reference).map(|known| known.revision))
     }
 
     /// Of these references, those that we hold as deleted or gone.
     pub async fn gone(&self, references: &[&str]) -> Result<BTreeSet<String>> {
-        let known = known(&mut *self.pool.acquire().await?, references).await?;
+        let known = known(&mut self.database.connect().await?, references).await?;
         Ok(known.into_iter().filter(|(_, known)| known.deleted).map(|(reference, _)| reference).collect())
     }
 
     /// A patient's resources: each reference with its JSON.
     pub async fn evidence(&self, patient: &str) -> Result<Vec<(String, String)>> {
-        Ok(sqlx::query_as("SELECT reference, body FROM evidence WHERE patient = $1")
+        Ok(sql::query("SELECT reference, body FROM evidence WHERE patient = $1")
             .bind(patient)
-            .fetch_all(&self.pool)
+            .fetch_all(&self.database)
             .await?)
     }
 
@@ -293,19 +291,19 @@ impl Store {
     /// A patient's resources that wait to be read again.
     pub async fn doubted(&self, patient: &str) -> Result<Vec<String>> {
         let sql = "SELECT name FROM jobs JOIN evidence ON reference = name WHERE kind = 'read' AND patient = $1";
-        Ok(sqlx::query_scalar(sql).bind(patient).fetch_all(&self.pool).await?)
+        Ok(sql::query(sql).bind(patient).fetch_all(&self.database).await?)
     }
 
     pub async fn references(&self, patient: &str) -> Result<Vec<String>> {
-        Ok(sqlx::query_scalar("SELECT reference FROM evidence WHERE patient = $1")
+        Ok(sql::query("SELECT reference FROM evidence WHERE patient = $1")
             .bind(patient)
-            .fetch_all(&self.pool)
+            .fetch_all(&self.database)
             .await?)
     }
 }
 
 /// What has now been read is no longer refused, nor is its patient missing or without results.
-async fn end_troubles(connection: &mut AnyConnection, updates: &[Update], patients: Vec<&str>) -> Result<()> {
+async fn end_troubles(connection: &mut Connection, updates: &[Update], patients: Vec<&str>) -> Result<()> {
     let read = updates.iter().filter(|update| matches!(update, Update::Read { .. }));
     let mut names: Vec<String> = read.map(Update::reference).chain(patients).map(str::to_owned).collect();
     for update in updates {
@@ -322,18 +320,11 @@ async fn end_troubles(connection: &mut AnyConnection, updates: &[Update], patien
             "DELETE FROM troubles WHERE (kind IN ('refused-result', 'missing-patient') AND name IN {list})
                 OR (kind = 'results-moved' AND 'moved ' || name IN {list})"
         );
-        batch
-            .iter()
-            .fold(sqlx::query(AssertSqlSafe(sql)), |query, name| query.bind(name))
-            .execute(&mut *connection)
-            .await?;
+        batch.iter().fold(sql::query(sql), |query, name| query.bind(name)).execute(&mut *connection).await?;
     }
     Ok(())
 }
 
-async fn body_of(connection: &mut AnyConnection, reference: &str) -> Result<Option<String>> {
-    Ok(sqlx::query_scalar("SELECT body FROM evidence WHERE reference = $1")
-        .bind(reference)
-        .fetch_optional(connection)
-        .await?)
+async fn body_of(connection: &mut Connection, reference: &str) -> Result<Option<String>> {
+    Ok(sql::query("SELECT body FROM evidence WHERE reference = $1").bind(reference).fetch_optional(connection).await?)
 }

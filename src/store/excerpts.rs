@@ -2,9 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use sqlx::{AnyConnection, AssertSqlSafe};
-
 use super::evidence::{BATCH, placeholders};
+use super::sql::{self, Connection};
 use super::{Job, PatientState, Result, Store, run};
 
 /// Where a resource stands to its patient's excerpt.
@@ -43,27 +42,15 @@ pub struct NewExcerpt {
 pub(super) const COUNT_CHANGE: &str = "UPDATE patients SET changes = changes + 1 WHERE patient = $1";
 pub(super) const END_EXCERPT: &[&str] = &["DELETE FROM excerpts WHERE patient = $1", COUNT_CHANGE];
 
-async fn changes(connection: &mut AnyConnection, patient: &str) -> Result<Option<i64>> {
-    Ok(sqlx::query_scalar("SELECT changes FROM patients WHERE patient = $1")
-        .bind(patient)
-        .fetch_optional(connection)
-        .await?)
+async fn changes(connection: &mut Connection, patient: &str) -> Result<Option<i64>> {
+    Ok(sql::query("SELECT changes FROM patients WHERE patient = $1").bind(patient).fetch_optional(connection).await?)
 }
 
 /// `assignment` is one of our own.
-async fn update_each(
-    connection: &mut AnyConnection,
-    table: &str,
-    assignment: &str,
-    references: &[&String],
-) -> Result<()> {
+async fn update_each(connection: &mut Connection, table: &str, assignment: &str, references: &[&String]) -> Result<()> {
     for batch in references.chunks(BATCH) {
         let sql = format!("UPDATE {table} SET {assignment} WHERE reference IN {}", placeholders(1, batch.len()));
-        batch
-            .iter()
-            .fold(sqlx::query(AssertSqlSafe(sql)), |query, reference| query.bind(*reference))
-            .execute(&mut *connection)
-            .await?;
+        batch.iter().fold(sql::query(sql), |query, reference| query.bind(*reference)).execute(&mut *connection).await?;
     }
     Ok(())
 }
@@ -73,10 +60,10 @@ impl Store {
     /// out of date.
     pub async fn evidence_of(&self, state: &PatientState) -> Result<Option<Vec<Stored>>> {
         let (person, mut evidence) = (&state.person, Vec::new());
-        let connection = &mut *self.pool.acquire().await?;
+        let connection = &mut self.database.connect().await?;
         let last = if state.excerpt.is_some() { Part::Fixed } else { Part::LeftOut };
         for record in &person.records {
-            let query = sqlx::query_as("SELECT reference, part, body FROM evidence WHERE patient = $1 AND part <= $2");
+            let query = sql::query("SELECT reference, part, body FROM evidence WHERE patient = $1 AND part <= $2");
             let rows: Vec<(String, i64, String)> =
                 query.bind(record).bind(last as i64).fetch_all(&mut *connection).await?;
             evidence.extend(rows.into_iter().map(|(reference, part, body)| Stored {
@@ -124,7 +111,7 @@ impl Store {
             ("INSERT INTO archives (patient, memory) VALUES ($1, $2)", &new.archive),
             ("UPDATE patients SET memory = $2 WHERE patient = $1", &new.memory),
         ] {
-            sqlx::query(sql).bind(&job.name).bind(text).execute(&mut *transaction).await?;
+            sql::query(sql).bind(&job.name).bind(text).execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }

@@ -13,6 +13,7 @@ mod passes;
 mod patients;
 mod queue;
 mod rewind;
+mod sql;
 #[cfg(test)]
 mod tests;
 mod troubles;
@@ -26,7 +27,7 @@ pub use open::{Access, Location};
 pub use passes::Pass;
 pub use patients::{PatientState, Remembered};
 pub use queue::{Backlog, Job, Kind, Lane, Request};
-use sqlx::{Any, AnyConnection, AnyPool, Transaction};
+use sql::{Connection, Database, Transaction};
 pub use troubles::{Trouble, Troubled};
 pub use worklist::Listing;
 
@@ -38,15 +39,15 @@ pub enum Error {
     Unusable(String),
     /// The database's own message may quote a row, so only its first line is shown.
     #[error("the store failed: {}", .0.to_string().lines().next().unwrap_or_default())]
-    Database(sqlx::Error),
+    Database(sql::Error),
     #[error("the store is empty or of an older format; `sync` or `serve` brings it up to date")]
     Unmigrated,
     #[error("this work outlasted its lease, and has been taken over")]
     Overtaken,
 }
 
-impl From<sqlx::Error> for Error {
-    fn from(error: sqlx::Error) -> Self {
+impl From<sql::Error> for Error {
+    fn from(error: sql::Error) -> Self {
         Self::Database(error)
     }
 }
@@ -56,28 +57,27 @@ type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone)]
 pub struct Store {
     clock: Clock,
-    pool: AnyPool,
-    postgres: bool,
+    database: Database,
     /// Held for as long as this process writes an SQLite file.
     _lock: Option<std::sync::Arc<std::fs::File>>,
 }
 
-async fn setting(connection: &mut AnyConnection, name: &str) -> Result<Option<String>> {
-    Ok(sqlx::query_scalar("SELECT value FROM settings WHERE name = $1").bind(name).fetch_optional(connection).await?)
+async fn setting(connection: &mut Connection, name: &str) -> Result<Option<String>> {
+    Ok(sql::query("SELECT value FROM settings WHERE name = $1").bind(name).fetch_optional(connection).await?)
 }
 
-async fn set(connection: &mut AnyConnection, name: &str, value: &str) -> Result<()> {
+async fn set(connection: &mut Connection, name: &str, value: &str) -> Result<()> {
     let sql =
         "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
-    sqlx::query(sql).bind(name).bind(value).execute(connection).await?;
+    sql::query(sql).bind(name).bind(value).execute(connection).await?;
     Ok(())
 }
 
 /// Runs statements that each take one text, and counts the rows that they change.
-async fn run(connection: &mut AnyConnection, statements: &[&'static str], patient: &str) -> Result<u64> {
+async fn run(connection: &mut Connection, statements: &[&'static str], patient: &str) -> Result<u64> {
     let mut rows = 0;
     for statement in statements {
-        rows += sqlx::query(*statement).bind(patient).execute(&mut *connection).await?.rows_affected();
+        rows += sql::query(*statement).bind(patient).execute(&mut *connection).await?;
     }
     Ok(rows)
 }
@@ -93,30 +93,30 @@ impl Store {
     }
 
     /// A transaction that no other of its kind runs beside, on any replica. SQLite has one connection anyway.
-    async fn exclusive(&self) -> Result<Transaction<'static, Any>> {
-        let mut transaction = self.pool.begin().await?;
-        if self.postgres {
-            sqlx::query("SELECT 1 FROM pg_advisory_xact_lock(hashtext('toxgrade ' || current_schema()))")
-                .execute(&mut *transaction)
-                .await?;
+    async fn exclusive(&self) -> Result<Transaction> {
+        let mut transaction = self.database.begin().await?;
+        if self.database.is_postgres() {
+            sql::query(
+                "SELECT CAST(1 AS BIGINT) FROM pg_advisory_xact_lock(hashtext('toxgrade ' || current_schema()))",
+            )
+            .execute(&mut *transaction)
+            .await?;
         }
         Ok(transaction)
     }
 
     pub async fn setting(&self, name: &str) -> Result<Option<String>> {
-        setting(&mut *self.pool.acquire().await?, name).await
+        setting(&mut self.database.connect().await?, name).await
     }
 
     pub async fn set(&self, name: &str, value: &str) -> Result<()> {
-        set(&mut *self.pool.acquire().await?, name, value).await
+        set(&mut self.database.connect().await?, name, value).await
     }
 
     /// The setting, which becomes `value` if it has none yet. Replicas that start together agree on one.
     pub async fn setting_or(&self, name: &str, value: &str) -> Result<String> {
         let sql = "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = settings.value RETURNING value";
-        // Read to its end, as in `claim`.
-        let values = sqlx::query_scalar(sql).bind(name).bind(value).fetch_all(&self.pool).await?;
-        Ok(values.into_iter().next().ok_or(sqlx::Error::RowNotFound)?)
+        Ok(sql::query(sql).bind(name).bind(value).fetch_one(&self.database).await?)
     }
 
     /// When a poll of Observations last succeeded.
@@ -128,10 +128,10 @@ impl Store {
     /// Keeps every other use of an SQLite store waiting, as a database that has gone away would.
     #[cfg(test)]
     pub async fn stall(&self) -> impl Sized + use<> {
-        self.pool.acquire().await.unwrap()
+        self.database.connect().await.unwrap()
     }
 
     pub async fn close(&self) {
-        self.pool.close().await;
+        self.database.close().await;
     }
 }

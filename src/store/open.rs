@@ -2,13 +2,11 @@
 
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use sqlx::any::AnyPoolOptions;
-use sqlx::{AnyConnection, Executor};
 use url::Url;
 
+use super::sql::{self, Connection, Database, Mode, Sqlite};
 use super::{Error, Result, Store};
 use crate::private::owner_only;
 
@@ -98,44 +96,23 @@ pub enum Access {
 
 impl Store {
     pub async fn open(location: &Location, access: Access) -> Result<Self> {
-        sqlx::any::install_default_drivers();
         let unusable = |cause: &dyn std::fmt::Display| Error::Unusable(format!("{location}: {cause}"));
-        let (url, lock) = match location {
+        let (database, lock) = match location {
             Location::File(path) if access != Access::Run && !path.exists() => {
                 return Err(unusable(&"there is no store; `sync` or `serve` makes one, and --state names it"));
             }
             Location::File(path) => {
                 let lock = (access == Access::Run).then(|| lock(path)).transpose().map_err(|cause| unusable(&cause))?;
-                let absolute = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
-                let absolute = absolute.ok_or_else(|| unusable(&"it is not a path"))?;
-                (
-                    format!("sqlite://{}?mode={}", absolute.path(), if access == Access::Read { "ro" } else { "rw" }),
-                    lock,
-                )
+                // SQLite gives some relative names a meaning of their own.
+                let absolute = std::path::absolute(path).map_err(|cause| unusable(&cause))?;
+                let mode = if access == Access::Read { Mode::ReadOnly } else { Mode::ReadWrite };
+                (Sqlite::open(Some(&absolute), mode).await.map(Database::Sqlite), lock)
             }
-            Location::Postgres(url) => (url.to_string(), None),
-            Location::Memory => ("sqlite::memory:".to_owned(), None),
+            Location::Postgres(url) => (Database::postgres(url).await, None),
+            Location::Memory => (Sqlite::open(None, Mode::ReadWrite).await.map(Database::Sqlite), None),
         };
-        let postgres = matches!(location, Location::Postgres(_));
-        let session = match postgres {
-            // A replica that stalls inside a transaction must not keep its locks.
-            true => {
-                "SET idle_in_transaction_session_timeout = '30s'; SET statement_timeout = '120s'; SET client_min_messages = warning"
-            }
-            // A power cut may lose the last commits, but each cursor goes back with its data, and polling finds them.
-            false => "PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON; PRAGMA busy_timeout = 30000",
-        };
-        let options = AnyPoolOptions::new()
-            .after_connect(move |connection, _| Box::pin(async move { connection.execute(session).await.map(drop) }));
-        let options = match postgres {
-            true => options.max_connections(8).acquire_timeout(Duration::from_secs(5)),
-            false => options.max_connections(1).idle_timeout(None).max_lifetime(None).test_before_acquire(false),
-        };
-        let pool = options.connect(&url).await.map_err(|error| match error {
-            sqlx::Error::PoolTimedOut => unusable(&"the database does not answer"),
-            other => unusable(&other),
-        })?;
-        let store = Self { pool, postgres, clock: Default::default(), _lock: lock.map(Into::into) };
+        let database = database.map_err(|cause| unusable(&cause))?;
+        let store = Self { database, clock: Default::default(), _lock: lock.map(Into::into) };
         store
             .migrate(access)
             .await
@@ -156,31 +133,31 @@ impl Store {
             return if pending.is_empty() { Ok(()) } else { Err(Error::Unmigrated) };
         }
         for migration in pending {
-            transaction.execute(sqlx::raw_sql(*migration)).await?;
+            transaction.run_script(migration).await?;
         }
         if !pending.is_empty() {
             super::patients::index_held(&mut transaction).await?;
         }
         super::set(&mut transaction, "format", &MIGRATIONS.len().to_string()).await?;
-        if !self.postgres {
+        if !self.database.is_postgres() {
             // We are alone, so whoever held these is gone.
-            transaction.execute("UPDATE jobs SET holder = '', lease = 0 WHERE lease > 0").await?;
+            transaction.run_script("UPDATE jobs SET holder = '', lease = 0 WHERE lease > 0").await?;
         }
         transaction.commit().await?;
-        if !self.postgres {
-            self.pool.execute("PRAGMA journal_mode = WAL").await?;
+        if !self.database.is_postgres() {
+            sql::query("PRAGMA journal_mode = WAL").execute(&self.database).await?;
         }
         Ok(())
     }
 
-    async fn version(&self, connection: &mut AnyConnection) -> Result<usize> {
-        let tables = match self.postgres {
+    async fn version(&self, connection: &mut Connection) -> Result<usize> {
+        let tables = match self.database.is_postgres() {
             true => {
                 "SELECT CAST(table_name AS TEXT) FROM information_schema.tables WHERE table_schema = current_schema()"
             }
             false => "SELECT name FROM sqlite_master WHERE type = 'table'",
         };
-        let tables: Vec<String> = sqlx::query_scalar(tables).fetch_all(&mut *connection).await?;
+        let tables: Vec<String> = sql::query(tables).fetch_all(&mut *connection).await?;
         let foreign = || {
             Error::Unusable("it holds tables that are not toxgrade's; give toxgrade a file or schema of its own".into())
         };

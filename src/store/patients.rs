@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use sqlx::{AnyConnection, Row};
 
+use super::sql::{self, Connection};
 use super::{Job, Kind, Person, Request, Result, Store, merges, run};
 use crate::resources::Held;
 
@@ -53,39 +53,38 @@ struct Record {
 }
 
 impl Record {
-    async fn read(connection: &mut AnyConnection, patient: &str) -> Result<Self> {
+    async fn read(connection: &mut Connection, patient: &str) -> Result<Self> {
         let sql = "SELECT listed, loaded, doubts, settled, changes, memory, COALESCE(body, '') AS excerpt,
               (SELECT COUNT(*) FROM merges WHERE replaced = $1 OR survivor = $1) AS links,
               (SELECT COUNT(*) FROM jobs WHERE kind = 'write' AND name = $1) AS writes,
               (SELECT COUNT(*) FROM archives WHERE patient = $1 AND body IS NULL) AS archives
             FROM patients LEFT JOIN excerpts ON excerpts.patient = patients.patient WHERE patients.patient = $1";
-        let Some(row) = sqlx::query(sql).bind(patient).fetch_optional(connection).await? else {
+        let Some(mut row) = sql::query(sql).bind(patient).fetch_optional::<sql::Row>(connection).await? else {
             return Ok(Self::default());
         };
-        let number = |column: &str| row.try_get::<i64, _>(column);
         Ok(Self {
-            is_listed: number("listed")? > 0,
-            is_linked: number("links")? > 0,
-            is_being_written: number("writes")? > 0,
-            has_archives: number("archives")? > 0,
-            loaded: number("loaded")?,
-            doubts: number("doubts")?,
-            settled: number("settled")?,
-            changes: number("changes")?,
-            memory: row.try_get("memory")?,
-            excerpt: Some(row.try_get::<String, _>("excerpt")?).filter(|excerpt| !excerpt.is_empty()),
+            is_listed: row.take::<i64>()? > 0,
+            loaded: row.take()?,
+            doubts: row.take()?,
+            settled: row.take()?,
+            changes: row.take()?,
+            memory: row.take()?,
+            excerpt: Some(row.take::<String>()?).filter(|excerpt| !excerpt.is_empty()),
+            is_linked: row.take::<i64>()? > 0,
+            is_being_written: row.take::<i64>()? > 0,
+            has_archives: row.take::<i64>()? > 0,
         })
     }
 
-    async fn remembered(&mut self, connection: &mut AnyConnection, patient: &str) -> Result<Remembered> {
-        let query = sqlx::query_scalar("SELECT memory FROM archives WHERE patient = $1").bind(patient);
+    async fn remembered(&mut self, connection: &mut Connection, patient: &str) -> Result<Remembered> {
+        let query = sql::query("SELECT memory FROM archives WHERE patient = $1").bind(patient);
         let archives = if self.has_archives { query.fetch_all(connection).await? } else { Vec::new() };
         Ok(Remembered { memory: std::mem::take(&mut self.memory), archives })
     }
 }
 
-async fn held_up_to(connection: &mut AnyConnection, patient: &str, past: i64) -> Result<Vec<Held>> {
-    let query = sqlx::query_scalar("SELECT body FROM held WHERE patient = $1 AND past <= $2 ORDER BY reference");
+async fn held_up_to(connection: &mut Connection, patient: &str, past: i64) -> Result<Vec<Held>> {
+    let query = sql::query("SELECT body FROM held WHERE patient = $1 AND past <= $2 ORDER BY reference");
     let bodies: Vec<String> = query.bind(patient).bind(past).fetch_all(connection).await?;
     Ok(bodies.iter().filter_map(|body| serde_json::from_str(body).ok()).map(Held::new).collect())
 }
@@ -95,26 +94,26 @@ fn to_confirm(held: &Held) -> String {
 }
 
 /// Fills in what an earlier format did not keep beside each copy.
-pub(super) async fn index_held(connection: &mut AnyConnection) -> Result<()> {
+pub(super) async fn index_held(connection: &mut Connection) -> Result<()> {
     loop {
         let query =
-            sqlx::query_as("SELECT reference, body FROM held WHERE to_confirm <> '' AND to_confirm = '?' LIMIT 1000");
+            sql::query("SELECT reference, body FROM held WHERE to_confirm <> '' AND to_confirm = '?' LIMIT 1000");
         let rows: Vec<(String, String)> = query.fetch_all(&mut *connection).await?;
         if rows.is_empty() {
             return Ok(());
         }
         for (reference, body) in rows {
             let held = Held::new(serde_json::from_str(&body).unwrap_or_default());
-            let query = sqlx::query("UPDATE held SET to_confirm = $1 WHERE reference = $2");
+            let query = sql::query("UPDATE held SET to_confirm = $1 WHERE reference = $2");
             query.bind(to_confirm(&held)).bind(reference).execute(&mut *connection).await?;
         }
     }
 }
 
-pub(super) async fn put_held(connection: &mut AnyConnection, patient: &str, held: &Held) -> Result<()> {
+pub(super) async fn put_held(connection: &mut Connection, patient: &str, held: &Held) -> Result<()> {
     let sql = "INSERT INTO held (reference, patient, body, to_confirm) VALUES ($1, $2, $3, $4) ON CONFLICT (reference)
         DO UPDATE SET patient = excluded.patient, body = excluded.body, to_confirm = excluded.to_confirm, past = 0";
-    let query = sqlx::query(sql).bind(held.reference()).bind(patient);
+    let query = sql::query(sql).bind(held.reference()).bind(patient);
     query.bind(held.to_string()).bind(to_confirm(held)).execute(connection).await?;
     Ok(())
 }
@@ -122,7 +121,7 @@ pub(super) async fn put_held(connection: &mut AnyConnection, patient: &str, held
 impl Store {
     /// None for a patient who is not monitored, or who is filed under another record.
     pub async fn patient_state(&self, patient: &str) -> Result<Option<PatientState>> {
-        let connection = &mut *self.pool.acquire().await?;
+        let connection = &mut self.database.connect().await?;
         // Read first, so that a write which ends meanwhile shows in `held`.
         let mut own = Record::read(connection, patient).await?;
         let mut person = own.is_listed.then(|| Person::alone(patient));
@@ -154,7 +153,7 @@ impl Store {
     }
 
     pub async fn held(&self, patient: &str) -> Result<Vec<Held>> {
-        held_up_to(&mut *self.pool.acquire().await?, patient, 1).await
+        held_up_to(&mut self.database.connect().await?, patient, 1).await
     }
 
     /// Stores the patient's memory and agenda together with the jobs that follow from it, such as alerts.
@@ -163,7 +162,7 @@ impl Store {
         for request in requests {
             self.add_job(&mut transaction, request).await?;
         }
-        sqlx::query("UPDATE patients SET memory = $1, agenda = $2 WHERE patient = $3")
+        sql::query("UPDATE patients SET memory = $1, agenda = $2 WHERE patient = $3")
             .bind(memory)
             .bind(agenda)
             .bind(&job.name)
@@ -188,7 +187,7 @@ impl Store {
 
     /// Has the server looked at again, whoever holds the patient's job now.
     pub async fn distrust(&self, job: &Job, patient: &str) -> Result<()> {
-        let mut transaction = self.pool.begin().await?;
+        let mut transaction = self.database.begin().await?;
         let write = Request::new(Kind::Write, patient, &job.correlation).in_background(job.lane.background);
         self.add_job(&mut transaction, &write).await?;
         run(&mut transaction, &["UPDATE patients SET doubts = doubts + 1 WHERE patient = $1"], patient).await?;
@@ -201,13 +200,13 @@ impl Store {
         let mut before: BTreeMap<String, &Held> = state.held.iter().map(|old| (old.reference(), old)).collect();
         let changed: Vec<_> = held.iter().filter(|one| before.remove(&one.reference()) != Some(one)).collect();
         for gone in before.into_keys() {
-            let query = sqlx::query("DELETE FROM held WHERE reference = $1 AND patient = $2");
+            let query = sql::query("DELETE FROM held WHERE reference = $1 AND patient = $2");
             query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
         }
         for changed in changed {
             put_held(&mut transaction, &job.name, changed).await?;
         }
-        sqlx::query("UPDATE patients SET settled = $1 WHERE patient = $2")
+        sql::query("UPDATE patients SET settled = $1 WHERE patient = $2")
             .bind(state.doubts)
             .bind(&job.name)
             .execute(&mut *transaction)
@@ -227,6 +226,6 @@ impl Store {
     /// The patient that a resource of theirs, or of ours, belongs to.
     pub async fn owner(&self, reference: &str) -> Result<Option<String>> {
         let sql = "SELECT patient FROM evidence WHERE reference = $1 AND body <> '' UNION ALL SELECT patient FROM held WHERE reference = $1";
-        Ok(sqlx::query_scalar(sql).bind(reference).fetch_optional(&self.pool).await?)
+        Ok(sql::query(sql).bind(reference).fetch_optional(&self.database).await?)
     }
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use sqlx::{Any, AnyConnection, Transaction};
 use strum::{EnumIter, IntoStaticStr};
 
+use super::sql::{self, Connection, Transaction};
 use super::{Error, Result, Store};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumIter, IntoStaticStr)]
@@ -97,7 +97,7 @@ impl Store {
     }
 
     /// As part of a transaction.
-    pub(super) async fn add_job(&self, connection: &mut AnyConnection, request: &Request<'_>) -> Result<()> {
+    pub(super) async fn add_job(&self, connection: &mut Connection, request: &Request<'_>) -> Result<()> {
         let sql = "INSERT INTO jobs (kind, name, background, due, waiting, correlation, payload) VALUES ($1, $2, $3, $4, $5, $6, $7)
             ON CONFLICT (kind, name) DO UPDATE SET
               asked = jobs.asked + 1,
@@ -106,7 +106,7 @@ impl Store {
               waiting = CASE WHEN jobs.waiting > 0 AND jobs.background <= excluded.background THEN jobs.waiting ELSE excluded.waiting END,
               correlation = excluded.correlation";
         let query =
-            sqlx::query(sql).bind(request.lane.kind.name()).bind(request.name).bind(i64::from(request.lane.background));
+            sql::query(sql).bind(request.lane.kind.name()).bind(request.name).bind(i64::from(request.lane.background));
         query
             .bind(self.after(request.delay))
             .bind(self.now())
@@ -119,7 +119,7 @@ impl Store {
 
     pub async fn enqueue(&self, requests: &[Request<'_>]) -> Result<()> {
         if let [request] = requests {
-            return self.add_job(&mut *self.pool.acquire().await?, request).await;
+            return self.add_job(&mut self.database.connect().await?, request).await;
         }
         let mut transaction = self.exclusive().await?;
         for request in requests {
@@ -131,15 +131,14 @@ impl Store {
     /// The job of a lane that has been due longest, unless a living replica holds it.
     pub async fn claim(&self, lane: Lane, lease: Duration) -> Result<Option<Job>> {
         let holder = uuid::Uuid::new_v4().simple().to_string();
-        let query = sqlx::query_as(if self.postgres { claim!("FOR UPDATE SKIP LOCKED") } else { claim!("") });
+        let query = sql::query(if self.database.is_postgres() { claim!("FOR UPDATE SKIP LOCKED") } else { claim!("") });
         let query = query
             .bind(&holder)
             .bind(self.after(lease))
             .bind(lane.kind.name())
             .bind(i64::from(lane.background))
             .bind(self.now());
-        // SQLite gives the row before it commits, so only reading to the end shows that the disk is full.
-        let rows: Vec<(String, String, String, i64, i64, i64)> = query.fetch_all(&self.pool).await?;
+        let rows: Vec<(String, String, String, i64, i64, i64)> = query.fetch_all(&self.database).await?;
         Ok(rows.into_iter().next().map(|(name, correlation, payload, failures, asked, waiting)| {
             // A job that came round by itself is not part of whatever last asked for it.
             let correlation = if waiting > 0 { correlation } else { holder.clone() };
@@ -157,13 +156,13 @@ impl Store {
     }
 
     /// A transaction that begins by renewing the lease, and fails if the job is no longer ours.
-    pub(super) async fn fenced(&self, job: &Job) -> Result<Transaction<'static, Any>> {
-        let mut transaction = self.pool.begin().await?;
+    pub(super) async fn fenced(&self, job: &Job) -> Result<Transaction> {
+        let mut transaction = self.database.begin().await?;
         self.fence(&mut transaction, job).await.map(|()| transaction)
     }
 
-    pub(super) async fn fence(&self, transaction: &mut AnyConnection, job: &Job) -> Result<()> {
-        let query = sqlx::query("UPDATE jobs SET lease = $1 WHERE kind = $2 AND name = $3 AND holder = $4");
+    pub(super) async fn fence(&self, transaction: &mut Connection, job: &Job) -> Result<()> {
+        let query = sql::query("UPDATE jobs SET lease = $1 WHERE kind = $2 AND name = $3 AND holder = $4");
         let renewed = query
             .bind(self.after(job.lease))
             .bind(job.lane.kind.name())
@@ -171,7 +170,7 @@ impl Store {
             .bind(&job.holder)
             .execute(&mut *transaction)
             .await?;
-        if renewed.rows_affected() == 0 { Err(Error::Overtaken) } else { Ok(()) }
+        if renewed == 0 { Err(Error::Overtaken) } else { Ok(()) }
     }
 
     pub async fn renew(&self, job: &Job) -> Result<()> {
@@ -187,10 +186,10 @@ impl Store {
 
     /// Changes a setting and queues what follows from that, unless another replica has changed it first.
     pub async fn change_setting(&self, name: &str, [from, to]: [&str; 2], requests: &[Request<'_>]) -> Result<bool> {
-        let mut transaction = self.pool.begin().await?;
+        let mut transaction = self.database.begin().await?;
         let query =
-            sqlx::query("UPDATE settings SET value = $3 WHERE name = $1 AND value = $2").bind(name).bind(from).bind(to);
-        let is_changed = query.execute(&mut *transaction).await?.rows_affected() > 0;
+            sql::query("UPDATE settings SET value = $3 WHERE name = $1 AND value = $2").bind(name).bind(from).bind(to);
+        let is_changed = query.execute(&mut *transaction).await? > 0;
         for request in requests.iter().filter(|_| is_changed) {
             self.add_job(&mut transaction, request).await?;
         }
@@ -202,17 +201,8 @@ impl Store {
     pub async fn finish(&self, job: &Job, again: Option<Timestamp>) -> Result<()> {
         let kind = job.lane.kind.name();
         if again.is_none() {
-            let query = sqlx::query("DELETE FROM jobs WHERE kind = $1 AND name = $2 AND holder = $3 AND asked = $4");
-            if query
-                .bind(kind)
-                .bind(&job.name)
-                .bind(&job.holder)
-                .bind(job.asked)
-                .execute(&self.pool)
-                .await?
-                .rows_affected()
-                > 0
-            {
+            let query = sql::query("DELETE FROM jobs WHERE kind = $1 AND name = $2 AND holder = $3 AND asked = $4");
+            if query.bind(kind).bind(&job.name).bind(&job.holder).bind(job.asked).execute(&self.database).await? > 0 {
                 return Ok(());
             }
         }
@@ -224,12 +214,12 @@ impl Store {
               background = CASE WHEN asked = $4 THEN $7 ELSE background END,
               waiting = CASE WHEN asked = $4 THEN $9 ELSE $8 END
             WHERE kind = $1 AND name = $2 AND holder = $3";
-        let query = sqlx::query(sql).bind(kind).bind(&job.name).bind(&job.holder).bind(job.asked);
+        let query = sql::query(sql).bind(kind).bind(&job.name).bind(&job.holder).bind(job.asked);
         let query = query
             .bind(again.map_or(0, Timestamp::as_microsecond))
             .bind(self.now())
             .bind(i64::from(job.lane.kind == Kind::Patient));
-        query.bind(self.now()).bind(if has_skipped { self.now() } else { 0 }).execute(&self.pool).await?;
+        query.bind(self.now()).bind(if has_skipped { self.now() } else { 0 }).execute(&self.database).await?;
         Ok(())
     }
 
@@ -238,15 +228,15 @@ impl Store {
         let sql = "UPDATE jobs SET holder = '', lease = 0, failures = failures + 1, error = $5,
               due = CASE WHEN asked = $4 THEN $6 ELSE $7 END, waiting = CASE WHEN waiting > 0 THEN waiting ELSE $7 END
             WHERE kind = $1 AND name = $2 AND holder = $3";
-        let query = sqlx::query(sql).bind(job.lane.kind.name()).bind(&job.name).bind(&job.holder).bind(job.asked);
-        query.bind(error.replace('\0', "")).bind(self.after(pause)).bind(self.now()).execute(&self.pool).await?;
+        let query = sql::query(sql).bind(job.lane.kind.name()).bind(&job.name).bind(&job.holder).bind(job.asked);
+        query.bind(error.replace('\0', "")).bind(self.after(pause)).bind(self.now()).execute(&self.database).await?;
         Ok(())
     }
 
     /// Hands back a job unfinished, for another replica to take at once.
     pub async fn release(&self, job: &Job) -> Result<()> {
-        let query = sqlx::query("UPDATE jobs SET holder = '', lease = 0 WHERE kind = $1 AND name = $2 AND holder = $3");
-        query.bind(job.lane.kind.name()).bind(&job.name).bind(&job.holder).execute(&self.pool).await?;
+        let query = sql::query("UPDATE jobs SET holder = '', lease = 0 WHERE kind = $1 AND name = $2 AND holder = $3");
+        query.bind(job.lane.kind.name()).bind(&job.name).bind(&job.holder).execute(&self.database).await?;
         Ok(())
     }
 
@@ -254,18 +244,18 @@ impl Store {
     pub async fn catch_up(&self) -> Result<()> {
         let sql = "UPDATE jobs SET due = $1, failures = 0, waiting = CASE WHEN waiting > 0 THEN waiting ELSE $1 END
             WHERE failures > 0 OR due <= $1";
-        sqlx::query(sql).bind(self.now()).execute(&self.pool).await?;
+        sql::query(sql).bind(self.now()).execute(&self.database).await?;
         Ok(())
     }
 
     #[cfg(test)]
     pub async fn has_job(&self, kind: Kind, name: &str) -> Result<bool> {
-        let query = sqlx::query("SELECT asked FROM jobs WHERE kind = $1 AND name = $2").bind(kind.name()).bind(name);
-        Ok(query.fetch_optional(&self.pool).await?.is_some())
+        let query = sql::query("SELECT asked FROM jobs WHERE kind = $1 AND name = $2").bind(kind.name()).bind(name);
+        Ok(query.fetch_optional::<i64>(&self.database).await?.is_some())
     }
 
     pub async fn cancel(&self, kind: Kind) -> Result<()> {
-        sqlx::query("DELETE FROM jobs WHERE kind = $1").bind(kind.name()).execute(&self.pool).await?;
+        sql::query("DELETE FROM jobs WHERE kind = $1").bind(kind.name()).execute(&self.database).await?;
         Ok(())
     }
 
@@ -276,7 +266,7 @@ impl Store {
             FROM jobs WHERE waiting > 0 GROUP BY kind ORDER BY kind";
         let now = self.now();
         let rows: Vec<(String, i64, i64, i64)> =
-            sqlx::query_as(sql).bind(now).bind(i64::from(failures)).fetch_all(&self.pool).await?;
+            sql::query(sql).bind(now).bind(i64::from(failures)).fetch_all(&self.database).await?;
         let lag = |oldest: i64| Duration::from_micros((now - oldest).try_into().unwrap_or_default());
         Ok(rows
             .into_iter()
@@ -286,8 +276,8 @@ impl Store {
 
     /// Each job whose last try failed: its kind, its name and the error.
     pub async fn failing(&self) -> Result<Vec<(String, String, String)>> {
-        Ok(sqlx::query_as("SELECT kind, name, error FROM jobs WHERE failures > 0 ORDER BY kind, name")
-            .fetch_all(&self.pool)
+        Ok(sql::query("SELECT kind, name, error FROM jobs WHERE failures > 0 ORDER BY kind, name")
+            .fetch_all(&self.database)
             .await?)
     }
 

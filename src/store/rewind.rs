@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use strum::IntoEnumIterator;
 
+use super::sql;
 use super::{Kind, Result, Store};
 
 /// Replicas' clocks never agree exactly.
@@ -15,7 +16,7 @@ impl Store {
     pub async fn graded_at(&self, time: Timestamp) -> Result<()> {
         let sql = "INSERT INTO settings (name, value) VALUES ('graded at', $1) ON CONFLICT (name) DO UPDATE
             SET value = excluded.value WHERE CAST(settings.value AS BIGINT) < CAST(excluded.value AS BIGINT)";
-        sqlx::query(sql).bind(time.as_second().to_string()).execute(&self.pool).await?;
+        sql::query(sql).bind(time.as_second().to_string()).execute(&self.database).await?;
         Ok(())
     }
 
@@ -43,11 +44,11 @@ impl Store {
             (failed, now, ahead(put_off)),
             (leased, self.after(lease), ahead(lease)),
         ] {
-            sqlx::query(sql).bind(to).bind(limit).execute(&self.pool).await?;
+            sql::query(sql).bind(to).bind(limit).execute(&self.database).await?;
         }
         for kind in Kind::iter() {
             let sql = "UPDATE jobs SET due = $1 WHERE kind = $2 AND background IN (0, 1) AND due > $3 AND failures = 0";
-            sqlx::query(sql).bind(now).bind(kind.name()).bind(ahead(longest(kind))).execute(&self.pool).await?;
+            sql::query(sql).bind(now).bind(kind.name()).bind(ahead(longest(kind))).execute(&self.database).await?;
         }
         Ok(())
     }

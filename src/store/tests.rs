@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use serde_json::json;
-use sqlx::{AssertSqlSafe, Executor};
 
 use super::*;
 use crate::intake::Revision;
@@ -54,14 +53,16 @@ on_both!(
     the_store_of_each_format_opens_whole,
 );
 
-async fn raw(location: &Location) -> AnyPool {
-    sqlx::any::install_default_drivers();
-    let url = match location {
-        Location::Postgres(url) => url.to_string(),
-        Location::File(path) => format!("sqlite://{}?mode=rwc", url::Url::from_file_path(path).unwrap().path()),
+async fn raw(location: &Location) -> Connection {
+    let database = match location {
+        Location::Postgres(url) => Database::postgres(url).await,
+        Location::File(path) => {
+            drop(std::fs::File::create_new(path));
+            sql::Sqlite::open(Some(path), sql::Mode::ReadWrite).await.map(Database::Sqlite)
+        }
         Location::Memory => unreachable!(),
     };
-    AnyPool::connect(&url).await.unwrap()
+    database.unwrap().connect().await.unwrap()
 }
 
 async fn new_schema() -> Location {
@@ -69,11 +70,7 @@ async fn new_schema() -> Location {
         std::env::var("TOXGRADE_TEST_POSTGRES").unwrap().parse::<url::Url>().unwrap(),
         format!("s{}", uuid::Uuid::new_v4().simple()),
     );
-    raw(&Location::Postgres(url.clone()))
-        .await
-        .execute(AssertSqlSafe(format!("CREATE SCHEMA {schema}")))
-        .await
-        .unwrap();
+    raw(&Location::Postgres(url.clone())).await.run_script(&format!("CREATE SCHEMA {schema}")).await.unwrap();
     url.query_pairs_mut().append_pair("options", &format!("-c search_path={schema}"));
     Location::Postgres(url)
 }
@@ -453,7 +450,7 @@ async fn a_newer_store_is_refused_untouched(location: Location) {
         );
     }
     assert_eq!(content(), before);
-    assert_eq!(setting(&mut raw(&location).await.acquire().await.unwrap(), "format").await.unwrap().unwrap(), "99");
+    assert_eq!(setting(&mut raw(&location).await, "format").await.unwrap().unwrap(), "99");
 }
 
 /// `fixtures/store` has a dump of each format, with the same patient in each.
@@ -465,14 +462,14 @@ async fn the_store_of_each_format_opens_whole(location: Location) {
     ];
     assert_eq!(dumps.len(), open::MIGRATIONS.len());
     for dump in dumps {
-        let pool = raw(&location).await;
+        let mut connection = raw(&location).await;
         for table in
             ["settings", "patients", "evidence", "held", "jobs", "troubles", "merges", "excerpts", "archives", "passes"]
         {
-            pool.execute(AssertSqlSafe(format!("DROP TABLE IF EXISTS {table}"))).await.unwrap();
+            connection.run_script(&format!("DROP TABLE IF EXISTS {table}")).await.unwrap();
         }
-        pool.execute(sqlx::raw_sql(dump)).await.unwrap();
-        pool.close().await;
+        connection.run_script(dump).await.unwrap();
+        drop(connection);
 
         let store = Store::open(&location, Access::Run).await.unwrap();
         let state = store.patient_state("Patient/p").await.unwrap().unwrap();
@@ -526,6 +523,26 @@ async fn a_claim_that_cannot_be_committed_fails_with_the_cause() {
     store.enqueue(&[Request::new(Kind::Patient, "Patient/a", "")]).await.unwrap();
     let sql = "CREATE TABLE trap (name TEXT REFERENCES settings (name) DEFERRABLE INITIALLY DEFERRED);
         CREATE TRIGGER spring AFTER UPDATE ON jobs BEGIN INSERT INTO trap VALUES ('none'); END";
-    store.pool.execute(sqlx::raw_sql(sql)).await.unwrap();
+    store.database.connect().await.unwrap().run_script(sql).await.unwrap();
     assert!(matches!(store.claim(PATIENTS, LONG).await, Err(Error::Database(_))));
+}
+
+#[tokio::test]
+async fn a_write_waits_for_another_process_without_holding_up_the_thread() {
+    let folder = tempfile::tempdir().unwrap();
+    let location = Location::File(folder.path().join("store.db"));
+    let (store, mut other) = (Store::open(&location, Access::Run).await.unwrap(), raw(&location).await);
+    other.run_script("BEGIN IMMEDIATE; INSERT INTO settings VALUES ('name', 'theirs')").await.unwrap();
+    // The test has one thread, so the other goes on only if the store yields.
+    let (ours, theirs) = tokio::join!(biased; store.setting_or("name", "ours"), other.run_script("COMMIT"));
+    assert_eq!((ours.unwrap(), theirs.is_ok()), ("theirs".to_owned(), true));
+}
+
+#[tokio::test]
+async fn a_transaction_that_is_dropped_leaves_nothing() {
+    let store = Store::open(&Location::Memory, Access::Run).await.unwrap();
+    let mut transaction = store.exclusive().await.unwrap();
+    set(&mut transaction, "name", "value").await.unwrap();
+    drop(transaction);
+    assert_eq!(store.setting("name").await.unwrap(), None);
 }

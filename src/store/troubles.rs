@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use strum::{EnumIter, EnumString, IntoStaticStr};
 
+use super::sql;
 use super::{Result, Store};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumIter, EnumString, IntoStaticStr)]
@@ -79,26 +80,26 @@ impl Store {
               since = CASE WHEN troubles.expires > $4 THEN troubles.since ELSE $4 END
             RETURNING since";
         let now = self.now();
-        let query = sqlx::query_scalar(sql).bind(trouble.name()).bind(name).bind(detail.replace('\0', "")).bind(now);
-        let since: Vec<i64> = query.bind(self.after(trouble.lifetime())).fetch_all(&self.pool).await?;
+        let query = sql::query(sql).bind(trouble.name()).bind(name).bind(detail.replace('\0', "")).bind(now);
+        let since: Vec<i64> = query.bind(self.after(trouble.lifetime())).fetch_all(&self.database).await?;
         Ok(since == [now])
     }
 
     pub async fn clear(&self, trouble: Trouble, name: &str) -> Result<()> {
-        let query = sqlx::query("DELETE FROM troubles WHERE kind = $1 AND name = $2").bind(trouble.name()).bind(name);
-        query.execute(&self.pool).await?;
+        let query = sql::query("DELETE FROM troubles WHERE kind = $1 AND name = $2").bind(trouble.name()).bind(name);
+        query.execute(&self.database).await?;
         Ok(())
     }
 
     pub async fn clear_expired(&self) -> Result<()> {
-        sqlx::query("DELETE FROM troubles WHERE expires <= $1").bind(self.now()).execute(&self.pool).await?;
+        sql::query("DELETE FROM troubles WHERE expires <= $1").bind(self.now()).execute(&self.database).await?;
         Ok(())
     }
 
     pub async fn troubles(&self) -> Result<Vec<Troubled>> {
         let sql = "SELECT kind, name, detail, since FROM troubles WHERE expires > $1 ORDER BY kind, name";
         let rows: Vec<(String, String, String, i64)> =
-            sqlx::query_as(sql).bind(self.now()).fetch_all(&self.pool).await?;
+            sql::query(sql).bind(self.now()).fetch_all(&self.database).await?;
         let troubled = |(kind, name, detail, since): (String, String, String, i64)| {
             Some(Troubled {
                 trouble: kind.parse().ok()?,
@@ -113,13 +114,13 @@ impl Store {
     /// Since when the oldest failing job that bears on patients has waited.
     pub async fn stuck_since(&self) -> Result<Option<Timestamp>> {
         let sql = "SELECT waiting FROM jobs WHERE failures > 0 AND kind NOT IN ('alert', 'subscribe') ORDER BY waiting LIMIT 1";
-        let waiting: Option<i64> = sqlx::query_scalar(sql).fetch_optional(&self.pool).await?;
+        let waiting: Option<i64> = sql::query(sql).fetch_optional(&self.database).await?;
         Ok(waiting.and_then(|waiting| Timestamp::from_microsecond(waiting).ok()))
     }
 
     /// How many patients could not be read, graded or written at the last try.
     pub async fn stuck_patients(&self) -> Result<i64> {
         let sql = "SELECT COUNT(DISTINCT name) FROM jobs WHERE failures > 0 AND kind IN ('patient', 'write')";
-        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
+        Ok(sql::query(sql).fetch_one(&self.database).await?)
     }
 }

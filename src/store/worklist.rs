@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::excerpts::END_EXCERPT;
 use super::patients::put_held;
+use super::sql;
 use super::{Kind, Request, Result, Store, merges, run};
 use crate::resources::{Held, ToConfirm};
 
@@ -19,16 +20,16 @@ impl Store {
     pub async fn worklist(&self) -> Result<Vec<Listing>> {
         let sql = "SELECT patient, to_confirm FROM held WHERE to_confirm <> ''";
         let mut events = BTreeMap::<String, Vec<ToConfirm>>::new();
-        for (patient, event) in sqlx::query_as::<_, (String, String)>(sql).fetch_all(&self.pool).await? {
+        for (patient, event) in sql::query(sql).fetch_all::<(String, String)>(&self.database).await? {
             events.entry(patient).or_default().extend(serde_json::from_str::<ToConfirm>(&event).ok());
         }
         let sql = "SELECT patient, agenda, (SELECT COUNT(*) FROM merges WHERE replaced = patient OR survivor = patient)
             FROM patients WHERE listed = 1";
         let mut listings = Vec::new();
-        for (record, agenda, links) in sqlx::query_as::<_, (String, String, i64)>(sql).fetch_all(&self.pool).await? {
+        for (record, agenda, links) in sql::query(sql).fetch_all::<(String, String, i64)>(&self.database).await? {
             let mut survivor = record.clone();
             if links > 0 {
-                let person = merges::person(&mut *self.pool.acquire().await?, &record).await?;
+                let person = merges::person(&mut self.database.connect().await?, &record).await?;
                 let Some(person) = person.filter(|person| person.filed_under == record) else { continue };
                 survivor = person.survivor;
             }
@@ -42,7 +43,7 @@ impl Store {
     pub async fn not_yet_graded(&self) -> Result<i64> {
         let sql = "SELECT COUNT(*) FROM patients WHERE listed = 1 AND (loaded = 0 OR (agenda = '' AND NOT EXISTS (
             SELECT 1 FROM merges WHERE replaced = patient OR survivor = patient)))";
-        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
+        Ok(sql::query(sql).fetch_one(&self.database).await?)
     }
 
     /// After a person has written to an event or a Flag, or tried to: keeps what the server is known to have, and
@@ -64,6 +65,6 @@ impl Store {
     pub async fn is_at_work_on(&self, name: &str) -> Result<bool> {
         let sql = "SELECT name FROM jobs WHERE kind IN ('read', 'patient', 'write') AND name = $1
             AND background = 0 AND waiting > 0 AND failures = 0 LIMIT 1";
-        Ok(sqlx::query(sql).bind(name).fetch_optional(&self.pool).await?.is_some())
+        Ok(sql::query(sql).bind(name).fetch_optional::<String>(&self.database).await?.is_some())
     }
 }
