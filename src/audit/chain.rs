@@ -46,17 +46,18 @@ fn hash_of(text: &str) -> String {
 }
 
 /// Closes a line that follows `last`, or that begins a chain.
-pub fn seal(open_line: &str, last: Option<&Link>, follows: Follows) -> (String, Link) {
+pub fn seal(mut text: String, last: Option<Link>, follows: Follows) -> (String, Link) {
     let (chain, seq, prev) = match last {
-        Some(last) => (last.chain.clone(), last.seq.saturating_add(1), last.hash.clone()),
+        Some(last) => (last.chain, last.seq.saturating_add(1), last.hash),
         None => (super::new_correlation(), 1, String::new()),
     };
-    let mut text = format!(r#"{open_line},"chain":"{chain}","seq":{seq},"prev":"{prev}""#);
+    text += &format!(r#","chain":"{chain}","seq":{seq},"prev":"{prev}""#);
     if follows != Follows::ALine {
         text += &format!(r#","follows":{}"#, serde_json::json!(follows));
     }
     let hash = hash_of(&text);
-    (format!("{text}{HASH}{hash}\"}}"), Link { chain, seq, prev, hash, follows })
+    text.extend([HASH, &hash, "\"}"]);
+    (text, Link { chain, seq, prev, hash, follows })
 }
 
 impl Line {

@@ -79,23 +79,23 @@ impl LogFile {
         Self { path: path.to_owned(), has_failed: false, head: None, head_path: None }
     }
 
-    pub fn append(&mut self, open_line: &str) -> io::Result<()> {
+    pub fn append(&mut self, open_lines: Vec<String>) -> io::Result<()> {
         let written = if self.path == Path::new("-") {
-            self.append_to_stream(io::stderr(), open_line)
+            self.append_to_stream(io::stderr(), open_lines)
         } else {
-            self.append_to_path(open_line)
+            self.append_to_path(open_lines)
         };
         self.has_failed = written.is_err();
         written
     }
 
-    fn append_to_path(&mut self, open_line: &str) -> io::Result<()> {
+    fn append_to_path(&mut self, open_lines: Vec<String>) -> io::Result<()> {
         // Locked first where it can be, so that a rotation cannot come between two processes' lines.
         let head_file = if self.head_path.is_some() { self.lock_head() } else { None };
-        // Opening it for each line is what lets a rotation move or remove it at any time.
+        // Opening it each time is what lets a rotation move or remove it at any time.
         let mut log = owner_only().append(true).open(&self.path)?;
         if !log.metadata()?.is_file() {
-            return self.append_to_stream(log, open_line);
+            return self.append_to_stream(log, open_lines);
         }
         let head_file = head_file.or_else(|| self.lock_head());
         let (head, length) = (head_file.as_ref().and_then(Head::read).or(self.head.clone()), log.metadata()?.len());
@@ -104,17 +104,20 @@ impl LogFile {
             Some(head) if head.length == length => (Some(head.last), Follows::ALine),
             head => self.catch_up(head.map(|head| head.last), length),
         };
-        let head = write_line(&mut log, open_line, last.as_ref(), follows, length)?;
+        let Some(head) = write_lines(&mut log, open_lines, last, follows, length)? else { return Ok(()) };
         // If this fails, the next line finds the end of the chain in the log.
         head_file.iter().for_each(|file| drop(head.write(file)));
         self.head = Some(head);
         Ok(())
     }
 
-    fn append_to_stream(&mut self, mut stream: impl Write, open_line: &str) -> io::Result<()> {
-        let follows = if self.has_failed { Follows::ATornLine } else { Follows::ALine };
-        let last = self.head.as_ref().map(|head| &head.last);
-        self.head = Some(write_line(&mut stream, open_line, last, follows, 0)?);
+    /// One by one, since a stream cannot be asked how far a failed write came.
+    fn append_to_stream(&mut self, mut stream: impl Write, open_lines: Vec<String>) -> io::Result<()> {
+        for open_line in open_lines {
+            let follows = if self.has_failed { Follows::ATornLine } else { Follows::ALine };
+            let last = self.head.as_ref().map(|head| head.last.clone());
+            (self.head, self.has_failed) = (write_lines(&mut stream, vec![open_line], last, follows, 0)?, false);
+        }
         Ok(())
     }
 
@@ -150,15 +153,20 @@ impl LogFile {
     }
 }
 
-fn write_line(
+/// `follows` is what the first is written after, in a log of this length.
+fn write_lines(
     log: &mut impl Write,
-    open_line: &str,
-    last: Option<&Link>,
-    follows: Follows,
+    open_lines: Vec<String>,
+    mut last: Option<Link>,
+    mut follows: Follows,
     length: u64,
-) -> io::Result<Head> {
-    let (line, last) = seal(open_line, last, follows);
-    let text = format!("{}{line}\n", if follows == Follows::ATornLine { "\n" } else { "" });
+) -> io::Result<Option<Head>> {
+    let mut text = String::from(if follows == Follows::ATornLine { "\n" } else { "" });
+    for open_line in open_lines {
+        let (line, link) = seal(open_line, last, follows);
+        text.extend([&*line, "\n"]);
+        (last, follows) = (Some(link), Follows::ALine);
+    }
     log.write_all(text.as_bytes())?;
-    Ok(Head { last, length: length + text.len() as u64 })
+    Ok(last.map(|last| Head { last, length: length + text.len() as u64 }))
 }

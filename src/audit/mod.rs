@@ -26,6 +26,8 @@ use crate::lock::lock;
 
 /// Within a format, fields are only ever added.
 const FORMAT: u8 = 1;
+/// In bytes.
+const USUAL_LINE: usize = 1024;
 
 #[derive(Debug, thiserror::Error)]
 #[error("the audit log {} cannot be written: {cause}", path.display())]
@@ -34,18 +36,16 @@ pub struct Error {
     cause: io::Error,
 }
 
+/// How many events a caller that has many should record at once.
+pub const BATCH: usize = 256;
+
 pub struct Audit {
     dispatch: Dispatch,
-    sink: Arc<Mutex<Sink>>,
+    /// The lines that the subscriber has made, and that are yet to be written.
+    pending: Arc<Mutex<Vec<String>>>,
     /// Held from an event until its outcome is known, so that each caller learns its own.
-    turn: Mutex<()>,
+    file: Mutex<LogFile>,
     is_dry_run: bool,
-}
-
-struct Sink {
-    file: LogFile,
-    /// Of the last line, until its caller has taken it.
-    failure: Option<io::Error>,
 }
 
 /// An id for the lines that one cause leads to.
@@ -56,12 +56,12 @@ pub fn new_correlation() -> String {
 impl Audit {
     /// `-` is standard error.
     pub fn new(path: &Path, clock: Clock) -> Self {
-        let sink = Arc::new(Mutex::new(Sink { file: LogFile::new(path), failure: None }));
-        let lines = Lines { sink: sink.clone(), clock };
+        let pending = Arc::<Mutex<Vec<String>>>::default();
+        let lines = Lines { pending: pending.clone(), clock };
         Self {
             dispatch: Dispatch::new(tracing_subscriber::registry().with(lines)),
-            sink,
-            turn: Mutex::new(()),
+            pending,
+            file: Mutex::new(LogFile::new(path)),
             is_dry_run: false,
         }
     }
@@ -71,56 +71,62 @@ impl Audit {
         Self { is_dry_run: true, ..self }
     }
 
-    pub fn record(&self, correlation: &str, event: &Event) -> Result<(), Error> {
-        // `started` says so itself.
-        let dry_run = (self.is_dry_run && !matches!(event, Event::Started { .. })).then_some(true);
-        let (fields, event) = (serde_json::to_string(event).unwrap_or_default(), event.name());
-        let _turn = lock(&self.turn);
-        tracing::dispatcher::with_default(
-            &self.dispatch,
-            || tracing::info!(target: "audit", event, correlation, dry_run, fields),
-        );
-        let mut sink = lock(&self.sink);
-        sink.failure.take().map_or(Ok(()), |cause| Err(Error { path: sink.file.path.clone(), cause }))
+    /// Several at once cost one opening of the log. If they fail, any of them may have been written.
+    pub fn record(&self, correlation: &str, events: &[Event]) -> Result<(), Error> {
+        let all_fields: Vec<_> = events.iter().map(|event| serde_json::to_string(event).unwrap_or_default()).collect();
+        let mut file = lock(&self.file);
+        tracing::dispatcher::with_default(&self.dispatch, || {
+            for (event, fields) in events.iter().zip(all_fields) {
+                // `started` says so itself.
+                let dry_run = (self.is_dry_run && !matches!(event, Event::Started { .. })).then_some(true);
+                tracing::info!(target: "audit", event = event.name(), correlation, dry_run, fields);
+            }
+        });
+        let lines = std::mem::take(&mut *lock(&self.pending));
+        file.append(lines).map_err(|cause| Error { path: file.path.clone(), cause })
     }
 
     pub fn is_failing(&self) -> bool {
-        lock(&self.sink).file.has_failed
+        lock(&self.file).has_failed
     }
 }
 
 struct Lines {
-    sink: Arc<Mutex<Sink>>,
+    pending: Arc<Mutex<Vec<String>>>,
     clock: Clock,
 }
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
         let (now, target) = (self.clock.now(), event.metadata().target());
-        let mut line = Line(format!(r#"{{"timestamp":"{now:.6}","target":"{target}","format":{FORMAT}"#));
+        let mut line = Line(String::with_capacity(USUAL_LINE));
+        line.0 += &format!(r#"{{"timestamp":"{now:.6}","target":"{target}","format":{FORMAT}"#);
         event.record(&mut line);
-        let mut sink = lock(&self.sink);
-        sink.failure = sink.file.append(&line.0).err();
+        lock(&self.pending).push(line.0);
     }
 }
 
 /// A JSON object that is not yet closed.
 struct Line(String);
 
+impl Line {
+    fn add(&mut self, members: &str) {
+        self.0.extend((!members.is_empty()).then_some(','));
+        if members.is_ascii() {
+            return self.0.push_str(members);
+        }
+        // JSON allows these raw, but some tools break lines at them.
+        self.0 += &members.replace('\u{85}', "\\u0085").replace('\u{2028}', "\\u2028").replace('\u{2029}', "\\u2029");
+    }
+}
+
 impl Visit for Line {
     fn record_str(&mut self, field: &Field, value: &str) {
-        let member = match field.name() {
+        match field.name() {
             "fields" => {
-                value.strip_prefix('{').and_then(|members| members.strip_suffix('}')).unwrap_or_default().to_owned()
+                self.add(value.strip_prefix('{').and_then(|members| members.strip_suffix('}')).unwrap_or_default())
             }
-            name => format!("\"{name}\":{}", json!(value)),
-        };
-        if !member.is_empty() {
-            // JSON allows these raw, but some tools break lines at them.
-            self.0.extend([
-                ",",
-                &member.replace('\u{85}', "\\u0085").replace('\u{2028}', "\\u2028").replace('\u{2029}', "\\u2029"),
-            ]);
+            name => self.add(&format!("\"{name}\":{}", json!(value))),
         }
     }
 

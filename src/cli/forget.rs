@@ -29,7 +29,7 @@ pub async fn run(arguments: Arguments, mut config: Config) -> Result<()> {
         bail!("{} holds nothing of {patient}", config.service.state);
     }
     let audit = Audit::new(&config.service.audit_log(), Default::default());
-    audit.record(&new_correlation(), &Event::Forgotten { patient: patient.clone() })?;
+    audit.record(&new_correlation(), &[Event::Forgotten { patient: patient.clone() }])?;
     terminal::say(format_args!(
         "{patient} is gone from the store, with any record that was merged with it. The FHIR server and the audit log are as they were."
     ));

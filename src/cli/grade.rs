@@ -170,6 +170,15 @@ impl Run<'_> {
         }
     }
 
+    fn record(&self, correlation: &str, assessment: &Assessment) -> Result<()> {
+        let Some(audit) = &self.audit else { return Ok(()) };
+        let decision = |row| Decision::new(row, &assessment.patient, self.site.rules.version, &self.site.digest);
+        for rows in assessment.rows.chunks(audit::BATCH) {
+            audit.record(correlation, &Vec::from_iter(rows.iter().map(|row| Event::Graded(decision(row).into()))))?;
+        }
+        Ok(())
+    }
+
     /// Assesses the charts side by side into parts, and hands the parts over in the charts' order.
     fn each<T: Send>(
         &self,
@@ -190,13 +199,7 @@ impl Run<'_> {
                 || (new(), Summary::default()),
                 |(mut part, mut summary), chart| {
                     let assessment = self.assessor.assess(chart, self.now);
-                    for (audit, row) in
-                        self.audit.iter().flat_map(|audit| assessment.rows.iter().map(move |row| (audit, row)))
-                    {
-                        let decision =
-                            Decision::new(row, &assessment.patient, self.site.rules.version, &self.site.digest);
-                        audit.record(&correlation, &Event::Graded(decision.into()))?;
-                    }
+                    self.record(&correlation, &assessment)?;
                     summary.add(&assessment);
                     add(&mut part, chart, &assessment).map(|()| (part, summary))
                 },

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::Result;
 use super::metrics::Metrics;
-use crate::audit::{Audit, Event};
+use crate::audit::{self, Audit, Event};
 use crate::lock::lock;
 use crate::store;
 
@@ -25,12 +25,18 @@ impl Journal {
 
     /// Writes an event's line, and counts it.
     pub fn record(&self, correlation: &str, event: Event) -> Result<()> {
-        let written = self.audit.record(correlation, &event);
-        // A decision whose line failed is made again.
-        if written.is_ok() || !matches!(event, Event::Graded(_)) {
-            self.metrics.count(&event);
+        self.record_all(correlation, &[event])
+    }
+
+    pub fn record_all(&self, correlation: &str, events: &[Event]) -> Result<()> {
+        for events in events.chunks(audit::BATCH) {
+            let written = self.audit.record(correlation, events);
+            // A decision whose line failed is made again.
+            let counts = |event: &&Event| written.is_ok() || !matches!(event, Event::Graded(_));
+            events.iter().filter(counts).for_each(|event| self.metrics.count(event));
+            written?;
         }
-        Ok(written?)
+        Ok(())
     }
 
     /// For what must go on even while the audit log fails.

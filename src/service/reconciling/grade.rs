@@ -109,7 +109,7 @@ impl Reconciler {
         self.tell_of(job, vital_status).await?;
         // Alerts do not wait for the audit log.
         self.raise(job, &alerts, &memory, &agenda).await?;
-        if let Err(error) = lines.into_iter().try_for_each(|line| self.journal.record(&job.correlation, line)) {
+        if let Err(error) = self.journal.record_all(&job.correlation, &lines) {
             // Nor does the worklist.
             self.store.remember(job, [&memory.to_string(), &agenda], &[]).await?;
             return Err(error);
