@@ -1,6 +1,7 @@
 //! Tables as Excel and people save them: results, the roster, regimens, ranges, codes and CTCAE's own catalog.
 
 mod catalog;
+mod cell;
 mod codes;
 mod date;
 mod encoding;
@@ -10,6 +11,7 @@ mod regimens;
 mod results;
 mod roster;
 mod sheet;
+mod workbook;
 
 pub use catalog::{catalog, check_catalog_version};
 pub use codes::codes;

@@ -13,8 +13,9 @@ use numbers::DecimalMark;
 use serde_json::{Value, json};
 use wide::{Known, OF_ONE_TEST, TestColumn, test_columns};
 
+use super::cell::Line;
 use super::date::{self, Order};
-use super::grid::{self, Grid, Line, Source};
+use super::grid::{self, Grid, Source};
 use super::{File, roster};
 use crate::intake::{Header, Intake, Origin, Record, Sex};
 use crate::text::{Mistake, counted, excerpt, is_blank, nfkc};
