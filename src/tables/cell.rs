@@ -1,11 +1,14 @@
 //! The text of a table's cells.
 
+/// Most cells are short, and then take no memory beyond their place in the row.
+pub type Cell = compact_str::CompactString;
+
 /// A row's line number, and its cells.
-pub type Line = (u64, Vec<String>);
+pub type Line = (u64, Vec<Cell>);
 
 /// Without padding, nor the quotes that padding hid from the reader, nor Excel's `="007"` that keeps zeros.
-pub fn tidy(cell: &str) -> String {
+pub fn tidy(cell: &str) -> Cell {
     let cell = cell.trim_matches(|c: char| c.is_whitespace() || ['\u{feff}', '\u{200b}', '\u{1a}', '\0'].contains(&c));
     let quoted = cell.strip_prefix("=\"").or(cell.strip_prefix('"')).and_then(|rest| rest.strip_suffix('"'));
-    quoted.unwrap_or(cell).trim().to_owned()
+    quoted.unwrap_or(cell).trim().into()
 }

@@ -1,6 +1,6 @@
 //! Finds the tables in a CSV, TSV or xlsx file: a header, and the rows of cells under it.
 
-use super::cell::{Line, tidy};
+use super::cell::{Cell, Line, tidy};
 use super::{File, workbook};
 use crate::text::fold;
 
@@ -18,7 +18,7 @@ pub enum Source {
 pub struct Grid {
     pub source: Source,
     /// The row over the header, which may be a title or may group the columns.
-    pub above: Vec<String>,
+    pub above: Vec<Cell>,
     pub header: Line,
     /// Without those that are empty or repeat the header.
     pub rows: Vec<Line>,
@@ -40,7 +40,7 @@ pub fn is_workbook(start: &[u8]) -> bool {
     matches!(start, [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..])
 }
 
-pub fn grids(file: File, is_header: impl Fn(&[String]) -> bool) -> Result<Grids, String> {
+pub fn grids(file: File, is_header: impl Fn(&[Cell]) -> bool) -> Result<Grids, String> {
     let mut grids = Grids::default();
     match file.bytes {
         [b'P', b'K', 3, 4, ..] => {
@@ -69,7 +69,7 @@ pub fn grids(file: File, is_header: impl Fn(&[String]) -> bool) -> Result<Grids,
 fn under_header(
     source: Source,
     mut rows: impl Iterator<Item = Line>,
-    is_header: impl Fn(&[String]) -> bool,
+    is_header: impl Fn(&[Cell]) -> bool,
 ) -> Option<Grid> {
     let mut above = Vec::new();
     let header = rows.by_ref().take(PREAMBLE).find_map(|(line, cells)| {
@@ -79,9 +79,9 @@ fn under_header(
         above = cells;
         None
     })?;
-    let is_filled = |cell: &&String| !cell.is_empty();
-    let repeats_header = |cells: &[String]| cells.iter().filter(is_filled).eq(header.1.iter().filter(is_filled));
-    let rows = rows.filter(|(_, cells)| !cells.iter().all(String::is_empty) && !repeats_header(cells)).collect();
+    let is_filled = |cell: &&Cell| !cell.is_empty();
+    let repeats_header = |cells: &[Cell]| cells.iter().filter(is_filled).eq(header.1.iter().filter(is_filled));
+    let rows = rows.filter(|(_, cells)| !cells.iter().all(Cell::is_empty) && !repeats_header(cells)).collect();
     Some(Grid { source, above, header, rows })
 }
 
@@ -91,7 +91,7 @@ impl Grid {
         let Source::Text(separator) = self.source else { return None };
         let is_a_row =
             |text: &str| text.bytes().filter(|byte| *byte == separator).count() + 1 >= self.header.1.len().max(2);
-        let has_rows = |cell: &String| cell.lines().skip(1).any(is_a_row);
+        let has_rows = |cell: &Cell| cell.lines().skip(1).any(is_a_row);
         self.rows.iter().find(|(_, cells)| cells.iter().any(has_rows)).map(|(line, _)| *line)
     }
 }

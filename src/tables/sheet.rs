@@ -2,6 +2,7 @@
 
 use rust_decimal::Decimal;
 
+use super::cell::Cell;
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
 use super::{File, Remarks};
@@ -22,14 +23,14 @@ pub struct Row<'a> {
     positions: &'a [Option<usize>],
     /// Of each column's dates.
     orders: &'a [Order],
-    cells: &'a [String],
+    cells: &'a [Cell],
     comma_separated: bool,
 }
 
 impl Row<'_> {
     /// None where the cell is empty or the table has no such column.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.cells.get(self.position(name)?).map(String::as_str).filter(|cell| !cell.is_empty())
+        self.cells.get(self.position(name)?).map(Cell::as_str).filter(|cell| !cell.is_empty())
     }
 
     pub fn position(&self, name: &str) -> Option<usize> {
@@ -76,7 +77,7 @@ pub fn read_any(
     remarks: &mut Remarks,
     each: impl FnMut(&Row) -> Result<(), String>,
 ) {
-    let layout_of = |cells: &[String]| layouts.iter().find(|columns| is_header(columns, cells));
+    let layout_of = |cells: &[Cell]| layouts.iter().find(|columns| is_header(columns, cells));
     let grids = match grid::grids(file, |cells| layout_of(cells).is_some()) {
         Ok(grids) => grids.found,
         Err(cause) => return remarks.mistakes.push(Mistake::new(file.name, cause)),
@@ -114,7 +115,7 @@ fn read_rows(
         .notes
         .extend(unused.map(|(_, heading)| format!("{}: the column `{}` is not used", place(line), excerpt(heading))));
     let rows = grid.rows.iter().filter(|(_, cells)| !cells[0].starts_with('#') && !is_header(columns, cells));
-    let cells_at = |at: Option<usize>| rows.clone().filter_map(move |(_, cells)| cells.get(at?).map(String::as_str));
+    let cells_at = |at: Option<usize>| rows.clone().filter_map(move |(_, cells)| cells.get(at?).map(Cell::as_str));
     let orders: Vec<_> = positions.iter().map(|at| Order::of(cells_at(*at))).collect();
     for (line, cells) in rows {
         let row = Row {
@@ -127,7 +128,7 @@ fn read_rows(
         };
         // A note beside a table is no sign of a shifted row, as it is in a text file.
         let result =
-            match matches!(grid.source, Source::Sheet(_)) || cells.iter().skip(header.len()).all(String::is_empty) {
+            match matches!(grid.source, Source::Sheet(_)) || cells.iter().skip(header.len()).all(Cell::is_empty) {
                 true => each(&row),
                 false => Err("the row has more cells than the header; a comma in a number needs quotes".to_owned()),
             };
@@ -135,10 +136,10 @@ fn read_rows(
     }
 }
 
-fn is_header(columns: &[Column], cells: &[String]) -> bool {
+fn is_header(columns: &[Column], cells: &[Cell]) -> bool {
     columns.iter().all(|column| !column.required || !matching(column, cells).is_empty())
 }
 
-fn matching(column: &Column, cells: &[String]) -> Vec<usize> {
+fn matching(column: &Column, cells: &[Cell]) -> Vec<usize> {
     (0..cells.len()).filter(|at| (column.heads)(&grid::heading(&cells[*at]))).collect()
 }

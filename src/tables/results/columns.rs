@@ -1,5 +1,6 @@
 //! Which column of a table of results holds what.
 
+use crate::tables::cell::Cell;
 use crate::tables::grid::heading;
 use crate::text::excerpt;
 
@@ -83,7 +84,7 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn of(header: &[String]) -> Self {
+    pub fn of(header: &[Cell]) -> Self {
         let headings: Vec<_> = header.iter().map(|cell| heading(cell)).collect();
         let mut columns = Self { positions: Vec::new(), twice: None };
         for (field, known) in HEADINGS {
@@ -122,8 +123,8 @@ impl Columns {
     }
 
     /// Empty where the table has no such column. Of two cells, one with a number comes first.
-    pub fn get<'c>(&self, field: Field, cells: &'c [String]) -> &'c str {
+    pub fn get<'c>(&self, field: Field, cells: &'c [Cell]) -> &'c str {
         let own = self.positions.iter().filter(|(own, _)| *own == field).filter_map(|(_, at)| cells.get(*at));
-        own.min_by_key(|cell| (!cell.contains(char::is_numeric), cell.is_empty())).map_or("", String::as_str)
+        own.min_by_key(|cell| (!cell.contains(char::is_numeric), cell.is_empty())).map_or("", Cell::as_str)
     }
 }

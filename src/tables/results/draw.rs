@@ -8,11 +8,12 @@ use super::observation::Cells;
 use super::wide::{Known, TestColumn};
 use super::{Layout, Table};
 use crate::ctcae::Specimen;
+use crate::tables::cell::Cell;
 use crate::tables::grid::Source;
 use crate::text::{fold, is_blank};
 
 impl Table<'_, '_> {
-    pub(super) fn observations(&self, cells: &[String], time: &str) -> Vec<Value> {
+    pub(super) fn observations(&self, cells: &[Cell], time: &str) -> Vec<Value> {
         let get = |field| self.columns.get(field, cells);
         let draw = Cells {
             patient: get(Field::Patient),
@@ -29,7 +30,7 @@ impl Table<'_, '_> {
         wanted.filter_map(|test| self.of_column(test, cells, draw.clone())).collect()
     }
 
-    fn of_row(&self, cells: &[String], draw: Cells) -> Value {
+    fn of_row(&self, cells: &[Cell], draw: Cells) -> Value {
         let get = |field| self.columns.get(field, cells);
         let (value, unit) = match get(Field::Value) {
             "" if !get(Field::StandardValue).is_empty() => (get(Field::StandardValue), get(Field::StandardUnit)),
@@ -51,13 +52,13 @@ impl Table<'_, '_> {
         self.observation(cells, position.and_then(|at| self.other_specimen_over(at)))
     }
 
-    fn of_column(&self, test: &TestColumn, cells: &[String], draw: Cells) -> Option<Value> {
+    fn of_column(&self, test: &TestColumn, cells: &[Cell], draw: Cells) -> Option<Value> {
         let value = cells.get(test.position).filter(|cell| !cell.is_empty())?;
         let get = |field: Field| {
             let beside = test.companions.iter().filter(|(own, _)| *own == field).filter_map(|(_, at)| cells.get(*at));
             let legend =
                 self.legend.iter().filter(|(own, _)| *own == field).filter_map(|(_, row)| row.get(test.position));
-            beside.chain(legend).find(|cell| !cell.is_empty()).map_or("", String::as_str)
+            beside.chain(legend).find(|cell| !cell.is_empty()).map_or("", Cell::as_str)
         };
         let unit = if get(Field::Unit).is_empty() { &test.unit } else { get(Field::Unit) };
         let (low, high, range, flags) = (get(Field::Low), get(Field::High), get(Field::Range), ["", get(Field::Flag)]);
@@ -85,8 +86,8 @@ impl Table<'_, '_> {
 
     /// The heading over a column's own, or else its sheet's name, where that names another specimen than blood.
     pub(super) fn other_specimen_over(&self, column: usize) -> Option<&str> {
-        let group = self.grid.above.iter().take(column + 1).rfind(|cell| !cell.is_empty());
-        let sheet = if let Source::Sheet(name) = &self.grid.source { Some(name) } else { None };
+        let group = self.grid.above.iter().take(column + 1).rfind(|cell| !cell.is_empty()).map(Cell::as_str);
+        let sheet = if let Source::Sheet(name) = &self.grid.source { Some(name.as_str()) } else { None };
         let mut labels =
             group.into_iter().chain(sheet).map(|text| (text, self.intake.rules.test_names.specimens_in(text)));
         let (label, said) = labels.find(|(_, said)| !said.is_empty())?;

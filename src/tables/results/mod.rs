@@ -13,7 +13,7 @@ use numbers::DecimalMark;
 use serde_json::{Value, json};
 use wide::{Known, OF_ONE_TEST, TestColumn, test_columns};
 
-use super::cell::Line;
+use super::cell::{Cell, Line};
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
 use super::{File, roster};
@@ -26,7 +26,7 @@ pub fn results<'r>(
     intake: Intake<'r>,
     sink: &mut dyn FnMut(Record<'r>),
 ) -> Result<Option<Vec<String>>, Mistake> {
-    let is_header = |cells: &[String]| {
+    let is_header = |cells: &[Cell]| {
         let columns = Columns::of(cells);
         columns.has_patient_and_date()
             && (columns.has_test_and_value()
@@ -57,7 +57,7 @@ struct Table<'t, 'r> {
     grid: &'t Grid,
     rows: &'t [Line],
     /// The rows under the header that give each test's unit or range.
-    legend: Vec<(Field, &'t [String])>,
+    legend: Vec<(Field, &'t [Cell])>,
     intake: Intake<'r>,
     columns: Columns,
     layout: Layout,
@@ -99,7 +99,7 @@ impl<'t, 'r> Table<'t, 'r> {
             && !units.iter().any(|unit| crate::ctcae::number(unit).is_ok())
         {
             let with_unit = header.iter_mut().zip(units).filter(|(heading, unit)| !unit.is_empty() && heading != unit);
-            with_unit.for_each(|(heading, unit)| *heading = format!("{heading} ({unit})"));
+            with_unit.for_each(|(heading, unit)| *heading = format!("{heading} ({unit})").into());
             rows = rest;
         }
         let mut legend = Vec::new();
@@ -121,12 +121,12 @@ impl<'t, 'r> Table<'t, 'r> {
             let tests = test_columns(&header, &columns, intake);
             let known = || tests.iter().filter(|test| test.known != Known::Not);
             let numbers = rows.iter().flat_map(|(_, cells)| known().filter_map(|test| cells.get(test.position)));
-            let mark = DecimalMark::of(&grid.source, numbers.map(String::as_str));
+            let mark = DecimalMark::of(&grid.source, numbers.map(Cell::as_str));
             (Layout::TestAColumn(tests), mark)
         };
         // Some programs end each row with a separator, but not the header.
         let shortest = rows.iter().map(|(_, cells)| cells.len()).filter(|width| *width >= header.len()).min();
-        let is_padded = rows.iter().all(|(_, cells)| cells.iter().skip(header.len()).all(String::is_empty));
+        let is_padded = rows.iter().all(|(_, cells)| cells.iter().skip(header.len()).all(Cell::is_empty));
         let width = shortest.filter(|_| is_padded).unwrap_or(header.len());
         Ok(Self {
             name,
@@ -192,7 +192,7 @@ impl<'t, 'r> Table<'t, 'r> {
         }
     }
 
-    fn fault_of(&self, cells: &[String]) -> Option<&'static str> {
+    fn fault_of(&self, cells: &[Cell]) -> Option<&'static str> {
         if self.width.is_some_and(|width| cells.len() > width) {
             return Some("the row has more cells than the header; a comma in a number needs quotes");
         }
@@ -200,7 +200,7 @@ impl<'t, 'r> Table<'t, 'r> {
             .then_some("the patient's number was rounded by Excel; format the column as text, and export it again")
     }
 
-    fn has_a_result(&self, cells: &[String]) -> bool {
+    fn has_a_result(&self, cells: &[Cell]) -> bool {
         match &self.layout {
             Layout::ResultARow => [Field::Test, Field::Code, Field::ShortName, Field::Value]
                 .iter()
@@ -212,7 +212,7 @@ impl<'t, 'r> Table<'t, 'r> {
     }
 
     /// As a FHIR dateTime.
-    fn time(&self, cells: &[String], order: Order) -> Result<String, String> {
+    fn time(&self, cells: &[Cell], order: Order) -> Result<String, String> {
         let [date, time] = [Field::Date, Field::Time].map(|field| nfkc(self.columns.get(field, cells)));
         let read = |text: &str| date::moment(text, order, self.intake.zone);
         let moment = match (is_blank(&date), is_blank(&time)) {
@@ -226,7 +226,7 @@ impl<'t, 'r> Table<'t, 'r> {
     }
 
     /// A Patient, where the table says more of one than the id.
-    fn patient(&self, cells: &[String]) -> Result<Option<Value>, String> {
+    fn patient(&self, cells: &[Cell]) -> Result<Option<Value>, String> {
         let get = |field| Some(nfkc(self.columns.get(field, cells))).filter(|cell| !is_blank(cell));
         let born = get(Field::BirthDate).map(|cell| date::moment(&cell, self.birth_dates, self.intake.zone));
         let born =

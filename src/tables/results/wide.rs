@@ -4,6 +4,7 @@ use super::columns::{Columns, Field};
 use super::observation::systems;
 use crate::ctcae::{System, Target};
 use crate::intake::Intake;
+use crate::tables::cell::Cell;
 
 /// In bytes. A longer heading is prose.
 const LONGEST_HEADING: usize = 200;
@@ -21,7 +22,7 @@ pub struct TestColumn {
 }
 
 /// A column for each heading that has no other use, but for those that go with another test's.
-pub fn test_columns(header: &[String], columns: &Columns, intake: Intake) -> Vec<TestColumn> {
+pub fn test_columns(header: &[Cell], columns: &Columns, intake: Intake) -> Vec<TestColumn> {
     let others = header.iter().enumerate().filter(|(at, heading)| !heading.is_empty() && !columns.is_used(*at));
     let mut tests = Vec::<TestColumn>::new();
     for (at, heading) in others {

@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use calamine::{DataRef, Dimensions, Reader, Xlsx};
 
-use super::cell::{Line, tidy};
+use super::cell::{Cell, Line, tidy};
 use crate::ctcae::number;
 
 /// These bound what a workbook can unpack to.
@@ -61,13 +61,13 @@ struct Size {
 }
 
 impl Size {
-    fn put(&mut self, cells: &mut Vec<String>, column: usize, text: String) -> Result<(), String> {
+    fn put(&mut self, cells: &mut Vec<Cell>, column: usize, text: Cell) -> Result<(), String> {
         self.cells += (column + 1).saturating_sub(cells.len()).max(1);
         self.text += text.len();
         if self.cells > MOST_CELLS || self.text > MOST_TEXT {
             return Err(format!("it has more than {MOST_CELLS} cells, or {} MiB of text", MOST_TEXT >> 20));
         }
-        cells.resize(cells.len().max(column + 1), String::new());
+        cells.resize(cells.len().max(column + 1), Cell::default());
         cells[column] = text;
         Ok(())
     }
