@@ -2,6 +2,7 @@
 
 mod columns;
 mod draw;
+mod head;
 mod numbers;
 mod observation;
 mod wide;
@@ -9,9 +10,10 @@ mod wide;
 use std::collections::BTreeMap;
 
 use columns::{Columns, Field};
+use head::Head;
 use numbers::DecimalMark;
 use serde_json::{Value, json};
-use wide::{Known, OF_ONE_TEST, TestColumn, test_columns};
+use wide::{Known, TestColumn, test_columns};
 
 use super::cell::{Cell, Line};
 use super::date::{self, Order};
@@ -80,7 +82,7 @@ impl Faults {
 
 impl<'t, 'r> Table<'t, 'r> {
     fn new(name: &'t str, grid: &'t Grid, intake: Intake<'r>) -> Result<Self, Mistake> {
-        let (columns, mut rows) = (Columns::of(&grid.header.1), &grid.rows[..]);
+        let columns = Columns::of(&grid.header.1);
         if let Some(heading) = &columns.twice {
             return Err(Mistake::new(
                 format!("{name}:{}", grid.header.0),
@@ -90,27 +92,7 @@ impl<'t, 'r> Table<'t, 'r> {
         if let Some(line) = grid.unclosed_quote() {
             return Err(Mistake::new(format!("{name}:{line}"), "a quote is opened and not closed"));
         }
-        let mut header = grid.header.1.clone();
-        // A second row of the header, with the units.
-        if let Some(((_, units), rest)) = rows.split_first().filter(|_| !columns.has_test_and_value())
-            && [Field::Patient, Field::Date, Field::Time]
-                .iter()
-                .all(|field| ["", columns.get(*field, &header)].contains(&columns.get(*field, units)))
-            && !units.iter().any(|unit| crate::ctcae::number(unit).is_ok())
-        {
-            let with_unit = header.iter_mut().zip(units).filter(|(heading, unit)| !unit.is_empty() && heading != unit);
-            with_unit.for_each(|(heading, unit)| *heading = format!("{heading} ({unit})").into());
-            rows = rest;
-        }
-        let mut legend = Vec::new();
-        while let Some(((_, cells), rest)) = rows.split_first().filter(|_| !columns.has_test_and_value())
-            && let Some(field) =
-                [Field::Patient, Field::Date].iter().find_map(|field| Field::headed(columns.get(*field, cells)))
-            && OF_ONE_TEST.contains(&field)
-        {
-            legend.push((field, &cells[..]));
-            rows = rest;
-        }
+        let Head { header, legend, rows } = Head::of(grid, &columns);
         let column = |field| rows.iter().map(|(_, cells)| columns.get(field, cells)).collect::<Vec<_>>().into_iter();
         let (layout, mark) = if columns.has_test_and_value() {
             let numbers = [Field::Value, Field::StandardValue, Field::Low, Field::High, Field::Range]
