@@ -80,7 +80,8 @@ fn under_header(
         None
     })?;
     let is_filled = |cell: &&Cell| !cell.is_empty();
-    let repeats_header = |cells: &[Cell]| cells.iter().filter(is_filled).eq(header.1.iter().filter(is_filled));
+    let headings: Vec<_> = header.1.iter().filter(is_filled).collect();
+    let repeats_header = |cells: &[Cell]| cells.iter().filter(is_filled).eq(headings.iter().copied());
     let rows = rows.filter(|(_, cells)| !cells.iter().all(Cell::is_empty) && !repeats_header(cells)).collect();
     Some(Grid { source, above, header, rows })
 }

@@ -5,15 +5,15 @@ use serde_json::Value;
 use super::columns::Field;
 use super::numbers::split_flag;
 use super::observation::Cells;
-use super::wide::{Known, TestColumn};
+use super::wide::{self, Known, TestColumn};
 use super::{Layout, Table};
-use crate::ctcae::Specimen;
+use crate::ctcae::{Rules, Specimen};
 use crate::tables::cell::Cell;
-use crate::tables::grid::Source;
+use crate::tables::grid::{Grid, Source};
 use crate::text::{fold, is_blank};
 
 impl Table<'_, '_> {
-    pub(super) fn observations(&self, cells: &[Cell], time: &str) -> Vec<Value> {
+    pub(super) fn observations(&self, cells: &[Cell], time: &str, mut each: impl FnMut(Value)) {
         let get = |field| self.columns.get(field, cells);
         let draw = Cells {
             patient: get(Field::Patient),
@@ -25,9 +25,14 @@ impl Table<'_, '_> {
             specimen_id: get(Field::SpecimenId),
             ..Cells::default()
         };
-        let Layout::TestAColumn(tests) = &self.layout else { return vec![self.of_row(cells, draw)] };
-        let wanted = tests.iter().filter(|test| test.known != Known::Not || self.intake.describes_unknown_codes);
-        wanted.filter_map(|test| self.of_column(test, cells, draw.clone())).collect()
+        let Layout::TestAColumn(tests) = &self.layout else { return each(self.of_row(cells, draw)) };
+        for (test, value) in wide::values(tests, cells).filter(|(test, _)| self.is_read(test)) {
+            each(self.of_column(test, cells, Cells { value, ..draw.clone() }));
+        }
+    }
+
+    fn is_read(&self, test: &TestColumn) -> bool {
+        test.known != Known::Not || self.intake.describes_unknown_codes
     }
 
     fn of_row(&self, cells: &[Cell], draw: Cells) -> Value {
@@ -52,19 +57,13 @@ impl Table<'_, '_> {
         self.observation(cells, position.and_then(|at| self.other_specimen_over(at)))
     }
 
-    fn of_column(&self, test: &TestColumn, cells: &[Cell], draw: Cells) -> Option<Value> {
-        let value = cells.get(test.position).filter(|cell| !cell.is_empty())?;
-        let get = |field: Field| {
-            let beside = test.companions.iter().filter(|(own, _)| *own == field).filter_map(|(_, at)| cells.get(*at));
-            let legend =
-                self.legend.iter().filter(|(own, _)| *own == field).filter_map(|(_, row)| row.get(test.position));
-            beside.chain(legend).find(|cell| !cell.is_empty()).map_or("", Cell::as_str)
-        };
+    fn of_column(&self, test: &TestColumn, cells: &[Cell], draw: Cells) -> Value {
+        let get = |field| test.get(field, cells);
         let unit = if get(Field::Unit).is_empty() { &test.unit } else { get(Field::Unit) };
         let (low, high, range, flags) = (get(Field::Low), get(Field::High), get(Field::Range), ["", get(Field::Flag)]);
-        let cells = Cells { test: &test.test, value, unit, low, high, range, flags, ..draw };
+        let cells = Cells { test: &test.test, unit, low, high, range, flags, ..draw };
         let specimen = self.other_specimen_over(test.position).or(self.is_taken_for_blood(test).then_some("blood"));
-        Some(self.observation(cells, specimen))
+        self.observation(cells, specimen)
     }
 
     /// With its numbers made plain. `specimen` is for a row that names none.
@@ -84,15 +83,27 @@ impl Table<'_, '_> {
             && self.other_specimen_over(test.position).is_none()
     }
 
-    /// The heading over a column's own, or else its sheet's name, where that names another specimen than blood.
     pub(super) fn other_specimen_over(&self, column: usize) -> Option<&str> {
-        let group = self.grid.above.iter().take(column + 1).rfind(|cell| !cell.is_empty()).map(Cell::as_str);
-        let sheet = if let Source::Sheet(name) = &self.grid.source { Some(name.as_str()) } else { None };
-        let mut labels =
-            group.into_iter().chain(sheet).map(|text| (text, self.intake.rules.test_names.specimens_in(text)));
-        let (label, said) = labels.find(|(_, said)| !said.is_empty())?;
-        (!said.iter().any(|one| one.is_blood())).then_some(label)
+        *self.other_specimens.get(column)?
     }
+}
+
+/// For each column, the heading over its own, or else its sheet's name, where that names another specimen than blood.
+pub(super) fn other_specimens<'t>(grid: &'t Grid, rules: &Rules) -> Vec<Option<&'t str>> {
+    let naming_a_specimen = |label: &'t str| {
+        let said = rules.test_names.specimens_in(label);
+        (!said.is_empty()).then(|| (label, said.iter().any(|one| one.is_blood())))
+    };
+    let of_sheet = if let Source::Sheet(name) = &grid.source { naming_a_specimen(name) } else { None };
+    let mut of_group = None;
+    let of_column = |column: usize| {
+        if let Some(label) = grid.above.get(column).filter(|label| !label.is_empty()) {
+            of_group = naming_a_specimen(label);
+        }
+        let (label, is_blood) = of_group.or(of_sheet)?;
+        (!is_blood).then_some(label)
+    };
+    (0..grid.header.1.len()).map(of_column).collect()
 }
 
 /// What one of CDISC's usual categories says of the specimen.

@@ -58,8 +58,8 @@ struct Table<'t, 'r> {
     name: &'t str,
     grid: &'t Grid,
     rows: &'t [Line],
-    /// The rows under the header that give each test's unit or range.
-    legend: Vec<(Field, &'t [Cell])>,
+    /// For each column, what says that it is not of blood.
+    other_specimens: Vec<Option<&'t str>>,
     intake: Intake<'r>,
     columns: Columns,
     layout: Layout,
@@ -100,10 +100,11 @@ impl<'t, 'r> Table<'t, 'r> {
                 .flat_map(column);
             (Layout::ResultARow, DecimalMark::of(&grid.source, numbers))
         } else {
-            let tests = test_columns(&header, &columns, intake);
-            let known = || tests.iter().filter(|test| test.known != Known::Not);
-            let numbers = rows.iter().flat_map(|(_, cells)| known().filter_map(|test| cells.get(test.position)));
-            let mark = DecimalMark::of(&grid.source, numbers.map(Cell::as_str));
+            let mut tests = test_columns(&header, &columns, intake);
+            legend.into_iter().for_each(|(field, row)| wide::add_legend(&mut tests, field, row));
+            let values = rows.iter().flat_map(|(_, cells)| wide::values(&tests, cells));
+            let numbers = values.filter(|(test, _)| test.known != Known::Not).map(|(_, value)| value);
+            let mark = DecimalMark::of(&grid.source, numbers);
             (Layout::TestAColumn(tests), mark)
         };
         // Some programs end each row with a separator, but not the header.
@@ -114,7 +115,7 @@ impl<'t, 'r> Table<'t, 'r> {
             name,
             grid,
             rows,
-            legend,
+            other_specimens: draw::other_specimens(grid, intake.rules),
             intake,
             layout,
             mark,
@@ -166,7 +167,7 @@ impl<'t, 'r> Table<'t, 'r> {
                     }
                 }
             }
-            self.observations(cells, &time).into_iter().for_each(read);
+            self.observations(cells, &time, read);
         }
         match undated.filter(|_| !is_dated) {
             Some(mistake) => Err(mistake),
@@ -187,9 +188,7 @@ impl<'t, 'r> Table<'t, 'r> {
             Layout::ResultARow => [Field::Test, Field::Code, Field::ShortName, Field::Value]
                 .iter()
                 .any(|field| !self.columns.get(*field, cells).is_empty()),
-            Layout::TestAColumn(tests) => {
-                tests.iter().any(|test| cells.get(test.position).is_some_and(|cell| !cell.is_empty()))
-            }
+            Layout::TestAColumn(tests) => wide::values(tests, cells).next().is_some(),
         }
     }
 
@@ -229,7 +228,9 @@ impl<'t, 'r> Table<'t, 'r> {
     fn notes(&self, faults: Faults) -> Vec<String> {
         let (line, header) = &self.grid.header;
         let tests = if let Layout::TestAColumn(tests) = &self.layout { &tests[..] } else { &[] };
-        let test_at = |at| tests.iter().find(|test| test.has(at) && test.known != Known::Not);
+        let known = tests.iter().filter(|test| test.known != Known::Not);
+        let by_position: BTreeMap<_, _> = known.flat_map(|test| test.positions().map(move |at| (at, test))).collect();
+        let test_at = |at: usize| by_position.get(&at).copied();
         let list = |what: &str, is_meant: &dyn Fn(usize) -> bool| {
             let headings = (0..header.len()).filter(|at| !header[*at].is_empty() && is_meant(*at));
             let headings: Vec<_> = headings.map(|at| format!("`{}`", excerpt(&header[at]))).collect();

@@ -18,7 +18,9 @@ pub struct TestColumn {
     pub unit: String,
     pub known: Known,
     /// The columns that have its unit, limits or flag, as `ALT ULN` does.
-    pub companions: Vec<(Field, usize)>,
+    companions: Vec<(Field, usize)>,
+    /// What the rows under the header say of it, each field once.
+    pub legend: Vec<(Field, Cell)>,
 }
 
 /// A column for each heading that has no other use, but for those that go with another test's.
@@ -38,6 +40,22 @@ pub fn test_columns(header: &[Cell], columns: &Columns, intake: Intake) -> Vec<T
     tests
 }
 
+/// Gives each test what a row under the header says of it, unless an earlier row has said that.
+pub fn add_legend(tests: &mut [TestColumn], field: Field, row: &[Cell]) {
+    for test in tests {
+        let Some(cell) = row.get(test.position) else { break };
+        if !cell.is_empty() && test.legend.iter().all(|(known, _)| *known != field) {
+            test.legend.push((field, cell.clone()));
+        }
+    }
+}
+
+/// The tests that a row has a value for, with that value. A short row costs little, however long the header.
+pub fn values<'a>(tests: &'a [TestColumn], row: &'a [Cell]) -> impl Iterator<Item = (&'a TestColumn, &'a str)> {
+    let cells = tests.iter().map_while(|test| Some((test, row.get(test.position)?.as_str())));
+    cells.filter(|(_, value)| !value.is_empty())
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Known {
     Surely,
@@ -47,8 +65,16 @@ pub enum Known {
 }
 
 impl TestColumn {
-    pub fn has(&self, position: usize) -> bool {
-        self.position == position || self.companions.iter().any(|(_, at)| *at == position)
+    /// Its own, and its companions'.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.companions.iter().map(|(_, at)| *at).chain([self.position])
+    }
+
+    /// By a column beside it, else by a row under the header. Empty where neither says.
+    pub fn get<'a>(&'a self, field: Field, row: &'a [Cell]) -> &'a str {
+        let beside = self.companions.iter().map_while(|(own, at)| Some((*own, row.get(*at)?)));
+        let mut said = beside.chain(self.legend.iter().map(|(own, cell)| (*own, cell)));
+        said.find(|(own, cell)| *own == field && !cell.is_empty()).map_or("", |(_, cell)| cell.as_str())
     }
 
     fn of(position: usize, heading: &str, intake: Intake) -> Self {
@@ -58,6 +84,7 @@ impl TestColumn {
             unit: unit.to_owned(),
             known,
             companions: Vec::new(),
+            legend: Vec::new(),
         };
         let readings = splits(heading).into_iter().filter_map(|split| Some((split, look_up(split.0, intake)?)));
         let readings: Vec<_> = readings.collect();
