@@ -154,7 +154,9 @@ fn with_sign_first(text: String) -> String {
         let rest = text.trim_end().strip_suffix(word)?;
         let begins_bound = |(at, letter): &(usize, char)| {
             let follows_a_word = rest[..*at].ends_with(|before: char| before.is_ascii_alphanumeric());
-            !follows_a_word && (letter.is_ascii_digit() || fold(&rest[*at..]).starts_with("grade"))
+            let next_letters = || rest[*at..].chars().filter(|c| !c.is_whitespace()).take(5).collect::<String>();
+            let begins_grade = letter.eq_ignore_ascii_case(&'g') && next_letters().eq_ignore_ascii_case("grade");
+            !follows_a_word && (letter.is_ascii_digit() || begins_grade)
         };
         let (name, bound) = rest.split_at(rest.char_indices().find(begins_bound)?.0);
         Some(format!("{name}{sign}{bound}"))
