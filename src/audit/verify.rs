@@ -1,5 +1,6 @@
 //! Checks the chains of audit logs, and names the first line that is not as it was written.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -36,7 +37,7 @@ pub fn verify(files: &[PathBuf]) -> Result<Verified, Mistake> {
     let heads = Head::around(files);
     for path in files {
         let head = Head::beside(path);
-        let mut check = FileCheck { path, verified: &mut verified, stretches: Vec::new(), number: 0, torn_from: None };
+        let mut check = FileCheck::new(path, &mut verified);
         for line in open(path).map_err(|error| Mistake::new(path.display(), error))?.split(b'\n') {
             let line = line.map_err(|error| Mistake::new(path.display(), error))?;
             check.take(line.strip_suffix(b"\r").unwrap_or(&line))?;
@@ -71,13 +72,19 @@ struct FileCheck<'v> {
     verified: &'v mut Verified,
     /// Each with the number of its first line.
     stretches: Vec<(u64, Stretch)>,
+    /// Where each chain is among those.
+    positions: BTreeMap<String, usize>,
     /// Of the line at hand.
     number: u64,
     /// The first of the torn lines just before it.
     torn_from: Option<u64>,
 }
 
-impl FileCheck<'_> {
+impl<'v> FileCheck<'v> {
+    fn new(path: &'v Path, verified: &'v mut Verified) -> Self {
+        Self { path, verified, stretches: Vec::new(), positions: BTreeMap::new(), number: 0, torn_from: None }
+    }
+
     fn place(&self, number: u64) -> String {
         format!("{}:{number}", self.path.display())
     }
@@ -116,7 +123,7 @@ impl FileCheck<'_> {
             return self.fault(torn, "this line is not whole: it was put in, or changed");
         }
         self.accept_torn_lines();
-        let Some(own) = self.stretches.iter().position(|(_, stretch)| stretch.last.chain == link.chain) else {
+        let Some(&own) = self.positions.get(&link.chain) else {
             return self.begin_stretch(link);
         };
         if let Some((stranger, _)) = self.stretches.get(own + 1) {
@@ -141,6 +148,7 @@ impl FileCheck<'_> {
             }
             _ => {}
         }
+        self.positions.insert(link.chain.clone(), self.stretches.len());
         let stretch = Stretch { first: link.clone(), last: link, starts_at: self.place(self.number) };
         self.stretches.push((self.number, stretch));
         Ok(())
