@@ -12,3 +12,8 @@ pub fn tidy(cell: &str) -> Cell {
     let quoted = cell.strip_prefix("=\"").or(cell.strip_prefix('"')).and_then(|rest| rest.strip_suffix('"'));
     quoted.unwrap_or(cell).trim().into()
 }
+
+/// Whether it is a long number as Excel shows it, without its last digits.
+pub fn is_rounded(cell: &str) -> bool {
+    cell.to_uppercase().contains("E+")
+}

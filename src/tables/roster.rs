@@ -1,3 +1,4 @@
+use super::cell::is_rounded;
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
 use crate::assess::{Line, Listed, Roster};
@@ -74,11 +75,6 @@ pub(super) fn sex(cell: &str) -> Result<Option<Sex>, String> {
     let neither =
         ["unknown", "other", "u", "any", "all", "both", "不明", "その他", "共通", "男女"].contains(&&*fold(cell));
     Sex::parse(cell).map(Some).or(neither.then_some(None)).ok_or_else(|| "is not male, female or unknown".to_owned())
-}
-
-/// Whether it is a long number as Excel shows it, without its last digits.
-pub(super) fn is_rounded(cell: &str) -> bool {
-    cell.to_uppercase().contains("E+")
 }
 
 fn reference(kind: &str, cell: &str) -> Result<String, String> {

@@ -15,10 +15,10 @@ use numbers::DecimalMark;
 use serde_json::{Value, json};
 use wide::{Known, TestColumn, test_columns};
 
-use super::cell::{Cell, Line};
+use super::File;
+use super::cell::{Cell, Line, is_rounded};
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
-use super::{File, roster};
 use crate::intake::{Header, Intake, Origin, Record, Sex};
 use crate::text::{Mistake, counted, excerpt, is_blank, nfkc};
 
@@ -179,7 +179,7 @@ impl<'t, 'r> Table<'t, 'r> {
         if self.width.is_some_and(|width| cells.len() > width) {
             return Some("the row has more cells than the header; a comma in a number needs quotes");
         }
-        roster::is_rounded(self.columns.get(Field::Patient, cells))
+        is_rounded(self.columns.get(Field::Patient, cells))
             .then_some("the patient's number was rounded by Excel; format the column as text, and export it again")
     }
 
