@@ -13,8 +13,9 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
 
+use super::connection::Connection;
 use super::tls::require_tls;
-use super::{Auth, AuthKind, Client, Error};
+use super::{Auth, AuthKind, Error, Settings};
 use crate::text::printable;
 
 /// Reading what we grade, and writing what we make. Servers grant the part of it that a client is allowed.
@@ -130,18 +131,19 @@ impl Credentials {
         }
     }
 
-    pub async fn header(&self, client: &Client) -> Result<Option<HeaderValue>, Error> {
+    pub async fn header(&self, connection: &Connection, settings: &Settings) -> Result<Option<HeaderValue>, Error> {
         let (client_id, proof, token) = match self {
             Self::Fixed(header) => return Ok(header.clone()),
             Self::Granted { client_id, proof, token } => (client_id, proof, token),
         };
         let mut token = token.lock().await;
         if token.as_ref().is_none_or(|token| token.refresh_at <= Instant::now()) {
-            let url = match token.as_ref().map(|token| &token.url).or(client.settings.auth.token_url.as_ref()) {
+            let issuer = Issuer { connection, settings };
+            let url = match token.as_ref().map(|token| &token.url).or(settings.auth.token_url.as_ref()) {
                 Some(url) => url.clone(),
-                None => client.discover().await?,
+                None => issuer.discover().await?,
             };
-            *token = Some(client.request_token(url, client_id, proof).await?);
+            *token = Some(issuer.request_token(url, client_id, proof).await?);
         }
         Ok(token.as_ref().map(|token| token.header.clone()))
     }
@@ -165,7 +167,13 @@ fn refusal(status: reqwest::StatusCode, answer: &Value) -> Error {
     Error::Token(text)
 }
 
-impl Client {
+/// The token endpoint of a server.
+struct Issuer<'a> {
+    connection: &'a Connection,
+    settings: &'a Settings,
+}
+
+impl Issuer<'_> {
     async fn exchange(
         &self,
         request: reqwest::RequestBuilder,
@@ -173,19 +181,22 @@ impl Client {
     ) -> Result<(reqwest::StatusCode, Value), Error> {
         let request = request.header("accept", "application/json").timeout(self.settings.timeout.unsigned_abs());
         let unreachable = |error| Error::Unreachable {
-            server: format!("{what} of {}", self.name()),
+            server: format!("{what} of {}", self.connection.name()),
             cause: Error::cause_of(error),
             sent: false,
         };
-        let reply = self.collect(request.send().await.map_err(unreachable)?, what.to_owned()).await?;
+        let reply = self.connection.collect(request.send().await.map_err(unreachable)?, what.to_owned()).await?;
         Ok((reply.status, reply.json().unwrap_or_default()))
     }
 
     async fn discover(&self) -> Result<Url, Error> {
         let (status, configuration) = self
-            .exchange(self.http.get(self.url(".well-known/smart-configuration")), "the SMART configuration")
+            .exchange(
+                self.connection.http.get(self.connection.url(".well-known/smart-configuration")),
+                "the SMART configuration",
+            )
             .await?;
-        let url = configuration["token_endpoint"].as_str().and_then(|url| self.url("/").join(url).ok());
+        let url = configuration["token_endpoint"].as_str().and_then(|url| self.connection.url("/").join(url).ok());
         url.ok_or_else(|| {
             Error::Token(format!(".well-known/smart-configuration ({status}) names no token endpoint; set `token_url`"))
         })
@@ -214,7 +225,7 @@ impl Client {
 
     async fn request_scope(&self, url: Url, client_id: &str, proof: &Proof, scope: &str) -> Result<Token, Error> {
         let mut form = vec![("grant_type", "client_credentials".to_owned()), ("scope", scope.to_owned())];
-        let mut request = self.http_for(&url)?.post(url.clone());
+        let mut request = self.connection.http_for(&url, self.settings)?.post(url.clone());
         match proof {
             Proof::Secret(header) => request = request.header("authorization", header),
             Proof::Key(key) => form.extend([

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use backon::{ExponentialBuilder, Retryable};
 use jiff::Timestamp;
-use reqwest::header::{self, HeaderMap};
+use reqwest::header;
 use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use tokio::sync::Semaphore;
@@ -14,24 +14,20 @@ use tokio::time::Instant;
 use url::Url;
 
 use super::auth::Credentials;
-use super::tls::connect;
+use super::connection::{Connection, Reply};
 use super::waiting::{http_date, quota_renewal, retry_after};
-use super::{Error, Found, Settings, is_loopback, without_secrets};
+use super::{Error, Found, Settings, is_loopback};
 use crate::intake::relative;
 use crate::lock::lock;
 
 const FHIR_JSON: &str = "application/fhir+json";
-/// After decompression. A page of 1,000 results is about 2 MiB.
-pub(super) const LARGEST_BODY: usize = 64 << 20;
 const MOST_REDIRECTS: usize = 5;
 /// Longer than this is waited out in the queue, not in the request, unless it comes with a 429.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
 pub struct Client {
-    /// It ends with a slash.
-    base: Url,
+    pub(super) connection: Connection,
     pub settings: Settings,
-    pub(super) http: reqwest::Client,
     credentials: Credentials,
     in_flight: Semaphore,
     /// When the next request may start.
@@ -73,48 +69,10 @@ impl Request {
     }
 }
 
-pub(super) struct Reply {
-    /// After any redirects.
-    url: Url,
-    pub status: StatusCode,
-    pub headers: HeaderMap,
-    pub body: String,
-    /// For messages.
-    pub request: String,
-}
-
-impl Reply {
-    pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.get(name)?.to_str().ok()
-    }
-
-    pub fn unusable(&self, cause: impl ToString) -> Error {
-        Error::Unusable { request: self.request.clone(), cause: cause.to_string() }
-    }
-
-    pub fn json<'a, T: serde::Deserialize<'a>>(&'a self) -> Result<T, Error> {
-        // The parser's own message may quote the body.
-        let cause = |error: serde_json::Error| {
-            format!("it is not the FHIR JSON expected (line {}, column {})", error.line(), error.column())
-        };
-        serde_json::from_str(self.body.trim_start_matches('\u{feff}')).map_err(|error| self.unusable(cause(error)))
-    }
-}
-
 impl Client {
     pub fn new(settings: &Settings) -> Result<Self, Error> {
-        let mut base = settings
-            .url
-            .clone()
-            .ok_or_else(|| Error::Settings("no FHIR server is named; give its base URL with --fhir".into()))?;
-        if !base.username().is_empty() || base.password().is_some() || base.query().is_some() {
-            return Err(Error::Settings(
-                "a base URL has no user, password or query; credentials go under [fhir.auth]".into(),
-            ));
-        }
-        base.set_path(&format!("{}/", base.path().trim_end_matches('/')));
         Ok(Self {
-            http: connect(&base, settings)?,
+            connection: Connection::new(settings)?,
             credentials: Credentials::new(&settings.auth)?,
             in_flight: Semaphore::new(settings.max_in_flight.get().into()),
             turn: Mutex::new(Instant::now()),
@@ -122,22 +80,16 @@ impl Client {
             sorts: AtomicBool::new(false),
             failures: AtomicU64::new(0),
             settings: settings.clone(),
-            base,
         })
-    }
-
-    /// Whom we trust, and whether a proxy is used, depends on the server: a token endpoint or a file may be elsewhere.
-    pub(super) fn http_for(&self, url: &Url) -> Result<reqwest::Client, Error> {
-        if url.origin() == self.base.origin() { Ok(self.http.clone()) } else { connect(url, &self.settings) }
     }
 
     /// The base URL, without a final slash.
     pub fn name(&self) -> String {
-        without_secrets(&self.base)
+        self.connection.name()
     }
 
     pub fn is_local(&self) -> bool {
-        is_loopback(&self.base)
+        is_loopback(&self.connection.base)
     }
 
     /// The time by the server's clock, up to a second behind, if it has ever said.
@@ -145,28 +97,8 @@ impl Client {
         lock(&self.date).and_then(|(date, came)| date.checked_add(came.elapsed()).ok())
     }
 
-    /// A path under the base. Its segments are escaped, so none can lead out of it.
     pub(super) fn url(&self, path: &str) -> Url {
-        let mut url = self.base.clone();
-        if let Ok(mut segments) = url.path_segments_mut() {
-            segments.pop_if_empty().extend(path.split('/').filter(|segment| !segment.is_empty()));
-        }
-        url
-    }
-
-    /// A link that the server gave, on the origin that we know it by: behind a proxy it may name an inner host.
-    pub(super) fn rebase(&self, link: &str, from: &Url) -> Option<Url> {
-        let link = from.join(link).ok()?;
-        let mut url = from.clone();
-        if link.origin() == self.base.origin()
-            || format!("{}/", link.path()).starts_with(self.base.path()) && self.base.path() != "/"
-        {
-            url.set_path(link.path());
-        } else if link.path().rsplit('/').next() != from.path().rsplit('/').next() {
-            url = self.url("");
-        }
-        url.set_query(link.query());
-        Some(url)
+        self.connection.url(path)
     }
 
     /// None where the server has no such resource, or no longer.
@@ -208,7 +140,7 @@ impl Client {
         self.retrying(&request, || async {
             let _permit = self.in_flight.acquire().await;
             let response = self.open(&request).await?;
-            self.collect(response, self.describe(&request)).await
+            self.connection.collect(response, self.describe(&request)).await
         })
         .await
     }
@@ -253,17 +185,18 @@ impl Client {
         let mut url = request.url.clone();
         let unusable = |cause: &str| Error::Unusable { request: self.describe(request), cause: cause.to_owned() };
         for _ in 0..=MOST_REDIRECTS {
-            let at_home = url.origin() == self.base.origin();
+            let at_home = url.origin() == self.connection.base.origin();
             if !at_home && !request.is_download() {
                 return Err(unusable(&format!("it leads to another server, {}", url.origin().ascii_serialization())));
             }
             let authorization = if at_home && request.purpose != (Purpose::Download { with_token: false }) {
-                self.credentials.header(self).await?
+                self.credentials.header(&self.connection, &self.settings).await?
             } else {
                 None
             };
             let mut builder = self
-                .http_for(&url)?
+                .connection
+                .http_for(&url, &self.settings)?
                 .request(request.method.clone(), url.clone())
                 .header(header::CACHE_CONTROL, "no-cache");
             if !request.is_download() {
@@ -277,7 +210,7 @@ impl Client {
             }
             builder = request.headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, value));
             self.wait_turn().await;
-            let response = builder.send().await.map_err(|error| self.unreachable(error))?;
+            let response = builder.send().await.map_err(|error| self.connection.unreachable(error))?;
             let location =
                 response.headers().get(header::LOCATION).and_then(|location| url.join(location.to_str().ok()?).ok());
             match (response.status(), location) {
@@ -315,28 +248,6 @@ impl Client {
         }
     }
 
-    pub(super) async fn collect(&self, mut response: Response, request: String) -> Result<Reply, Error> {
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
-            if body.len() + chunk.len() > LARGEST_BODY {
-                return Err(Error::Unusable {
-                    request,
-                    cause: format!("it is over {} MiB; lower `page_size`", LARGEST_BODY >> 20),
-                });
-            }
-            body.extend_from_slice(&chunk);
-        }
-        let body =
-            String::from_utf8(body).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
-        Ok(Reply {
-            url: response.url().clone(),
-            status: response.status(),
-            headers: std::mem::take(response.headers_mut()),
-            body,
-            request,
-        })
-    }
-
     async fn refusal(&self, response: Response, request: &Request) -> Error {
         let (status, headers, purpose, request) =
             (response.status(), response.headers(), request.purpose, self.describe(request));
@@ -347,8 +258,12 @@ impl Client {
             let mut turn = lock(&self.turn);
             *turn = (*turn).max(Instant::now() + pause);
         }
-        let outcome =
-            self.collect(response, request.clone()).await.and_then(|reply| reply.json::<Value>()).unwrap_or_default();
+        let outcome = self
+            .connection
+            .collect(response, request.clone())
+            .await
+            .and_then(|reply| reply.json::<Value>())
+            .unwrap_or_default();
         let issues = outcome["issue"]
             .as_array()
             .into_iter()
@@ -363,13 +278,9 @@ impl Client {
         }
     }
 
-    pub(super) fn unreachable(&self, error: reqwest::Error) -> Error {
-        Error::Unreachable { server: self.name(), sent: !error.is_connect(), cause: Error::cause_of(error) }
-    }
-
     /// The method and the type of resource, without the ids.
     fn describe(&self, request: &Request) -> String {
-        let path = request.url.path().strip_prefix(self.base.path()).filter(|_| !request.is_download());
+        let path = request.url.path().strip_prefix(self.connection.base.path()).filter(|_| !request.is_download());
         match path.and_then(|path| path.split('/').next()).filter(|kind| !kind.is_empty()) {
             Some(kind) => format!("{} {kind}", request.method),
             None if request.method == Method::POST => "a transaction".to_owned(),

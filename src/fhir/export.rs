@@ -6,7 +6,8 @@ use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use url::Url;
 
-use super::client::{LARGEST_BODY, Purpose, Request};
+use super::client::{Purpose, Request};
+use super::connection::LARGEST_BODY;
 use super::{Client, Error, Found, retry_after};
 
 /// Between polls of an export's status, where the server names none.
@@ -116,7 +117,7 @@ impl Download<'_> {
         let unusable = |cause: String| Error::Unusable { request: "GET of an export's file".to_owned(), cause };
         let Some(response) = &mut self.response else { return Ok(None) };
         let end = loop {
-            let Some(chunk) = response.chunk().await.map_err(|error| self.client.unreachable(error))? else {
+            let Some(chunk) = response.chunk().await.map_err(|error| self.client.connection.unreachable(error))? else {
                 self.response = None;
                 break self.unread.len();
             };

@@ -3,8 +3,10 @@
 mod auth;
 mod capabilities;
 mod client;
+mod connection;
 mod error;
 mod export;
+mod found;
 mod search;
 mod settings;
 #[cfg(test)]
@@ -17,7 +19,8 @@ pub use auth::jwks;
 pub use capabilities::Capabilities;
 pub use client::Client;
 pub use error::Error;
-pub use search::{Found, Query};
+pub use found::Found;
+pub use search::Query;
 pub use settings::{Auth, AuthKind, Settings, is_loopback, without_secrets};
 pub use tls::{http_client, require_tls};
 pub use waiting::{LONGEST_RETRY_AFTER, retry_after};

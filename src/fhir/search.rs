@@ -11,33 +11,12 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::client::Request;
-use super::{Client, Error};
-use crate::intake::{Header, relative};
+use super::{Client, Error, Found};
+use crate::intake::relative;
 
 /// 50 million results at the default page size.
 const MOST_PAGES: usize = 100_000;
 const MOST_PASSES: u8 = 3;
-
-/// A resource as the server sent it.
-#[derive(Clone, Debug)]
-pub struct Found {
-    pub header: std::sync::Arc<Header>,
-    pub json: String,
-}
-
-impl Found {
-    pub fn new(json: &str) -> Self {
-        Self { header: Header::of(json).into(), json: json.to_owned() }
-    }
-
-    pub fn updated(&self) -> Option<Timestamp> {
-        self.header.revision.updated
-    }
-
-    pub fn value(&self) -> serde_json::Value {
-        serde_json::from_str(&self.json).unwrap_or_default()
-    }
-}
 
 /// Servers ignore what they do not know, so the caller must check what a query finds.
 #[derive(Clone, Debug)]
@@ -142,7 +121,8 @@ impl Client {
             .flatten()
             .find(|link| link.relation.as_deref() == Some("next"))
             .and_then(|link| link.url);
-        let next = next.map(|link| self.rebase(&link, url).ok_or_else(|| reply.unusable("its next link is not a URL")));
+        let next = next
+            .map(|link| self.connection.rebase(&link, url).ok_or_else(|| reply.unusable("its next link is not a URL")));
         let mut page = Page { next: next.transpose()?, ..Page::default() };
         for raw in bundle.entry.into_iter().flatten() {
             let entry =
