@@ -22,9 +22,18 @@ impl std::fmt::Display for Usage {
 
 /// Runs it to its end.
 pub fn measure(command: &mut Command) -> Usage {
+    measure_to_exit(command, 0)
+}
+
+/// The same, where it must refuse its input and not crash on it.
+pub fn measure_refusal(command: &mut Command) -> Usage {
+    measure_to_exit(command, 1)
+}
+
+fn measure_to_exit(command: &mut Command, code: i32) -> Usage {
     let started = Instant::now();
     let used = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap().wait4().unwrap();
-    assert!(used.status.success(), "{command:?} failed");
+    assert_eq!(used.status.code(), Some(code), "{command:?}");
     let cpu = (used.rusage.utime + used.rusage.stime).as_secs_f64();
     Usage { cpu, wall: started.elapsed().as_secs_f64(), memory: used.rusage.maxrss >> 20 }
 }

@@ -6,10 +6,12 @@ mod codes;
 mod date;
 mod encoding;
 mod grid;
+mod limits;
 mod ranges;
 mod regimens;
 mod results;
 mod roster;
+mod separated;
 mod sheet;
 mod workbook;
 
@@ -18,15 +20,13 @@ pub use codes::codes;
 pub use date::moment;
 pub use encoding::{decode, utf16_without_mark};
 pub use grid::is_workbook;
+pub use limits::LARGEST_FILE;
 pub use ranges::{JCCLS, ranges};
 pub use regimens::regimens;
 pub use results::results;
 pub use roster::roster;
 
 use crate::text::Mistake;
-
-/// In bytes. It is many times NCI's workbook, and about a million results as CSV.
-pub const LARGEST_FILE: u64 = 64 << 20;
 
 /// A file's name and content.
 #[derive(Clone, Copy)]

@@ -80,7 +80,7 @@ pub fn read_any(
     let layout_of = |cells: &[Cell]| layouts.iter().find(|columns| is_header(columns, cells));
     let grids = match grid::grids(file, |cells| layout_of(cells).is_some()) {
         Ok(grids) => grids.found,
-        Err(cause) => return remarks.mistakes.push(Mistake::new(file.name, cause)),
+        Err(mistake) => return remarks.mistakes.push(mistake),
     };
     let mut found = layouts.iter().flat_map(|columns| grids.iter().map(move |grid| (grid, columns)));
     let Some((grid, columns)) = found.find(|(grid, columns)| is_header(columns, &grid.header.1)) else {

@@ -49,4 +49,5 @@ mod validator;
 mod version_4;
 mod walkthroughs;
 mod watches;
+mod workbooks;
 mod xml;

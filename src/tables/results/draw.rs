@@ -10,12 +10,38 @@ use super::{Layout, Table};
 use crate::ctcae::{Rules, Specimen};
 use crate::tables::cell::Cell;
 use crate::tables::grid::{Grid, Source};
+use crate::tables::limits::{Excess, RepeatedText};
 use crate::text::{fold, is_blank};
 
 impl Table<'_, '_> {
     pub(super) fn observations(&self, cells: &[Cell], time: &str, mut each: impl FnMut(Value)) {
+        let draw = self.draw(cells, time);
+        let Layout::TestAColumn(tests) = &self.layout else { return each(self.of_row(cells, draw)) };
+        for (test, value) in wide::values(tests, cells).filter(|(test, _)| self.is_read(test)) {
+            each(self.of_column(test, cells, Cells { value, ..draw.clone() }));
+        }
+    }
+
+    /// A row's own cells go into each of its results, and a column's heading into each under it.
+    pub(super) fn count_repeated_text(&self, repeated: &mut RepeatedText) -> Result<(), Excess> {
+        let Layout::TestAColumn(tests) = &self.layout else {
+            let specimen = self.columns.position(Field::Value).and_then(|at| self.other_specimen_over(at));
+            return self.rows.iter().try_for_each(|_| repeated.add(specimen));
+        };
+        for (_, cells) in self.rows {
+            let Cells { patient, comment, status, specimen, category, specimen_id, .. } = self.draw(cells, "");
+            for (test, _) in wide::values(tests, cells).filter(|(test, _)| self.is_read(test)) {
+                repeated.add([patient, comment, status, specimen, category, specimen_id])?;
+                repeated.add(test.texts().chain(self.other_specimen_over(test.position)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What holds for all the results of a row.
+    fn draw<'c>(&self, cells: &'c [Cell], time: &'c str) -> Cells<'c> {
         let get = |field| self.columns.get(field, cells);
-        let draw = Cells {
+        Cells {
             patient: get(Field::Patient),
             time,
             comment: get(Field::Comment),
@@ -24,10 +50,6 @@ impl Table<'_, '_> {
             category: if is_blank(get(Field::Specimen)) { specimen_of_category(get(Field::Category)) } else { "" },
             specimen_id: get(Field::SpecimenId),
             ..Cells::default()
-        };
-        let Layout::TestAColumn(tests) = &self.layout else { return each(self.of_row(cells, draw)) };
-        for (test, value) in wide::values(tests, cells).filter(|(test, _)| self.is_read(test)) {
-            each(self.of_column(test, cells, Cells { value, ..draw.clone() }));
         }
     }
 

@@ -19,6 +19,7 @@ use super::File;
 use super::cell::{Cell, Line, is_rounded};
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
+use super::limits::RepeatedText;
 use crate::intake::{Header, Intake, Origin, Record, Sex};
 use crate::text::{Mistake, counted, excerpt, is_blank, nfkc};
 
@@ -34,17 +35,20 @@ pub fn results<'r>(
             && (columns.has_test_and_value()
                 || test_columns(cells, &columns, intake).iter().any(|test| test.known != Known::Not))
     };
-    let grids = grid::grids(file, is_header).map_err(|cause| Mistake::new(file.name, cause))?;
+    let grids = grid::grids(file, is_header)?;
     let unread = |sheet: &String| {
         format!("{}: the sheet `{}` has no table of results, and is not read", file.name, excerpt(sheet))
     };
     let mut notes: Vec<_> = grids.other_sheets.iter().map(unread).collect();
+    let mut repeated = RepeatedText::default();
     for grid in &grids.found {
         let name = match &grid.source {
-            Source::Sheet(sheet) if grids.found.len() > 1 => format!("{}[{sheet}]", file.name),
+            Source::Sheet(sheet) if grids.found.len() > 1 => format!("{}[{}]", file.name, excerpt(sheet)),
             _ => file.name.to_owned(),
         };
-        notes.extend(Table::new(&name, grid, intake)?.read(sink)?);
+        let table = Table::new(&name, grid, intake)?;
+        table.count_repeated_text(&mut repeated).map_err(|excess| Mistake::new(&name, excess))?;
+        notes.extend(table.read(sink)?);
     }
     Ok((!grids.found.is_empty()).then_some(notes))
 }

@@ -20,7 +20,7 @@ pub struct TestColumn {
     /// The columns that have its unit, limits or flag, as `ALT ULN` does.
     companions: Vec<(Field, usize)>,
     /// What the rows under the header say of it, each field once.
-    pub legend: Vec<(Field, Cell)>,
+    legend: Vec<(Field, Cell)>,
 }
 
 /// A column for each heading that has no other use, but for those that go with another test's.
@@ -68,6 +68,11 @@ impl TestColumn {
     /// Its own, and its companions'.
     pub fn positions(&self) -> impl Iterator<Item = usize> {
         self.companions.iter().map(|(_, at)| *at).chain([self.position])
+    }
+
+    /// What its heading and the rows under that say.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        [self.test.as_str(), self.unit.as_str()].into_iter().chain(self.legend.iter().map(|(_, cell)| cell.as_str()))
     }
 
     /// By a column beside it, else by a row under the header. Empty where neither says.

@@ -3,6 +3,7 @@ pub mod program;
 pub mod scenario;
 pub mod server;
 pub mod treatment;
+pub mod workbook;
 
 use std::path::PathBuf;
 use std::sync::OnceLock;
