@@ -10,6 +10,9 @@ use crate::ctcae::{Unreadable, number};
 use crate::intake::{Moment, Zone};
 use crate::text::{Mistake, excerpt, is_blank, nfkc};
 
+/// Each is held and shown, and a table with more is likely the wrong one.
+const MOST_MISTAKES: usize = 1000;
+
 /// A column: its name, and a test of a heading that has only lower-case letters and digits left.
 pub struct Column {
     pub name: &'static str,
@@ -117,7 +120,12 @@ fn read_rows(
     let rows = grid.rows.iter().filter(|(_, cells)| !cells[0].starts_with('#') && !is_header(columns, cells));
     let cells_at = |at: Option<usize>| rows.clone().filter_map(move |(_, cells)| cells.get(at?).map(Cell::as_str));
     let orders: Vec<_> = positions.iter().map(|at| Order::of(cells_at(*at))).collect();
+    let earlier_mistakes = remarks.mistakes.len();
     for (line, cells) in rows {
+        if remarks.mistakes.len() - earlier_mistakes == MOST_MISTAKES {
+            let cause = format!("after {MOST_MISTAKES} mistakes, the rows from here on are not checked");
+            return remarks.mistakes.push(Mistake::new(place(line), cause));
+        }
         let row = Row {
             line: *line,
             columns,

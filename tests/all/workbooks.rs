@@ -156,3 +156,13 @@ fn a_long_cell_counts_for_each_result_that_it_holds_for() {
     let rows = "a,2026-01-15,Glucose,20\n".repeat(513);
     assert_refused(format!("Urine {long}\npatient,date,test,value\n{rows}"), cause);
 }
+
+#[test]
+fn a_thousand_mistakes_of_a_table_are_listed_and_no_more() {
+    let folder = Folder::new();
+    folder.write("in.csv", HEADER);
+    folder.write("roster.csv", format!("patient,start\n{}", "a,never\n".repeat(2000)));
+    let output = folder.run("grade in.csv --roster roster.csv");
+    assert!(!output.ok && output.err.contains("roster.csv:1002: after 1000 mistakes"));
+    assert_eq!(output.err.matches("is not a date").count(), 1000);
+}
