@@ -17,3 +17,8 @@ pub fn tidy(cell: &str) -> Cell {
 pub fn is_rounded(cell: &str) -> bool {
     cell.to_uppercase().contains("E+")
 }
+
+/// Whether it is what Excel shows for a formula that failed.
+pub fn is_failed_formula(cell: &str) -> bool {
+    ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"].contains(&cell)
+}

@@ -1,4 +1,4 @@
-use super::cell::is_rounded;
+use super::cell::{is_failed_formula, is_rounded};
 use super::sheet::{self, Column, Row};
 use super::{File, Remarks};
 use crate::assess::{Line, Listed, Roster};
@@ -48,6 +48,7 @@ pub fn roster(file: File, zone: &Zone, system: &str, remarks: &mut Remarks) -> R
 fn number(cell: &str, system: &str) -> Result<RecordNumber, String> {
     match RecordNumber::parse(cell, system) {
         number if number.value.is_empty() => Err("has no number after its system".to_owned()),
+        _ if is_failed_formula(cell) => Err("is a formula that failed".to_owned()),
         number if is_rounded(&number.value) => Err(ROUNDED.to_owned()),
         number => Ok(number),
     }

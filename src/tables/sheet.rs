@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::cell::Cell;
+use super::cell::{Cell, is_failed_formula};
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
 use super::{File, Remarks};
@@ -117,7 +117,8 @@ fn read_rows(
     remarks
         .notes
         .extend(unused.map(|(_, heading)| format!("{}: the column `{}` is not used", place(line), excerpt(heading))));
-    let rows = grid.rows.iter().filter(|(_, cells)| !cells[0].starts_with('#') && !is_header(columns, cells));
+    let is_comment = |first: &str| first.starts_with('#') && !is_failed_formula(first);
+    let rows = grid.rows.iter().filter(|(_, cells)| !is_comment(&cells[0]) && !is_header(columns, cells));
     let cells_at = |at: Option<usize>| rows.clone().filter_map(move |(_, cells)| cells.get(at?).map(Cell::as_str));
     let orders: Vec<_> = positions.iter().map(|at| Order::of(cells_at(*at))).collect();
     let earlier_mistakes = remarks.mistakes.len();

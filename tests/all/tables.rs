@@ -470,3 +470,14 @@ fn a_specimen_is_told_by_its_column_by_a_heading_over_the_tests_or_by_the_sheet(
     assert_eq!([worst(&sheet("CSF")), worst(&sheet("Labs"))].concat(), ["2 unmapped-code", "2 Hypoglycemia 4"]);
     assert!(sheet("尿検査").err.contains("not of blood: `Glucose (mg/dL)`"));
 }
+
+#[test]
+fn a_row_of_a_sites_table_that_begins_with_a_failed_formula_is_no_comment() {
+    let folder = Folder::new();
+    folder.write("in.csv", "patient,date,PLT (10*9/L)\na,2026-01-15,20");
+    for key in ["patient", "identifier"] {
+        folder.write("roster.csv", format!("{key},start\n# a comment\n#N/A,2026-01-05"));
+        let message = folder.run("grade in.csv --roster roster.csv").message();
+        assert!(message.contains(&format!("roster.csv:3: {key} `#N/A`")), "{message}");
+    }
+}
