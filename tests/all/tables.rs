@@ -481,3 +481,9 @@ fn a_row_of_a_sites_table_that_begins_with_a_failed_formula_is_no_comment() {
         assert!(message.contains(&format!("roster.csv:3: {key} `#N/A`")), "{message}");
     }
 }
+
+#[test]
+fn rows_whose_patient_is_a_failed_formula_are_not_one_patients() {
+    let rows = "patient,date,PLT (10*9/L)\n#N/A,2026-01-15,20\n#N/A,2026-01-16,200\na,2026-01-15,20";
+    assert_eq!(csv(rows), ["2 malformed", "3 malformed", "4 Platelet 4"]);
+}

@@ -16,7 +16,7 @@ use serde_json::{Value, json};
 use wide::{Known, TestColumn, test_columns};
 
 use super::File;
-use super::cell::{Cell, Line, is_rounded};
+use super::cell::{Cell, Line, is_failed_formula, is_rounded};
 use super::date::{self, Order};
 use super::grid::{self, Grid, Source};
 use super::limits::RepeatedText;
@@ -183,8 +183,13 @@ impl<'t, 'r> Table<'t, 'r> {
         if self.width.is_some_and(|width| cells.len() > width) {
             return Some("the row has more cells than the header; a comma in a number needs quotes");
         }
-        is_rounded(self.columns.get(Field::Patient, cells))
-            .then_some("the patient's number was rounded by Excel; format the column as text, and export it again")
+        match self.columns.get(Field::Patient, cells) {
+            patient if is_rounded(patient) => {
+                Some("the patient's number was rounded by Excel; format the column as text, and export it again")
+            }
+            patient if is_failed_formula(patient) => Some("the patient is a formula that failed"),
+            _ => None,
+        }
     }
 
     fn has_a_result(&self, cells: &[Cell]) -> bool {
