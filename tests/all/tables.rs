@@ -487,3 +487,10 @@ fn rows_whose_patient_is_a_failed_formula_are_not_one_patients() {
     let rows = "patient,date,PLT (10*9/L)\n#N/A,2026-01-15,20\n#N/A,2026-01-16,200\na,2026-01-15,20";
     assert_eq!(csv(rows), ["2 malformed", "3 malformed", "4 Platelet 4"]);
 }
+
+#[test]
+fn a_first_patient_whose_name_is_also_a_heading_keeps_their_results() {
+    for patient in ["HL", "Low"] {
+        assert_eq!(csv(&format!("patient,date,PLT (10*9/L)\n{patient},2026-01-15,20")), ["2 Platelet 4"]);
+    }
+}

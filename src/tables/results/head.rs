@@ -52,5 +52,7 @@ impl<'t> Head<'t> {
 
 fn legend_field(cells: &[Cell], columns: &Columns) -> Option<Field> {
     let named = [Field::Patient, Field::Date].into_iter().find_map(|field| Field::headed(columns.get(field, cells)));
-    named.filter(|field| OF_ONE_TEST.contains(field))
+    // A patient may be called Low, or have the initials HL, but then the row has a year.
+    let has_year = |field| columns.get(field, cells).chars().filter(|letter| letter.is_numeric()).count() >= 4;
+    named.filter(|field| OF_ONE_TEST.contains(field) && !has_year(Field::Date) && !has_year(Field::Time))
 }
