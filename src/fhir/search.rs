@@ -72,7 +72,7 @@ struct Page {
     found: Vec<Found>,
     /// In a history: what was deleted.
     deleted: Vec<String>,
-    /// In a history: whether any entry is from this time on.
+    /// In a history: the time of its newest entry. One that does not say counts as the newest there can be.
     latest: Option<Timestamp>,
     next: Option<Url>,
 }
@@ -82,9 +82,11 @@ pub struct Scan<'c> {
     client: &'c Client,
     query: Query,
     next: Option<Url>,
-    /// The query as it was when we first had to follow a link, and what had been seen by the end of the last pass.
+    /// The query as it was when we first had to follow a link.
     restart: Option<Query>,
+    /// What `latest` was at the end of the last pass; None during the first.
     horizon: Option<Option<Timestamp>>,
+    /// This pass has found something that an earlier one should have, or is the first and has found anything.
     missed: bool,
     passes: u8,
     visited: HashSet<u64>,
