@@ -57,6 +57,18 @@ impl Input {
         }
     }
 
+    /// The results that have a number and one of these codes.
+    pub fn only(&self, codes: &[&str]) -> Self {
+        let has_code = |line: &str| codes.iter().any(|code| line.contains(&format!(r#""code":"{code}""#)));
+        let lines = self.lines.iter().filter(|line| has_code(line) && line.contains("valueQuantity"));
+        Self { lines: lines.cloned().collect(), roster: self.roster.clone() }
+    }
+
+    /// The first so many.
+    pub fn first(&self, count: usize) -> Self {
+        Self { lines: self.lines[..count].to_vec(), roster: self.roster.clone() }
+    }
+
     /// So many Observations: the input over and over, each time with new ids, and new patients unless `one_patient`.
     pub fn lines(&self, count: usize, one_patient: bool) -> impl Iterator<Item = String> {
         let copies = (0..).flat_map(|copy| self.lines.iter().map(move |line| (copy, line)));

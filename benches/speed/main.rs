@@ -1,9 +1,11 @@
 //! Measures the program from outside, on Linux: `cargo bench --bench speed [-- SCENARIO...]`.
 //!
 //! `TOXGRADE_BENCH_INPUT` may name a folder with an `Observation.ndjson.gz` and a `roster.csv` to copy from;
-//! otherwise the results are generated. `docs/performance.md` has the figures.
+//! otherwise the results are generated. `TOXGRADE_BENCH_BEFORE` may name another build of the program, to set beside
+//! this one. `docs/performance.md` has the figures.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::print_stdout, clippy::float_arithmetic)]
 
+mod growth;
 mod input;
 mod offline;
 mod review;
@@ -12,18 +14,24 @@ mod service;
 #[path = "../../tests/all/support/mod.rs"]
 mod support;
 mod usage;
+mod workbook;
 
 type Scenario = fn(&input::Input);
 
-const SCENARIOS: [(&str, Scenario); 10] = [
+const SCENARIOS: [(&str, Scenario); 15] = [
     ("one", offline::one),
     ("million", offline::million),
+    ("gradable", offline::gradable),
+    ("unlike", offline::unlike),
     ("scaling", offline::scaling),
+    ("growth", growth::shapes),
+    ("workbook", workbook::refusals),
     ("load", service::first_load),
     ("live", service::live),
     ("history", service::long_history),
     ("worklist", review::worklist),
     ("sekmet", service::first_load_on_sekmet),
+    ("hapi", service::first_load_on_hapi),
     ("postgres", service::replicas),
     ("idle", service::idle),
 ];

@@ -74,14 +74,33 @@ pub fn first_load(input: &Input) {
 }
 
 pub fn first_load_on_sekmet(input: &Input) {
-    let (server, folder) = (Server::sekmet(""), input.folder(5000));
-    let roster = folder.read("roster.csv");
-    let patients = roster.lines().filter_map(|row| Some(row.strip_prefix("Patient/")?.split_once(',')?.0));
+    first_load_on(&Server::sekmet(""), &input.first(5000), 5000);
+}
+
+pub fn first_load_on_hapi(input: &Input) {
+    first_load_on(&Server::optimised_hapi(), &input.first(7500), 7500);
+}
+
+/// The server has two sets of patients with so many results each. Loading the first warms it up.
+fn first_load_on(server: &Server, input: &Input, count: usize) {
+    let roster = input.folder(2 * count).read("roster.csv");
+    let (header, rows) = roster.split_once('\n').unwrap();
+    let patients = rows.lines().filter_map(|row| Some(row.strip_prefix("Patient/")?.split_once(',')?.0));
     server.put_patients(&patients.collect::<Vec<_>>());
-    input.put(&server, 5000, false);
-    let before = cpu_of(server.process.0.id());
-    let used = measure(&mut command(&folder, &server, "sync --roster roster.csv"));
-    println!("  5000 Observations: {used}; the server {:.2} s CPU", cpu_of(server.process.0.id()) - before);
+    input.put(server, 2 * count, false);
+    // A poll goes back over the last moments, and would bring the results a second time.
+    std::thread::sleep(Duration::from_secs(2));
+    server.put(&platelets("200").without("subject"));
+    for (set, state) in [("Patient/0-", "cold"), ("Patient/1-", "warm")] {
+        let (folder, own) = (Folder::new(), rows.lines().filter(|row| row.starts_with(set)));
+        folder.write("roster.csv", [header].into_iter().chain(own).collect::<Vec<_>>().join("\n"));
+        let mut sync = command(&folder, server, "sync --roster roster.csv");
+        folder.write("config.toml", folder.read("config.toml") + "[service]\noverlap = \"1s\"\n");
+        let before = cpu_of(server.process.0.id());
+        let (used, theirs) = (measure(&mut sync), cpu_of(server.process.0.id()) - before);
+        let share = 100.0 * used.cpu / theirs;
+        println!("  {count} Observations, {state}: {used}; the server {theirs:.2} s CPU; ours is {share:.1}% of that");
+    }
 }
 
 /// Sends one result for each patient, at a steady rate, and waits for the service to finish.

@@ -60,6 +60,11 @@ impl Server {
         Self::start("hapi", "/fhir", version)
     }
 
+    #[allow(dead_code, reason = "it is for the benchmark")]
+    pub fn optimised_hapi() -> Self {
+        Self::start("optimised-hapi", "/fhir", "R4")
+    }
+
     pub fn medplum(points_a_minute: u32) -> Self {
         Self::start("medplum", "/fhir/R4", &points_a_minute.to_string())
     }
