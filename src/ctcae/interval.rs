@@ -210,7 +210,24 @@ impl TryFrom<String> for Interval {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    fn decimal() -> impl Strategy<Value = Decimal> {
+        let mantissa = prop_oneof![-200_i128..200, Decimal::MIN.mantissa()..=Decimal::MAX.mantissa()];
+        let scale = prop_oneof![0_u32..3, 0..=Decimal::MAX_SCALE];
+        (mantissa, scale).prop_map(|(mantissa, scale)| Decimal::from_i128_with_scale(mantissa, scale))
+    }
+
+    proptest! {
+        #[test]
+        fn numbers_compare_as_the_decimal_crate_has_them(a in decimal(), b in decimal()) {
+            for other in [b, a.normalize(), Decimal::MIN, Decimal::MAX] {
+                prop_assert_eq!(compare(a, other), a.cmp(&other));
+            }
+        }
+    }
 
     #[test]
     fn an_open_bound_excludes_its_number() {

@@ -261,3 +261,41 @@ async fn under_care_a_return_after_a_rejected_event_is_an_event_of_its_own() {
     rig.reread().await;
     assert_eq!(rig.events(), ["4 entered-in-error", "3 recovering"]);
 }
+
+/// A result at each of these hours ago, with these values in turn.
+fn put_swings(rig: &Rig, hours: std::ops::Range<i64>, values: [u32; 2]) {
+    hours.for_each(|hour| rig.put(platelets(&format!("h{hour}"), values[hour as usize % 2], hour)));
+}
+
+#[tokio::test]
+async fn a_long_events_count_of_steps_is_ours_and_what_was_typed_beside_it_stays() {
+    let rig = Rig::new().await;
+    put_swings(&rig, 10..96, [60, 100]);
+    rig.sync().await;
+    rig.edit(|event| *event = event.to_string().replace("Proposed by", "Seen today. Proposed by").parse().unwrap());
+    put_swings(&rig, 5..10, [60, 100]);
+    rig.sync().await;
+    let text = rig.event().to_string();
+    assert_eq!(["left out here", "Seen today."].map(|words| text.matches(words).count()), [1, 1], "{text}");
+    assert_eq!(rig.events().len(), 1);
+}
+
+#[tokio::test]
+async fn a_long_event_that_was_rejected_covers_the_returns_that_it_left_out_and_no_later_one() {
+    let mut rig = Rig::new().await;
+    rig.site = site_with(&crate::site::Settings {
+        roster: Some("roster".into()),
+        policy: crate::ctcae::Policy::Care,
+        ..Default::default()
+    });
+    put_swings(&rig, 10..96, [200, 60]);
+    rig.sync().await;
+    rig.edit(|event| {
+        event["modifierExtension"] = json!([{"url": format!("{GUIDE}/status"), "valueCode": "entered-in-error"}]);
+    });
+    rig.reread().await;
+    assert_eq!(rig.events().len(), 1);
+    rig.put(platelets("again", 60, 2));
+    rig.sync().await;
+    assert_eq!(rig.events().len(), 2);
+}
