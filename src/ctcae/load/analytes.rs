@@ -5,7 +5,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rust_decimal::Decimal;
 
-use super::format::{AnalyteEntry, Mappings, PairEntry};
+use super::format::{AnalyteEntry, PairEntry};
+use super::overlay::Mappings;
 use super::percentiles;
 use crate::ctcae::analyte::Correction;
 use crate::ctcae::spelling::Grammar;

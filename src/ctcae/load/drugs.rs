@@ -2,7 +2,8 @@
 
 use jiff::SignedDuration;
 
-use super::format::{Mappings, Threshold};
+use super::format::Threshold;
+use super::overlay::Mappings;
 use crate::ctcae::drug::{DrugClass, ListedDrug, drug_code, is_among};
 use crate::ctcae::{Classes, Drug, Drugs, Rules, Term, Thresholds};
 use crate::text::{Label, Mistake, is_key, nfkc};

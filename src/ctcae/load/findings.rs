@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::format::Mappings;
+use super::overlay::Mappings;
 use crate::ctcae::finding::Vocabulary;
 use crate::ctcae::{Finding, Grade, Grades, Interval, Rules, System, Target};
 use crate::text::{Label, Mistake, fold};

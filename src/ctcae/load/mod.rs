@@ -6,6 +6,7 @@ mod drugs;
 mod findings;
 mod format;
 mod names;
+mod overlay;
 mod percentiles;
 mod precedence;
 mod pro;
@@ -14,8 +15,9 @@ mod watches;
 
 use std::collections::BTreeMap;
 
-use format::{Mappings, PolicyEntry};
+use format::PolicyEntry;
 use jiff::SignedDuration;
+use overlay::Mappings;
 
 use super::{Grade, Policy, PolicySettings, Rules, System, Target, Version};
 use crate::text::{Label, Mistake, digest};

@@ -1,7 +1,7 @@
 //! Builds the names by which tests are known.
 
 use super::analytes::{implied, pair};
-use super::format::Mappings;
+use super::overlay::Mappings;
 use crate::ctcae::{Name, Rules, Target};
 use crate::text::Mistake;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use super::format::Mappings;
+use super::overlay::Mappings;
 use crate::ctcae::percentile::{ColumnStarts, PercentileRow, PercentileTable, Percentiles};
 
 #[derive(Deserialize)]

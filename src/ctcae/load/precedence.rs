@@ -1,6 +1,7 @@
 //! A site's own terms and findings take the place of built-in ones that are not common.
 
-use super::format::{Mappings, TermEntry};
+use super::format::TermEntry;
+use super::overlay::Mappings;
 
 impl Mappings {
     /// Whether a term's key, codes and names go to any term of the site's that claims them.

@@ -1,6 +1,6 @@
 //! Builds the watches, and the doubts about a specimen.
 
-use super::format::Mappings;
+use super::overlay::Mappings;
 use crate::ctcae::parse::{Names, pairs};
 use crate::ctcae::remarks::plain;
 use crate::ctcae::{Criterion, Direction, Doubt, Doubts, Grade, Rules, Watch};
