@@ -144,6 +144,7 @@ impl Site {
             &format!("{codes:?} {ranges:?} {regimens:?} {:?} {:?}", settings.time_zone, settings.lang),
         ]);
         Ok(Self {
+            notes: [remarks.notes, rules.notes.clone()].concat(),
             rules,
             codes,
             ranges,
@@ -153,7 +154,6 @@ impl Site {
             zone,
             lang: settings.lang,
             digest,
-            notes: remarks.notes,
         })
     }
 

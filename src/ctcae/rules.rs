@@ -203,6 +203,8 @@ pub struct Rules {
     pub version: Version,
     /// Changes with any of the mappings.
     pub digest: String,
+    /// What a site's files have changed that it may not have meant to.
+    pub notes: Vec<String>,
     pub policy: PolicySettings,
     pub analytes: Vec<Arc<Analyte>>,
     pub findings: Vec<Arc<Finding>>,

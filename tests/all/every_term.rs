@@ -221,6 +221,12 @@ fn a_sites_finding_may_have_the_key_of_one_of_ours() {
     let site = "[finding]\nvasopressors = { en = \"On them\" }\nanalgesics = { en = \"Step\", range = \"0 - 3\" }";
     let grader = grader_with(Version::V5, |builder, folder| builder.mappings(folder.write("site.toml", site))).unwrap();
     assert_eq!(row_by(&grader, "", &[report("sepsis").findings("life-threatening")]).grade, Some(4));
+
+    let folder = Folder::new();
+    folder.write("site.toml", site);
+    let shown = folder.run("terms --mappings site.toml").succeeded();
+    assert!(shown.err.contains("site.toml:3: `analgesics` is another kind of finding"), "{}", shown.err);
+    assert!(!shown.err.contains("vasopressors"), "{}", shown.err);
 }
 
 #[test]

@@ -48,10 +48,7 @@ fn implications(mappings: &Mappings) -> Result<Vec<(usize, usize)>, Mistake> {
         for cause in &entry.implied_by {
             pairs.push((other(cause, "imply")?, index));
         }
-        let is_now_a_number = |effect: &&String| {
-            !entry.from_site && mappings.findings.get(*effect).is_some_and(|one| one.from_site && one.range.is_some())
-        };
-        for effect in entry.implies.iter().filter(|effect| !is_now_a_number(effect)) {
+        for effect in &entry.implies {
             pairs.push((index, other(effect, "follow from")?));
         }
     }

@@ -58,6 +58,7 @@ impl Rules {
             policy: settings(policy, &mappings.policy),
             vocabulary: findings::vocabulary(&mappings),
             drugs: drugs::drugs(&mappings)?,
+            notes: mappings.notes.clone(),
             ..Self::default()
         };
         rules.add_findings(&mappings)?;

@@ -36,6 +36,7 @@ pub struct Mappings {
     pub doubts: IndexMap<String, DoubtEntry>,
     pub remarks: Vec<Remarks>,
     pub pro_ctcae: ProEntry,
+    pub notes: Vec<String>,
 }
 
 impl Mappings {
@@ -81,8 +82,11 @@ impl Mappings {
             pair.place = place(key.span().start);
         }
         for (key, finding) in file.finding {
-            let place = place(key.span().start);
-            self.findings.insert(key.into_inner(), FindingEntry { place, from_site, ..finding });
+            let finding = FindingEntry { place: place(key.span().start), from_site, ..finding };
+            if from_site {
+                self.make_way_for_finding(key.get_ref(), &finding);
+            }
+            self.findings.insert(key.into_inner(), finding);
         }
         for (key, mut later) in file.group {
             self.groups.entry(key).or_default().take_from(&mut later);

@@ -1,7 +1,8 @@
 //! A site's own terms and findings take the place of built-in ones that are not common.
 
-use super::format::TermEntry;
+use super::format::{FindingEntry, TermEntry};
 use super::overlay::Mappings;
+use crate::ctcae::parse::{JUDGED, alternatives};
 
 impl Mappings {
     /// Whether a term's key, codes and names go to any term of the site's that claims them.
@@ -13,11 +14,29 @@ impl Mappings {
         self.policy.terms.common.iter().any(|common| common == key)
     }
 
-    /// Whether a rare term's built-in criterion names a finding that the site has made something else, such as a
-    /// yes or no where ours is a number. An assigned grade still reaches it.
-    pub fn has_lost_a_finding(&self, key: &str, term: &TermEntry, criterion: &str) -> bool {
-        let is_the_sites = |word: &str| self.findings.get(word).is_some_and(|finding| finding.from_site);
-        !term.local && !self.is_common(key) && criterion.split(' ').any(is_the_sites)
+    /// Where a site's finding is a number and ours of that key is yes or no, or the reverse, what went by ours cannot go
+    /// by it. A rare term's criterion is then left to a clinician's judgement, and a note says so.
+    pub(super) fn make_way_for_finding(&mut self, key: &str, own: &FindingEntry) {
+        if self.findings.get(key).is_none_or(|ours| ours.range.is_some() == own.range.is_some()) {
+            return;
+        }
+        for finding in self.findings.values_mut().filter(|finding| !finding.from_site) {
+            finding.implies.retain(|other| other != key);
+        }
+        let common = &self.policy.terms.common;
+        let names_it = |criterion: &str| criterion.split(' ').any(|word| word == key);
+        for (name, term) in self.terms.iter_mut().filter(|(name, term)| !term.local && !common.contains(name)) {
+            let criteria = term.grade.values_mut().chain(term.ceiling.values_mut());
+            let entries = criteria.flat_map(|criteria| criteria.texts.iter_mut().flatten());
+            for entry in entries.filter(|entry| names_it(entry)) {
+                self.notes.push(format!(
+                    "{}: `{key}` is another kind of finding than the built-in one, so \"{entry}\" of {name} needs an assigned grade",
+                    own.place
+                ));
+                let left = alternatives(entry).map(|criterion| if names_it(criterion) { JUDGED } else { criterion });
+                *entry = left.collect::<Vec<_>>().join(" or ");
+            }
+        }
     }
 
     /// Empties the terms that have the key or the MedDRA code of one that the site defines in full.

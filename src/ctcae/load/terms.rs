@@ -133,7 +133,7 @@ impl Rules {
             meddra: entry.meddra.map(|code| code.to_string()).or(listed.map(|listed| listed.meddra.clone())),
             class: class.transpose()?,
             grades,
-            criteria: self.criteria(key, entry, mappings)?,
+            criteria: self.criteria(key, entry)?,
             written: written.collect(),
             is_common: entry.local || mappings.is_common(key),
             has_official_ja: false,
@@ -152,7 +152,7 @@ impl Rules {
         })
     }
 
-    fn criteria(&self, key: &str, entry: &TermEntry, mappings: &Mappings) -> Result<Vec<Criterion>, Mistake> {
+    fn criteria(&self, key: &str, entry: &TermEntry) -> Result<Vec<Criterion>, Mistake> {
         let measure = entry.measure.as_ref().map(|measure| {
             let analyte = self.analytes.iter().find(|analyte| analyte.key() == measure);
             analyte.ok_or_else(|| Mistake::new(&entry.place, format!("term {key}: `{measure}` is not an analyte")))
@@ -165,10 +165,7 @@ impl Rules {
                 let alternatives = criteria.texts.iter().flatten().flat_map(|text| alternatives(text));
                 for text in alternatives.filter(|text| *text != JUDGED) {
                     let mistake = |cause| Mistake::new(&criteria.place, format!("term {key}: in \"{text}\": {cause}"));
-                    match Criterion::parse(text, grade.0, ceiling_only, &names) {
-                        Err(_) if mappings.has_lost_a_finding(key, entry, text) => {}
-                        parsed => all.push(parsed.map_err(mistake)?),
-                    }
+                    all.push(Criterion::parse(text, grade.0, ceiling_only, &names).map_err(mistake)?);
                 }
             }
         }
