@@ -100,14 +100,23 @@ impl Moment {
         self.offset.to_datetime(self.instant()).date()
     }
 
+    /// Days since 1970 on its own clock, which is far quicker to find than its date.
+    fn day_number(self) -> i64 {
+        (self.microsecond.div_euclid(1_000_000) + i64::from(self.offset.seconds())).div_euclid(24 * 3600)
+    }
+
     /// Whether it is at or before a limit, which covers its whole day if it is a date.
     pub fn is_by(self, limit: Self) -> bool {
-        if limit.whole_day { self.day() <= limit.day() } else { self.microsecond <= limit.microsecond }
+        if limit.whole_day { self.day_number() <= limit.day_number() } else { self.microsecond <= limit.microsecond }
     }
 
     /// Whether it is surely before a limit. Where either is a date, one day is not before itself.
     pub fn is_before(self, limit: Self) -> bool {
-        if self.whole_day || limit.whole_day { self.day() < limit.day() } else { self.microsecond < limit.microsecond }
+        if self.whole_day || limit.whole_day {
+            self.day_number() < limit.day_number()
+        } else {
+            self.microsecond < limit.microsecond
+        }
     }
 
     pub fn microsecond(self) -> i64 {
