@@ -15,6 +15,9 @@ use crate::ctcae::{Case, Grade, Grades, History, Nature, Purpose, Reading, Rules
 use crate::intake::{Evidence, Item, Moment};
 use crate::memo::Memo;
 
+/// What became of a measurement.
+pub type Sampled<'a> = Result<Rc<Sample<'a>>, Unusable<'a>>;
+
 pub struct Course<'c, 'a> {
     pub rules: &'a Rules,
     pub patient: &'c Patient,
@@ -23,7 +26,7 @@ pub struct Course<'c, 'a> {
     pub evidence: &'c [&'a Evidence<'a>],
     pub sampler: Sampler<'a>,
     /// One for each measurement, in order. A reading's `source` is its place here.
-    pub samples: Vec<Result<Rc<Sample<'a>>, Unusable<'a>>>,
+    pub samples: Vec<Sampled<'a>>,
     pub history: History<'a>,
     pub reports: Reports<'a>,
     pub sittings: Sittings<'a>,

@@ -12,9 +12,12 @@ use crate::nearest::{equal_to, nearest};
 pub fn history<'s, 'a: 's>(
     rules: &'a Rules,
     patient: &Patient,
-    samples: impl Iterator<Item = &'s Sample<'a>>,
+    samples: impl Iterator<Item = &'s Sample<'a>> + Clone,
 ) -> History<'a> {
     let mut history = History::new(rules.analytes.len(), patient.lines.len(), rules.policy.gap_hours);
+    let mut counts = vec![0; rules.analytes.len()];
+    samples.clone().for_each(|sample| counts[sample.reading.analyte.index] += 1);
+    history.series.iter_mut().zip(counts).for_each(|(series, count)| series.reserve_exact(count));
     for (sample, at) in samples.filter_map(|sample| Some((sample, sample.reading.at.and(sample.evidence.at)?))) {
         let reading = &sample.reading;
         history.series[reading.analyte.index].push(reading.clone());

@@ -13,7 +13,10 @@ use crate::nearest::nearest;
 impl<'a> Course<'_, 'a> {
     pub fn measured_row(&self, part: Part<'a>, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
         let line = self.line_of(sample);
-        let earlier = (0..line.unwrap_or_default()).filter(|_| term.criteria.iter().any(Criterion::goes_by_baseline));
+        let earlier = 0..line.unwrap_or_default();
+        if earlier.is_empty() || !term.criteria.iter().any(Criterion::goes_by_baseline) {
+            return self.row_in(line, part, sample, term);
+        }
         let in_earlier_lines = earlier.map(|line| self.row_in(Some(line), part, sample, term)).collect();
         Row { in_earlier_lines, ..self.row_in(line, part, sample, term) }
     }

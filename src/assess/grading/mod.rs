@@ -16,19 +16,19 @@ mod sittings;
 mod watched;
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 pub use course::Course;
+use course::Sampled;
 pub use dating::Dating;
 pub use limits::SiteRanges;
 pub use percentiles::is_childs_height;
 pub use row::{CROWD, GradedFrom, Hit, Measured, Row};
 use row::{Part, parts};
 pub use sample::Sample;
-use sample::Unusable;
 
 use crate::ctcae::{Analyte, Reason};
 use crate::intake::{About, Evidence, Item};
-use crate::memo::address;
 
 impl<'a> Course<'_, 'a> {
     /// The rows of the evidence from this place on. What comes before it only bears on them.
@@ -41,47 +41,46 @@ impl<'a> Course<'_, 'a> {
         let (before, wanted) = self.evidence.split_at(from);
         let is_measurement = |part: &Part| matches!(part.1, Item::Measurement(_));
         let mut samples = self.samples.iter().skip(parts(before).filter(is_measurement).count());
-        let (mut rows, mut of_item) = (Vec::<Row>::with_capacity(wanted.len() * 2), Vec::new());
-        // The place of each term's row, for a resource that carries several results.
-        let mut siblings = foldhash::HashMap::default();
-        for part in parts(wanted) {
-            let sample = if is_measurement(&part) { samples.next() } else { None };
-            if !is_wanted(part.0) {
-                continue;
-            }
-            self.add_rows(part, sample, &mut of_item);
-            let classes = self.patient.in_force.at(part.0.at);
-            of_item.iter_mut().for_each(|row| row.classes = classes);
-            if let Some(worst) = of_item.iter_mut().min_by_key(|row| Reverse(row.danger())) {
-                worst.hits = self.hits(worst, sample.map(|sample| sample.as_deref()));
-            }
-            for mut row in of_item.drain(..) {
-                self.add_reasons(&mut row);
-                // A patient's score stands beside a grade, and beside another symptom's of the same term.
-                let term = row.term.filter(|_| part.0.items.len() > 1 && row.scored().is_none());
-                match term.map(|term| *siblings.entry((address(part.0), term.index)).or_insert(rows.len())) {
-                    Some(sibling) if sibling < rows.len() => rows[sibling].merge(row),
-                    _ => rows.push(row),
+        let mut rows = Vec::<Row>::with_capacity(wanted.len() * 2);
+        for evidence in wanted {
+            let (first, is_wanted) = (rows.len(), is_wanted(evidence));
+            for item in evidence.items.iter() {
+                let sample = if matches!(item, Item::Measurement(_)) { samples.next() } else { None };
+                if is_wanted {
+                    self.add_item((evidence, item), sample, &mut rows);
                 }
+            }
+            if evidence.items.len() > 1 {
+                merge_by_term(&mut rows, first);
             }
         }
         rows
     }
 
-    fn add_rows(
-        &self,
-        part: Part<'a>,
-        sample: Option<&Result<std::rc::Rc<Sample<'a>>, Unusable<'a>>>,
-        rows: &mut Vec<Row<'a>>,
-    ) {
+    fn add_item(&self, part: Part<'a>, sample: Option<&Sampled<'a>>, rows: &mut Vec<Row<'a>>) {
+        let (first, classes) = (rows.len(), self.patient.in_force.at(part.0.at));
+        self.add_rows(part, sample, rows);
+        let own = &mut rows[first..];
+        own.iter_mut().for_each(|row| row.classes = classes);
+        if let Some(worst) = own.iter_mut().min_by_key(|row| Reverse(row.danger())) {
+            worst.hits = self.hits(worst, sample.map(|sample| sample.as_deref()));
+        }
+        own.iter_mut().for_each(|row| self.add_reasons(row));
+    }
+
+    fn add_rows(&self, part: Part<'a>, sample: Option<&Sampled<'a>>, rows: &mut Vec<Row<'a>>) {
+        let first = rows.len();
         let (reason, detail) = match (part.1, sample) {
             (Item::Report(report), _) => return rows.push(reported::row(part, report, self)),
             (Item::SelfReport(report), _) => return rows.push(self.scored_row(part, report)),
             (Item::Measurement(_), Some(Ok(sample))) => {
-                rows.extend(
-                    self.rules.terms_of(sample.reading.analyte).map(|term| self.measured_row(part, sample, term)),
-                );
-                return rows.extend(rows.is_empty().then(|| self.row_without_term(part, sample)));
+                for term in self.rules.terms_of(sample.reading.analyte) {
+                    rows.push(self.measured_row(part, sample, term));
+                }
+                if rows.len() == first {
+                    rows.push(self.row_without_term(part, sample));
+                }
+                return;
             }
             (Item::Measurement(_), Some(Err((reason, other)))) => (*reason, other.map_or("", Analyte::key)),
             (Item::Measurement(_), None) => (Reason::NoValue, ""),
@@ -96,7 +95,9 @@ impl<'a> Course<'_, 'a> {
                 rows.extend(self.rules.terms_of(self.rules.graded_as(analyte)).map(Some).map(ungraded))
             }
         }
-        rows.extend(rows.is_empty().then(|| ungraded(None)));
+        if rows.len() == first {
+            rows.push(ungraded(None));
+        }
     }
 
     /// Those that come from the evidence as a whole.
@@ -109,6 +110,19 @@ impl<'a> Course<'_, 'a> {
         }
         if !matches!(row.item, Item::Unmapped(_)) {
             row.reasons.add_if(self.dating.is_wrong(row.evidence), Reason::FutureDated);
+        }
+    }
+}
+
+/// Of one resource's rows, which are those from `first` on, leaves one for each term.
+fn merge_by_term(rows: &mut Vec<Row>, first: usize) {
+    let mut places = BTreeMap::new();
+    for row in rows.split_off(first) {
+        // A patient's score stands beside a grade, and beside another symptom's of the same term.
+        let term = row.term.filter(|_| row.scored().is_none());
+        match term.map(|term| *places.entry(term.index).or_insert(rows.len())) {
+            Some(place) if place < rows.len() => rows[place].merge(row),
+            _ => rows.push(row),
         }
     }
 }
