@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::assess::{Assessor, Chart, Charts, Regimens, Roster, SiteRanges};
 use crate::ctcae::{Policy, Rules, Source, Version};
-use crate::intake::{Intake, Merge, Origin, Record, SiteCodes, Zone};
+use crate::intake::{Intake, Merge, Origin, Record, Repeats, SiteCodes, Zone};
 use crate::resources::{Author, Destination};
 use crate::tables::{self, File, LARGEST_FILE, Remarks};
 use crate::text::{Lang, Mistake, digest, excerpt};
@@ -198,8 +198,10 @@ impl Site {
                 told_by: record.clone(),
             }));
         }
+        let (mut reader, mut records) = (Repeats::new(self.intake()), Vec::new());
         for (name, json) in resources {
-            self.intake().read(json, Origin { name, line: 1 }, |record| charts.add(record));
+            reader.read(json, Origin { name, line: 1 }, &mut records);
+            records.drain(..).for_each(|record| charts.add(record));
         }
         let own = charts.finish().into_iter().find(|chart| chart.patient.as_deref() == Some(patient));
         own.unwrap_or_else(|| Chart { patient: Some(patient.to_owned()), ..Chart::default() })

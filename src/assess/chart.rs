@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU64;
 
 use compact_str::CompactString;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::roster::{Roster, Unmatched};
 use super::treatment;
@@ -127,9 +127,12 @@ impl<'r> Charts<'r> {
         let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
             .into_iter()
             .map(|(patient, mut evidence)| {
-                keep_one_copy(&mut evidence);
+                if has_copies(&evidence) {
+                    keep_one_copy(&mut evidence);
+                }
+                evidence.shrink_to_fit();
                 apply_addenda(&mut evidence);
-                evidence.sort_by_key(|evidence| evidence.at.map(Moment::microsecond));
+                evidence.sort_by(|a, b| time(a).cmp(&time(b)).then_with(|| a.identity().cmp(&b.identity())));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
                 let supplies = self.supplies.remove(patient.as_str()).unwrap_or_default();
                 let (mentioned, doses): (_, Vec<_>) = treatment::doses(&supplies, &self.medications)
@@ -213,6 +216,15 @@ fn latest<'e>(all: impl Iterator<Item = &'e Revision> + Clone) -> Vec<Revision> 
     [by_number, unnumbered, all.max_by_key(|one| one.updated)].into_iter().flatten().cloned().collect()
 }
 
+fn time(evidence: &Evidence) -> Option<i64> {
+    evidence.at.map(Moment::microsecond)
+}
+
+/// Finding that there are none is quicker than sorting by identity.
+fn has_copies(evidence: &[Evidence]) -> bool {
+    evidence.iter().map(Evidence::identity).collect::<HashSet<_>>().len() < evidence.len()
+}
+
 /// Drops exact repeats, and sorts by identity. Where no revision tells two copies apart, a later status does;
 /// copies that nothing tells apart are all kept.
 fn keep_one_copy(evidence: &mut Vec<Evidence>) {
@@ -225,5 +237,4 @@ fn keep_one_copy(evidence: &mut Vec<Evidence>) {
         copies.sort_by_cached_key(Evidence::fingerprint);
     }
     evidence.dedup();
-    evidence.shrink_to_fit();
 }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, piece, text, too_large};
+use super::stream::{LARGEST_DOCUMENT, PIECE, Stream, lines, piece, text, too_large};
 use super::terminal;
 use crate::assess::{Assessor, Chart, Charts, Roster};
 use crate::intake::{Intake, Missed, Origin, Record, Repeats, is_ndjson};
@@ -206,7 +206,7 @@ fn read_fhir<'r>(intake: Intake<'r>, stream: Stream, name: &str, sink: &Sink<'_,
     numbered.par_bridge().try_for_each(|piece| {
         let (first, bytes) = piece?;
         let (mut reader, mut records) = lock(&idle).pop().unwrap_or_else(|| (Repeats::new(intake), Vec::new()));
-        for (line, json) in (first..).zip(text(bytes).lines()) {
+        for (line, json) in (first..).zip(lines(&text(bytes))) {
             reader.read(json, Origin { name, line }, &mut records);
         }
         sink.add(&mut records);

@@ -83,6 +83,13 @@ pub fn piece(reader: &mut impl BufRead) -> io::Result<Vec<u8>> {
     too_large(bytes.len(), "a line").map(|()| bytes)
 }
 
+/// As `str::lines`, which looks for the breaks several times more slowly.
+pub fn lines(text: &str) -> impl Iterator<Item = &str> {
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).map(|at| at + 1).chain([text.len()]);
+    let lines = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end)..end]));
+    lines.map(|line| line.trim_end_matches(['\n', '\r']))
+}
+
 /// A stray byte among UTF-8 must not cost the rest; where most are stray, it is Shift_JIS or Windows-1252.
 pub fn text(bytes: Vec<u8>) -> String {
     String::from_utf8(bytes).unwrap_or_else(|error| {

@@ -2,10 +2,13 @@
 
 use std::io;
 
+use compact_str::{CompactString, ToCompactString};
+
 use super::table::{Cell, Format, Table};
 use crate::assess::{Assessment, Episode, Outcome};
 use crate::ctcae::{Grade, Term};
 use crate::intake::Moment;
+use crate::memo::address;
 use crate::resources::Alert;
 use crate::text::Lang;
 
@@ -68,11 +71,16 @@ pub fn alerts(table: &mut Table, alerts: &[Alert]) -> io::Result<()> {
 pub fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
     // The results of one specimen share their time, and writing a time out is slow.
     let mut time = (None, String::new());
+    // And the rows of one result share its value.
+    let mut value = (None, CompactString::default());
     for row in &assessment.rows {
         if time.0 != row.evidence.at {
             time = (row.evidence.at, row.evidence.at.map(|at| at.to_string()).unwrap_or_default());
         }
-        let sample = row.measured().map(|measured| &measured.sample);
+        let sample = row.measured().map(|measured| &*measured.sample);
+        if let Some(sample) = sample.filter(|sample| value.0 != Some(address(*sample))) {
+            value = (Some(address(sample)), sample.value().to_compact_string());
+        }
         table.push(&[
             Cell::text(assessment.patient.reference.as_deref()),
             Cell::Joined(row.evidence.reference_in_parts()),
@@ -82,7 +90,7 @@ pub fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Re
             grade(row.grades.map(|grades| grades.grade)),
             grade(row.grades.map(|grades| grades.ceiling)),
             Cell::Reasons(row.reasons),
-            Cell::shown(sample.map(|sample| sample.value())),
+            Cell::text(sample.map(|_| value.1.as_str())),
             Cell::text(sample.map(|sample| sample.reading.unit.symbol.as_str())),
             Cell::text(row.decided_by()),
         ])?;

@@ -148,6 +148,7 @@ fn write_csv(cell: &Cell, bytes: &mut Vec<u8>) {
     let start = bytes.len();
     match cell {
         Cell::Absent => return,
+        Cell::Reasons(reasons) if *reasons == Reasons::default() => return,
         Cell::Number(digit @ 0..=9) => return bytes.push(b'0' + *digit as u8),
         Cell::Joined(parts) => parts.iter().for_each(|part| bytes.extend_from_slice(part.as_bytes())),
         _ => cell.with_text(|text| bytes.extend_from_slice(text.as_bytes())),
