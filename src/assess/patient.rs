@@ -3,7 +3,7 @@
 use jiff::ToSpan;
 
 use super::treatment::{InForce, Line, Place, Schedule, doses_of};
-use super::{Assessor, Chart, Listed};
+use super::{Assessor, Chart, Listed, Roster};
 use crate::ctcae::Nature;
 use crate::intake::{Demographics, Dose, Moment};
 
@@ -18,6 +18,14 @@ pub struct Patient {
     pub in_force: InForce,
     /// After a merge, the record from which our ids and tags derive, so that an unmerge finds them again.
     pub filed_under: Option<String>,
+}
+
+impl Roster {
+    /// What it says of all the records of a chart's patient.
+    fn listed(&self, chart: &Chart) -> Listed {
+        let rows = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
+        rows.cloned().reduce(Listed::with_replaced).unwrap_or_default()
+    }
 }
 
 impl Assessor<'_> {

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::chart::Chart;
 use super::treatment::{Line, Regimens};
 use crate::intake::{Demographics, RecordNumber};
 
@@ -37,7 +36,7 @@ impl Listed {
     }
 
     /// The rows of two records of one person. Lines that overlap are one, and so are two that name no regimens.
-    fn with_replaced(self, other: Self) -> Self {
+    pub(super) fn with_replaced(self, other: Self) -> Self {
         let (own, theirs) = (self.demographics, other.demographics);
         let mut all = [self.lines, other.lines].concat();
         let is_one_course = matches!(&all[..], [a, b] if a.regimen_name.is_none() && b.regimen_name.is_none());
@@ -122,11 +121,5 @@ impl Roster {
             }
         }
         Self { patients, numbered: BTreeMap::new() }
-    }
-
-    /// What it says of all the records of a chart's patient.
-    pub(super) fn listed(&self, chart: &Chart) -> Listed {
-        let rows = chart.patient.iter().chain(&chart.replaced).filter_map(|record| self.patients.get(record));
-        rows.cloned().reduce(Listed::with_replaced).unwrap_or_default()
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 
 use super::position::{Position, is_before, rows_of};
-use super::{reach_of_terms, time};
+use super::reach::{reach_of_terms, time};
 use crate::assess::attention::{self, Concern, Told};
 use crate::assess::grading::is_childs_height;
 use crate::assess::{Assessment, GradedFrom, Point, Row, Sample};

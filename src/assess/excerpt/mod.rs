@@ -6,18 +6,20 @@
 
 mod choice;
 mod position;
+mod reach;
 
 use std::collections::BTreeSet;
 
 use choice::Choice;
 use jiff::{SignedDuration, Timestamp};
+use reach::{reach_of_terms, time};
 use serde::{Deserialize, Serialize};
 
 use super::grading::{Course, Dating};
 use super::{Assessment, Assessor, Chart, Patient, Told};
 use crate::clock::later;
-use crate::ctcae::{Reach, Rules};
-use crate::intake::{Evidence, Moment};
+use crate::ctcae::Rules;
+use crate::intake::Evidence;
 
 /// How much older than the latest result a new one can be, and still need no more than the excerpt.
 const LATENESS: SignedDuration = SignedDuration::from_hours(24);
@@ -41,16 +43,6 @@ pub struct Cut<'a> {
     pub fixed: BTreeSet<String>,
     /// Of the excerpt alone.
     pub assessment: Assessment<'a>,
-}
-
-/// The untimed come first.
-fn time(evidence: &Evidence) -> Timestamp {
-    evidence.at.map_or(Timestamp::MIN, Moment::instant)
-}
-
-/// Watches that reach further have their results pinned.
-fn reach_of_terms(rules: &Rules) -> Reach {
-    rules.reach_of(rules.measured_criteria())
 }
 
 fn open_from(chart: &Chart, now: Timestamp) -> Option<Timestamp> {

@@ -7,7 +7,7 @@ use super::dating::Dating;
 use super::history::history;
 use super::limits::SiteRanges;
 use super::nearby::Reports;
-use super::row::parts;
+use super::part::parts;
 use super::sample::{Sample, Sampler, Unusable};
 use super::sittings::Sittings;
 use crate::assess::patient::Patient;

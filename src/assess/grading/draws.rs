@@ -6,7 +6,7 @@ use std::num::NonZeroU64;
 use foldhash::HashMap;
 use jiff::SignedDuration;
 
-use super::row::parts;
+use super::part::parts;
 use crate::ctcae::Rules;
 use crate::intake::{Evidence, Item, Measurement, Moment};
 use crate::memo::address;

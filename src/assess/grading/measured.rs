@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use std::rc::Rc;
 
 use super::course::{Course, Worst};
-use super::row::{GradedFrom, Measured, Part, Row};
+use super::part::Part;
+use super::row::{GradedFrom, Measured, Row};
 use super::sample::Sample;
 use crate::ctcae::{Baseline, Case, Criterion, Grade, Grades, Reading, Reason, Term, Trust, Verdict};
 use crate::nearest::nearest;

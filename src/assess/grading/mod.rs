@@ -7,11 +7,13 @@ mod history;
 mod limits;
 mod measured;
 mod nearby;
+mod part;
 mod percentiles;
 mod reported;
 mod row;
 mod sample;
 mod scored;
+mod self_reported;
 mod sittings;
 mod watched;
 
@@ -22,9 +24,10 @@ pub use course::Course;
 use course::Sampled;
 pub use dating::Dating;
 pub use limits::SiteRanges;
+pub use part::CROWD;
+use part::{Part, parts};
 pub use percentiles::is_childs_height;
-pub use row::{CROWD, GradedFrom, Hit, Measured, Row};
-use row::{Part, parts};
+pub use row::{GradedFrom, Hit, Measured, Row};
 pub use sample::Sample;
 
 use crate::ctcae::{Analyte, Reason};

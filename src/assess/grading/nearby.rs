@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::row::{CROWD, Part};
+use super::part::{CROWD, Part};
 use crate::ctcae::{Findings, Grade, Rules, Term};
 use crate::intake::{Evidence, Item, Moment};
 use crate::nearest::nearest;

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use super::dating::Dating;
 use super::draws::{Draws, Source};
-use super::row::CROWD;
+use super::part::CROWD;
 use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, Interval, PolicySettings, Rules, Unit};
 use crate::intake::{Evidence, Item, Moment, Sex};

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::course::Course;
-use super::row::{GradedFrom, Part, Row};
+use super::part::Part;
+use super::row::{GradedFrom, Row};
 use crate::ctcae::{Answer, Case, Finding, Findings, Grade, Grades, Reason, Term, Verdict};
 use crate::intake::Report;
 

@@ -1,16 +1,14 @@
-//! A patient's PRO-CTCAE answers: a row with a composite score, and never a grade.
+//! A symptom's composite score in PRO-CTCAE, with the answers that give it.
 
-use super::course::Course;
-use super::row::{GradedFrom, Part, Row};
-use crate::ctcae::{Asks, Composite, ProSymptom, Reason, Replies, Reply};
-use crate::intake::{Evidence, SelfReport};
+use crate::ctcae::{Asks, Composite, ProSymptom, Replies, Reply};
+use crate::intake::Evidence;
 use crate::text::Lang;
 
 #[derive(Clone, Debug)]
 pub struct Scored<'a> {
     pub symptom: &'a ProSymptom,
     /// Its own, and those of `others`.
-    replies: Replies,
+    pub(super) replies: Replies,
     pub composite: Option<Composite>,
     /// The other evidence that has this symptom's items.
     pub(super) others: Vec<&'a Evidence<'a>>,
@@ -42,19 +40,5 @@ impl Scored<'_> {
             "pro.answers",
             &[("score", &score), ("symptom", &self.symptom.label.get(lang)), ("answers", &answers)],
         )
-    }
-}
-
-impl<'a> Course<'_, 'a> {
-    pub(super) fn scored_row(&self, part: Part<'a>, report: &'a SelfReport<'a>) -> Row<'a> {
-        let (replies, others) = self.sittings.joined(part.0, report).unwrap_or((report.replies, Vec::new()));
-        let (symptom, composite) = (report.symptom, report.symptom.composite(&replies));
-        let mut scored = Scored { symptom, replies, composite, others, in_english: String::new() };
-        scored.in_english = scored.text(Lang::En);
-        let mut row = Row::ungraded(part, report.term, Reason::PatientReported, "".into());
-        row.graded_from = GradedFrom::Scored(Box::new(scored));
-        row.reasons.add_if(report.replies.contains(&Reply::Unclear), Reason::UnreadableValue);
-        row.reasons.add_if(ProSymptom::is_contradicted(&replies), Reason::ConflictingEvidence);
-        row
     }
 }

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::row::{CROWD, Part};
+use super::part::{CROWD, Part};
 use crate::ctcae::{Replies, Reply};
 use crate::intake::{Evidence, Item, SelfReport};
 use crate::memo::address;
