@@ -6,8 +6,8 @@ use rust_decimal::Decimal;
 
 use super::age::SpansByAge;
 use super::percentile::PercentileTable;
-use super::spelling::{Grammar, LONGEST_SPELLING};
-use super::{Direction, Interval, Specimen, Unit, unit};
+use super::spelling::{Grammar, LONGEST_SPELLING, normalise};
+use super::{Direction, Interval, Specimen, Unit};
 use crate::text::{Label, fold};
 
 /// Something that is measured, such as platelets or temperature.
@@ -94,7 +94,7 @@ impl Analyte {
     /// By the lists of spellings, else by the grammar. That gives only a unit of exactly the size that it read.
     fn unit_spelled(&self, spelling: &str) -> Option<&Unit> {
         let spelling = self.grammar.without_annotations(spelling);
-        let listed = unit::normalise(&spelling);
+        let listed = normalise(&spelling);
         if let Some(index) = self.spellings.get(&listed).or_else(|| self.spellings.get(&listed.to_lowercase())) {
             return self.units.get(*index);
         }

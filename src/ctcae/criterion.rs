@@ -4,7 +4,15 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::{Analyte, Finding, Grade, Interval, Reading, Truth};
+use super::{Analyte, Direction, Finding, Grade, Interval, Reading, Truth};
+
+/// Stands for a clause of CTCAE that only a person can judge.
+pub(super) const JUDGED: &str = "judged";
+
+/// The criteria that one entry of a grade has.
+pub(super) fn alternatives(entry: &str) -> impl Iterator<Item = &str> {
+    entry.split(" or ").map(str::trim)
+}
 
 #[derive(Debug)]
 pub struct Criterion {
@@ -63,18 +71,6 @@ pub(super) enum Guard {
     Child(bool),
     Adolescent,
     Reported(Arc<Finding>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    Low,
-    High,
-}
-
-impl Direction {
-    pub fn opposite(self) -> Self {
-        if self == Self::Low { Self::High } else { Self::Low }
-    }
 }
 
 #[derive(Clone, Copy, Debug)]

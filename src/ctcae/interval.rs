@@ -6,8 +6,6 @@ use std::fmt;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use super::Measure;
-
 /// Ordered so that `min` is "and" and `max` is "or".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Truth {
@@ -193,17 +191,6 @@ impl fmt::Display for Interval {
             (Some(low), None) => write!(f, "{}{low}", if self.low_open { ">" } else { ">=" }),
             (None, Some(high)) => write!(f, "{}{high}", if self.high_open { "<" } else { "<=" }),
             (None, None) => f.write_str("?"),
-        }
-    }
-}
-
-impl TryFrom<String> for Interval {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        match Measure::parse(&text) {
-            Ok(Measure { value, unit }) if unit.is_empty() => Ok(value),
-            _ => Err(format!("`{text}` is not a number or a range such as `3.5 - 5.1`")),
         }
     }
 }

@@ -83,7 +83,7 @@ impl Measure {
     pub const BETWEEN: [&str; 10] = ["-", "~", "〜", "–", "—", "‐", "−", "ー", "to", ".."];
 
     pub fn parse(text: &str) -> Result<Self, Unreadable> {
-        let text = super::unit::keep_powers(text);
+        let text = super::spelling::keep_powers(text);
         let (comparator, rest) = leading_comparator(text.trim());
         let (first, rest) = leading_number(rest)?;
         let (value, unit) = if let Some(rest) = Self::BETWEEN.iter().find_map(|word| rest.strip_prefix(word)) {
@@ -145,6 +145,17 @@ fn leading_digits(text: &str) -> (&str, &str) {
         byte => byte.is_ascii_digit(),
     };
     text.split_at((0..bytes.len()).find(|at| !in_number(*at)).unwrap_or(bytes.len()))
+}
+
+impl TryFrom<String> for Interval {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match Measure::parse(&text) {
+            Ok(Measure { value, unit }) if unit.is_empty() => Ok(value),
+            _ => Err(format!("`{text}` is not a number or a range such as `3.5 - 5.1`")),
+        }
+    }
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 mod age;
 mod analyte;
 mod criterion;
+mod direction;
 mod drug;
 mod evaluate;
 mod finding;
@@ -19,13 +20,15 @@ mod reason;
 mod remarks;
 mod rules;
 mod spelling;
+mod target;
 mod term;
 mod unit;
 mod usual;
 mod watch;
 
 pub use analyte::{Analyte, Gives};
-pub use criterion::{Criterion, Direction};
+pub use criterion::Criterion;
+pub use direction::Direction;
 pub use drug::{Classes, Drug, Drugs, Medicine, drug_code};
 pub use evaluate::{Case, History, Purpose, Reported, Verdict};
 pub use finding::{Answer, Finding, FindingKind, Findings, Noticed};
@@ -40,7 +43,8 @@ pub use pro::{ANSWERS, Asks, Composite, ProCtcae, ProItem, ProSymptom, Replies, 
 pub use reading::{Baseline, Limit, Reading, Trust};
 pub use reason::{Reason, Reasons};
 pub use remarks::{Doubt, Doubts, Remarks, Standing};
-pub use rules::{Policy, PolicySettings, Reach, Rules, System, Target, Version};
+pub use rules::{Policy, PolicySettings, Reach, Rules, System, Version};
+pub use target::Target;
 pub use term::{Nature, Term, Thresholds};
 pub use unit::Unit;
 pub use usual::{Bounds, widened};

@@ -19,14 +19,6 @@ use rust_decimal::Decimal;
 use super::criterion::{Anchor, Clause, Comparison, Guard, Op, Partner, Window};
 use super::{Analyte, Criterion, Direction, Finding, Grade, Interval, Rules, Term, Unit, number};
 
-/// Stands for a clause of CTCAE that only a person can judge.
-pub(super) const JUDGED: &str = "judged";
-
-/// The criteria that one entry of a grade has.
-pub(super) fn alternatives(entry: &str) -> impl Iterator<Item = &str> {
-    entry.split(" or ").map(str::trim)
-}
-
 /// What a criterion's words can name.
 pub struct Names<'a> {
     pub analytes: &'a [Arc<Analyte>],

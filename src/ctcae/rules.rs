@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
 use super::finding::Vocabulary;
-use super::{Analyte, Criterion, Drugs, Finding, Grade, Noticed, ProCtcae, ProItem, Remarks, Term, TestNames, Watch};
+use super::{Analyte, Criterion, Drugs, Finding, Grade, Noticed, ProCtcae, Remarks, Target, Term, TestNames, Watch};
 use crate::text::{Label, fold};
 
 /// A version of CTCAE.
@@ -126,39 +126,6 @@ impl System {
     /// Whether its codes say the specimen and the property, so that nothing beside one can say more.
     pub fn is_exact(self) -> bool {
         matches!(self, Self::Loinc | Self::Jlac10 | Self::Jlac11)
-    }
-}
-
-/// What a code means. Analytes, terms and findings are named by index.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Target {
-    /// A measurement. Where a code serves a count and a percentage alike, the unit tells which.
-    Analytes {
-        analytes: Vec<usize>,
-        implies: Vec<(usize, bool)>,
-    },
-    /// Two analytes whose values may be written as one, as in `150/95`.
-    Pair([usize; 2]),
-    Term(usize),
-    /// A term's severity as a score from 0 to 10.
-    Score(usize),
-    Finding(usize),
-    Severity,
-    Grade,
-    /// The value names a term that is present, or absent.
-    Symptom {
-        present: bool,
-    },
-    /// A patient's answer to PRO-CTCAE.
-    ProItem(ProItem),
-    /// A term of another version of CTCAE.
-    Removed,
-}
-
-impl Target {
-    /// None, unless it is a measurement of one value.
-    pub fn analytes(&self) -> &[usize] {
-        if let Self::Analytes { analytes, .. } = self { analytes } else { &[] }
     }
 }
 

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::parse::{JUDGED, alternatives};
+use super::criterion::{JUDGED, alternatives};
 use super::{Analyte, Classes, Criterion, Direction, Finding, Grade, Reading};
 use crate::text::{Label, fold};
 

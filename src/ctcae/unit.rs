@@ -1,12 +1,9 @@
-//! Units: their spellings, and exact conversion between those of one analyte.
-
-use std::borrow::Cow;
+//! Units, and exact conversion between those of one analyte.
 
 use rust_decimal::Decimal;
 
 use super::Interval;
 use super::spelling::Spelled;
-use crate::text::nfkc;
 
 /// A unit of one analyte, with that analyte's limits in it.
 #[derive(Clone, Debug)]
@@ -64,44 +61,6 @@ impl Unit {
     /// The symbol as it follows a number: nothing for a pure number.
     pub fn suffix(&self) -> String {
         if self.symbol == "1" { String::new() } else { format!(" {}", self.symbol) }
-    }
-}
-
-/// NFKC, but for `10³`, which that would read as 103.
-pub(super) fn keep_powers(text: &str) -> Cow<'_, str> {
-    const RAISED: [char; 12] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹', '⁺', '⁻'];
-    if !text.contains(RAISED) {
-        return nfkc(text);
-    }
-    let (mut marked, mut was_raised) = (String::new(), false);
-    for letter in text.chars() {
-        marked.extend((RAISED.contains(&letter) && !was_raised).then_some('^'));
-        marked.push(letter);
-        was_raised = RAISED.contains(&letter);
-    }
-    Cow::Owned(nfkc(&marked).into_owned())
-}
-
-/// A spelling with one form of each letter and sign.
-pub(super) fn plain(spelling: &str) -> String {
-    keep_powers(spelling).replace(['μ', 'Μ'], "u").replace('−', "-")
-}
-
-/// A spelling without the differences that mean nothing, as the lists of spellings have it. Letter case is kept.
-pub(super) fn normalise(spelling: &str) -> String {
-    let text = plain(spelling);
-    let text = text.trim().trim_start_matches(['x', 'X', '×', '*']).trim_start();
-    let power = text.strip_prefix("10").and_then(|rest| {
-        let digits = rest.trim_start_matches(['^', '*', 'e', 'E', 'x', '(', ' ']);
-        (digits.len() < rest.len() && digits.starts_with(|c: char| c.is_ascii_digit())).then(|| format!("10*{digits}"))
-    });
-    let text = power.as_deref().unwrap_or(text).replace('^', "*");
-    let text: String = text.chars().filter(|c| !c.is_whitespace() && !"[]()".contains(*c)).collect();
-    match text.rsplit_once('/') {
-        Some((count, volume)) if ["mm3", "mm*3", "cumm", "cmm", "mcl"].contains(&&*volume.to_lowercase()) => {
-            format!("{count}/uL")
-        }
-        _ => text,
     }
 }
 

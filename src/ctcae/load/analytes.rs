@@ -10,7 +10,7 @@ use super::overlay::Mappings;
 use super::percentiles;
 use crate::ctcae::analyte::Correction;
 use crate::ctcae::spelling::Grammar;
-use crate::ctcae::unit::normalise;
+use crate::ctcae::spelling::normalise;
 use crate::ctcae::{Analyte, Gives, Interval, Rules, System, Target, Unit};
 use crate::text::{Label, Mistake, fold};
 

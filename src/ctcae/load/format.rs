@@ -7,9 +7,9 @@ use rust_decimal::Decimal;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::percentiles::{ColumnsEntry, PercentilesEntry};
 use super::pro::ProEntry;
 use crate::ctcae::age::SpansByAge;
+use crate::ctcae::percentile::{ColumnStarts, PercentileRow};
 use crate::ctcae::spelling::Words;
 use crate::ctcae::{FindingKind, Grade, Interval, Remarks, Specimen};
 use crate::text::Label;
@@ -298,6 +298,21 @@ impl TryFrom<toml::Value> for Threshold {
             grade => Ok(Self(grade)),
         }
     }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PercentilesEntry {
+    pub by: String,
+    pub female: Vec<PercentileRow>,
+    pub male: Vec<PercentileRow>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ColumnsEntry {
+    pub female: Vec<ColumnStarts>,
+    pub male: Vec<ColumnStarts>,
 }
 
 /// A grade's alternatives, or `false` to take the grade away.

@@ -10,34 +10,17 @@ mod overlay;
 mod percentiles;
 mod precedence;
 mod pro;
+mod source;
 mod terms;
 mod watches;
-
-use std::collections::BTreeMap;
 
 use format::PolicyEntry;
 use jiff::SignedDuration;
 use overlay::Mappings;
+pub use source::{CatalogEntry, Source};
 
-use super::{Grade, Policy, PolicySettings, Rules, System, Target, Version};
-use crate::text::{Label, Mistake, digest};
-
-/// A mapping file.
-#[derive(Clone, Copy, Debug)]
-pub struct Source<'a> {
-    pub name: &'a str,
-    pub text: &'a str,
-}
-
-/// A row of NCI's or JCOG's table.
-#[derive(Debug)]
-pub struct CatalogEntry {
-    pub meddra: String,
-    pub label: Label,
-    pub class: String,
-    /// Empty for a grade that the term has but the table leaves out.
-    pub wording: BTreeMap<Grade, String>,
-}
+use super::{Policy, PolicySettings, Rules, System, Target, Version};
+use crate::text::{Mistake, digest};
 
 impl Rules {
     /// The built-in mappings of a version and a policy, with a site's files laid over them in order.

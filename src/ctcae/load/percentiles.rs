@@ -2,25 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use serde::Deserialize;
-
+use super::format::PercentilesEntry;
 use super::overlay::Mappings;
 use crate::ctcae::percentile::{ColumnStarts, PercentileRow, PercentileTable, Percentiles};
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct PercentilesEntry {
-    by: String,
-    female: Vec<PercentileRow>,
-    male: Vec<PercentileRow>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ColumnsEntry {
-    female: Vec<ColumnStarts>,
-    male: Vec<ColumnStarts>,
-}
 
 pub(super) fn table(entry: &PercentilesEntry, mappings: &Mappings) -> Result<PercentileTable, String> {
     let found = mappings.analytes.get_full(&entry.by).and_then(|(by, _, other)| Some((by, other.columns.as_ref()?)));

@@ -2,7 +2,7 @@
 
 use super::format::{FindingEntry, TermEntry};
 use super::overlay::Mappings;
-use crate::ctcae::parse::{JUDGED, alternatives};
+use crate::ctcae::criterion::{JUDGED, alternatives};
 
 impl Mappings {
     /// Whether a term's key, codes and names go to any term of the site's that claims them.

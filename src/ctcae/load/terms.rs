@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::CatalogEntry;
 use super::format::{GroupEntry, TermEntry, Threshold};
 use super::overlay::Mappings;
-use crate::ctcae::parse::{JUDGED, Names, alternatives};
+use crate::ctcae::criterion::{JUDGED, alternatives};
+use crate::ctcae::parse::Names;
 use crate::ctcae::{Criterion, Finding, FindingKind, Grade, Nature, Rules, System, Target, Term, Thresholds};
 use crate::text::{Label, Mistake, fold, is_key, slug};
 
