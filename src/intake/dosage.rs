@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
+use super::json::{list, words};
 use super::medication::amount;
-use super::remarks::{list, words};
 use crate::ctcae::number;
 
 /// As recorded. What is taken at home is marked `/dose` or `/day`, lest one be read as the other.

@@ -3,9 +3,9 @@
 use serde_json::Value;
 
 use super::dosage::{self, days, is_by_mouth};
+use super::json::{list, words};
 use super::medication::{Contents, codes};
 use super::reference::Aliases;
-use super::remarks::{list, words};
 use super::{Header, Intake, Moment, Revision, UnknownCode};
 use crate::ctcae::Drug;
 

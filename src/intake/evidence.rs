@@ -4,7 +4,7 @@ use compact_str::CompactString;
 use jiff::Timestamp;
 use smallvec::SmallVec;
 
-use super::{Addendum, Moment, Range, SelfReport, UnknownCode};
+use super::{Addendum, Moment, Range, Revision, SelfReport, UnknownCode};
 use crate::ctcae::{Analyte, Doubts, Findings, Grade, Interval, Reason, Reasons, Standing, Term, Unit};
 
 /// One Observation or QuestionnaireResponse. A run holds millions, so what is rare is boxed.
@@ -178,25 +178,6 @@ impl<'r> Evidence<'r> {
             self.specimen,
             self.items.iter().map(item).collect::<Vec<_>>()
         )
-    }
-}
-
-/// Which version of a resource this is.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Revision {
-    pub updated: Option<Timestamp>,
-    pub number: Option<i64>,
-    pub version: Option<CompactString>,
-}
-
-impl Revision {
-    /// By the server's count where both have one, else by its clock.
-    pub fn precedes(&self, other: &Self) -> bool {
-        match (self.number.zip(other.number), self.updated.zip(other.updated)) {
-            (Some((own, other)), _) if own != other => own < other,
-            (_, Some((own, other))) => own < other,
-            _ => false,
-        }
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::evidence::Revision;
+use super::Revision;
 use super::json::{Meta, Text, loosely};
 use super::reference::{Aliases, relative};
 

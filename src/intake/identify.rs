@@ -3,9 +3,9 @@
 use rust_decimal::Decimal;
 
 use super::codes::{KnownBy, Meaning, agree};
-use super::json::{Concept, Element, each};
+use super::json::{Concept, Element, each, words};
 use super::measurement::unit_for;
-use super::remarks::{json, words};
+use super::remarks::json;
 use super::{About, Intake, Item, specimen};
 use crate::ctcae::{Analyte, Bounds, Name, Reason, Specimen, System, TestNames};
 use crate::text::excerpt;

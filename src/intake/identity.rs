@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use super::remarks::list;
+use super::json::list;
 
 /// The start of the systems that JP Core gives to hospitals' own patient numbers.
 const JP_RECORD_NUMBERS: &str = "urn:oid:1.2.392.100495.20.3.51";

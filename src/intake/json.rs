@@ -6,6 +6,7 @@ use std::fmt;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, IgnoredAny, Visitor};
+use serde_json::Value;
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
@@ -68,6 +69,21 @@ pub fn scalar(raw: &RawValue) -> Cow<'_, str> {
 /// A list that may be missing or null.
 pub fn each<T>(list: &Option<impl std::ops::Deref<Target = [T]>>) -> std::slice::Iter<'_, T> {
     list.as_deref().unwrap_or_default().iter()
+}
+
+/// The items of a list, or the one that stands where a list should.
+pub(super) fn list(value: &Value) -> std::slice::Iter<'_, Value> {
+    match value {
+        Value::Array(items) => items.iter(),
+        Value::Null => [].iter(),
+        one => std::slice::from_ref(one).iter(),
+    }
+}
+
+/// The codes and the texts of CodeableConcepts, Codings, Annotations or plain strings.
+pub(super) fn words(value: &Value) -> impl Iterator<Item = &str> {
+    let parts = list(value).flat_map(|one| [one].into_iter().chain(list(&one["coding"])));
+    parts.flat_map(|part| [part, &part["code"], &part["display"], &part["text"]]).filter_map(Value::as_str)
 }
 
 /// An Observation, one of its components, a QuestionnaireResponse, or one of its items or answers.

@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 
 use super::json::{Element, each};
 use super::limits::Limits;
-use super::range::OwnRanges;
+use super::own_ranges::OwnRanges;
 use super::statement::Statement;
 use super::value::Number;
 use super::{About, Intake, Item, Measurement};

@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
+use super::json::list;
 use super::reference::Aliases;
-use super::remarks::list;
 use super::{Intake, UnknownCode};
 use crate::ctcae::{Drug, Medicine, drug_code};
 use crate::text::excerpt;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde_json::Value;
 
-use super::remarks::list;
+use super::json::list;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RecordNumber {

@@ -3,28 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::json::{Concept, Element, Text, each, loosely};
-use super::{Intake, Item};
-use crate::ctcae::{ANSWERS, Asks, ProItem, ProSymptom, Replies, Reply, System, Target, Term};
-
-/// What one resource has of one symptom's items.
-#[derive(Clone, Debug, PartialEq)]
-pub struct SelfReport<'r> {
-    pub symptom: &'r ProSymptom,
-    pub term: Option<&'r Term>,
-    pub replies: Replies,
-}
-
-impl SelfReport<'_> {
-    /// As an addendum names it.
-    pub(super) fn content(&self) -> String {
-        let words = self.replies.iter().take(self.symptom.asks.len()).map(|reply| match reply {
-            Reply::Missing => "-".to_owned(),
-            Reply::Score(score) => score.to_string(),
-            Reply::Unclear => "?".to_owned(),
-        });
-        format!("{} {}", self.symptom.key, words.collect::<Vec<_>>().join(" "))
-    }
-}
+use super::{Intake, Item, SelfReport};
+use crate::ctcae::{ANSWERS, Asks, ProItem, Replies, Reply, System, Target};
 
 /// One resource's replies, by symptom.
 pub(super) type Gathered = BTreeMap<usize, Replies>;

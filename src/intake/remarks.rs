@@ -4,26 +4,11 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::Intake;
-use super::json::{Element, each, loosely};
+use super::json::{Element, each, list, loosely, words};
 use crate::ctcae::{Answer, Doubts, Findings, Noticed, Standing, System};
-
-/// The items of a list, or the one that stands where a list should.
-pub(super) fn list(value: &Value) -> std::slice::Iter<'_, Value> {
-    match value {
-        Value::Array(items) => items.iter(),
-        Value::Null => [].iter(),
-        one => std::slice::from_ref(one).iter(),
-    }
-}
 
 pub(super) fn json(raw: Option<&RawValue>) -> Value {
     loosely(raw).unwrap_or_default()
-}
-
-/// The codes and the texts of CodeableConcepts, Codings, Annotations or plain strings.
-pub(super) fn words(value: &Value) -> impl Iterator<Item = &str> {
-    let parts = list(value).flat_map(|one| [one].into_iter().chain(list(&one["coding"])));
-    parts.flat_map(|part| [part, &part["code"], &part["display"], &part["text"]]).filter_map(Value::as_str)
 }
 
 /// Whether it is one of HL7's systems of interpretations.

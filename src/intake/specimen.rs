@@ -5,8 +5,7 @@ use std::num::NonZeroU64;
 
 use serde_json::Value;
 
-use super::json::{Element, Reference, each, scalar};
-use super::remarks::{list, words};
+use super::json::{Element, Reference, each, list, scalar, words};
 use super::{About, Evidence, Header, Intake, Item, Measurement, Record, Remains};
 use crate::ctcae::{Doubts, Interval, Reason, Specimen};
 use crate::text::excerpt;
