@@ -8,44 +8,14 @@ use serde_json::Value;
 use super::elements::{
     Built, SIGNATURE, Tag, coding, concept, date_time, extension, identifier, listed, literal, tags,
 };
+use super::terminology::{NCIT_GRADES, TERMINOLOGY, ncit_outcome, severity_of};
 use super::{Author, Mark, Release, r5};
-use crate::assess::{Account, Episode, Outcome, Patient, Point};
+use crate::assess::{Account, Episode, Patient, Point};
 use crate::ctcae::{Grade, System, Term};
 
-pub(super) const TERMINOLOGY: &str = "http://terminology.hl7.org/CodeSystem";
 /// In bytes of JSON. It leaves room under 32 kB for what the server and people add.
 const LARGEST_EVENT: usize = 28_000;
 const SCALE_SYSTEM: &str = "urn:toxgrade:scale:";
-const NCIT_GRADES: [&str; 5] = ["C41338", "C41339", "C41340", "C41337", "C48275"];
-const NCIT_OUTCOMES: [(Outcome, &str); 4] = [
-    (Outcome::Ongoing, "C49494"),
-    (Outcome::Recovering, "C49496"),
-    (Outcome::Resolved, "C49498"),
-    (Outcome::Fatal, "C48275"),
-];
-
-pub(super) fn ncit_outcome(outcome: Outcome) -> &'static str {
-    NCIT_OUTCOMES.iter().find(|(own, _)| *own == outcome).map_or("", |(_, code)| code)
-}
-
-/// HL7's code for an outcome that may be in NCIt's.
-pub(super) fn outcome_of(code: &str) -> &str {
-    NCIT_OUTCOMES.iter().find(|(_, ncit)| *ncit == code).map_or(code, |(outcome, _)| outcome.into())
-}
-
-/// The grade that a coding of the grade extension stands for.
-pub(super) fn grade_of(coding: &Value) -> Option<Grade> {
-    let code = coding["code"].as_str()?;
-    Grade::all().zip(NCIT_GRADES).find(|(_, ncit)| *ncit == code).map(|(grade, _)| grade).or_else(|| code.parse().ok())
-}
-
-pub(super) fn severity_of(grade: Grade) -> &'static str {
-    match grade {
-        Grade::NONE | Grade::MILD => "mild",
-        Grade::MODERATE => "moderate",
-        _ => "severe",
-    }
-}
 
 impl Author<'_> {
     /// With as many of the latest changes of grade as fit, and the account of the episode that it gives.

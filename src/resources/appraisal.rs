@@ -6,9 +6,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use strum::{EnumIter, EnumString, IntoEnumIterator, IntoStaticStr};
 
-use super::adverse_event::TERMINOLOGY;
 use super::held::{is_named, items};
 use super::merge::{replace, set};
+use super::terminology::TERMINOLOGY;
 use super::{Held, Release};
 use crate::ctcae::System;
 

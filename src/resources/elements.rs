@@ -10,6 +10,8 @@ use crate::text::digest;
 
 /// Our name in notes, and the start of the `display` of each reference to evidence that we add.
 pub const SIGNATURE: &str = "toxgrade";
+/// The start of the id of each Observation that was entered on the review screen.
+pub const ENTRY_PREFIX: &str = "tg-entry-";
 const URL_SYSTEM: &str = "urn:ietf:rfc:3986";
 /// Of an identifier whose value is a reference on the same server.
 const LOCAL_SYSTEM: &str = "urn:toxgrade:reference";
@@ -68,6 +70,11 @@ impl Release {
         let guide = if self == Self::R5 { "ae-research-ig" } else { "ae-research-backport-ig" };
         format!("http://hl7.org/fhir/uv/{guide}/StructureDefinition/{name}")
     }
+}
+
+/// Whether a reference has an id that we gave to an entry.
+pub fn is_entry(reference: &str) -> bool {
+    reference.strip_prefix("Observation/").is_some_and(|id| id.starts_with(ENTRY_PREFIX))
 }
 
 pub fn listed<T>(items: impl IntoIterator<Item = T>) -> Vec<Option<T>> {
@@ -165,7 +172,7 @@ impl Author<'_> {
 
     /// Whether it was entered on the review screen, and so is with the events and not with the results.
     fn is_entry_elsewhere(&self, reference: &str) -> bool {
-        self.destination.elsewhere.is_some() && super::is_entry(reference)
+        self.destination.elsewhere.is_some() && is_entry(reference)
     }
 
     /// One that no server resolves.

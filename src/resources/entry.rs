@@ -8,16 +8,14 @@ use fhir_sdk::r4b::resources::{
 use fhir_sdk::r4b::types::Meta;
 use serde_json::json;
 
-use super::adverse_event::TERMINOLOGY;
-use super::elements::{Built, Tag, coding, concept, date_time, identifier, instant, listed};
+use super::elements::{Built, ENTRY_PREFIX, Tag, coding, concept, date_time, identifier, instant, listed};
 use super::held::RETRACTED;
 use super::merge::replace;
+use super::terminology::TERMINOLOGY;
 use super::{Author, Held, Signature};
 use crate::ctcae::{Answer, Findings, Grade, System, Term};
 use crate::intake::{ADDENDUM_SYSTEM, Addendum, AddendumCode, Moment, Says, relative};
 use crate::text::digest;
-
-const ID_PREFIX: &str = "tg-entry-";
 
 pub struct Entry<'e> {
     /// The same for each sending of one form, so that a second click writes no second Observation.
@@ -41,18 +39,13 @@ pub enum Said<'e> {
     Addendum(Addendum),
 }
 
-/// Whether a reference has an id that we gave to an entry.
-pub fn is_entry(reference: &str) -> bool {
-    reference.strip_prefix("Observation/").is_some_and(|id| id.starts_with(ID_PREFIX))
-}
-
 fn component(system: &str, code: &str, value: ObservationComponentValue) -> Built<ObservationComponent> {
     Ok(ObservationComponent::builder().code(concept([coding(system, code)?], None)?).value(value).build()?)
 }
 
 impl Author<'_> {
     pub fn entry(&self, entry: &Entry, signature: Signature) -> Built<Held> {
-        let id = format!("{ID_PREFIX}{}", digest([&entry.key, entry.patient, &signature.by.id]));
+        let id = format!("{ENTRY_PREFIX}{}", digest([&entry.key, entry.patient, &signature.by.id]));
         let tags =
             [coding(Tag::Id.system(), &id)?, coding(Tag::Patient.system(), &Tag::code_of_patient(entry.patient))?];
         let code = match &entry.said {
@@ -132,14 +125,14 @@ impl Author<'_> {
 impl Held {
     /// None for any other resource.
     pub fn entry(json: &str) -> Option<Self> {
-        let resource = Self::new(json.contains(ID_PREFIX).then(|| json.parse().ok())??);
+        let resource = Self::new(json.contains(ENTRY_PREFIX).then(|| json.parse().ok())??);
         resource.entry_id().is_some().then_some(resource)
     }
 
     /// The id that we derived, if it is an entry.
     pub fn entry_id(&self) -> Option<&str> {
         self.derived_id()
-            .filter(|id| self.kind() == "Observation" && id.starts_with(ID_PREFIX) && crate::intake::is_id(id))
+            .filter(|id| self.kind() == "Observation" && id.starts_with(ENTRY_PREFIX) && crate::intake::is_id(id))
     }
 
     /// An entry that is on the server of the events, as if it were on the server of the patients.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::adverse_event::{grade_of, severity_of};
 use super::elements::{SIGNATURE, Tag};
+use super::terminology::{grade_of, severity_of};
 use crate::ctcae::{Grade, Policy};
 
 pub(super) const RETRACTED: &str = "entered-in-error";
@@ -228,7 +228,7 @@ impl Held {
     pub fn outcome(&self) -> &str {
         let outcomes = [&self.0["outcome"], &self.0["outcome"][0]];
         let code = outcomes.into_iter().find_map(|outcome| outcome["coding"][0]["code"].as_str());
-        code.map_or("unknown", super::adverse_event::outcome_of)
+        code.map_or("unknown", super::terminology::outcome_of)
     }
 
     pub fn is_retracted(&self) -> bool {

@@ -4,12 +4,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::adverse_event::{TERMINOLOGY, ncit_outcome, severity_of};
 use super::appraisal::part;
 use super::clinician::is_signed_in;
 use super::elements::Built;
 use super::held::{RETRACTED, is_named, items, our_note};
 use super::merge::{edit_note, replace, set, set_status};
+use super::terminology::{TERMINOLOGY, ncit_outcome, severity_of};
 use super::{Appraisal, Author, Held, Mark, Release, Signature, Tag};
 use crate::assess::Outcome;
 use crate::ctcae::{Grade, System, Term};

@@ -22,13 +22,14 @@ mod questionnaire;
 mod r5;
 mod subscription;
 mod tags;
+mod terminology;
 
 pub use acknowledgement::Response;
 pub use alert::{Alert, Alerter, Raised};
 pub use appraisal::{Action, Appraisal, Relatedness, SeriousBy, Seriousness, Suspect};
 pub use clinician::{Clinician, Signature};
-pub use elements::{Invalid, Tag};
-pub use entry::{Entry, Said, is_entry};
+pub use elements::{Invalid, Tag, is_entry};
+pub use entry::{Entry, Said};
 pub use escalation::Awaited;
 pub use habits::Habit;
 pub use held::{Held, Mark};

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::adverse_event::{TERMINOLOGY, ncit_outcome};
 use super::held::{is_named, items};
 use super::merge::{replace, set_status};
+use super::terminology::{TERMINOLOGY, ncit_outcome};
 use super::{Held, Release};
 use crate::ctcae::System;
 
