@@ -1,11 +1,13 @@
 //! The metrics that come from the store, and so are the same on every replica.
 
+use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use strum::IntoEnumIterator;
 
-use super::metrics::Labelled;
 use crate::store::{self, Backlog, Kind, Store, Trouble};
+
+pub(super) type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
 
 pub struct Gauges {
     backlog: Vec<Backlog>,

@@ -5,10 +5,9 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
-use prometheus_client::metrics::family::Family;
 use prometheus_client::registry::Registry;
 
-use super::gauges::Gauges;
+use super::gauges::{Gauges, Labelled};
 use super::server::Server;
 use crate::audit::Event;
 use crate::ctcae::Grade;
@@ -16,8 +15,6 @@ use crate::lock::lock;
 
 /// How long a failure of the store counts against readiness, and between its log lines.
 const STORE_MEMORY: Duration = Duration::from_secs(5);
-
-pub(super) type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
 
 #[derive(Default)]
 pub struct Metrics {

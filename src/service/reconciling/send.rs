@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 
-use super::Writer;
+use super::write::{Pace, Writer};
 use crate::audit::Event;
 use crate::fhir::{self, Written};
 use crate::resources::{Change, Held, Tag, Write};
@@ -12,13 +12,6 @@ use crate::store::{self, Job, PatientState};
 
 /// Changes in one transaction, each with its Provenance.
 const BATCH: usize = 50;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pace {
-    InBatches,
-    /// After a refusal, so that a change which is refused again holds up no other.
-    OneByOne,
-}
 
 /// What we know of the server's resources after our writes.
 enum Knowledge {

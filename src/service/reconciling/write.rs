@@ -6,7 +6,6 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::planner::Course;
-use super::send::Pace;
 use super::{Planner, RulesGuard};
 use crate::clock::Clock;
 use crate::resources::{Change, Held, Plan};
@@ -18,6 +17,13 @@ use crate::store::{Job, Kind, PatientState, Request, Store};
 
 /// Enough for a person's edit to get in the way twice, and for a Flag to learn the id of its event.
 const ROUNDS: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    InBatches,
+    /// After a refusal, so that a change which is refused again holds up no other.
+    OneByOne,
+}
 
 /// How one round of planning and writing ended.
 enum Round {
