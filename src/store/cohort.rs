@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 
 use super::merges::records_of;
-use super::sql::{self, Connection};
+use super::sql;
+use super::statements::{LEAVE, admit};
 use super::{Kind, Person, Request, Result, Store, run};
 
 /// What becomes of our copies of a patient's events and Flags, when the history is read once more.
@@ -13,28 +14,6 @@ use super::{Kind, Person, Request, Result, Store, run};
 pub enum OurCopies {
     Stand,
     AreReadAgain,
-}
-
-pub(super) const LEAVE: &[&str] = &[
-    "DELETE FROM jobs WHERE kind = 'patient' AND name = $1",
-    "DELETE FROM troubles WHERE name = $1",
-    "UPDATE patients SET monitored = 0, listed = 0, loaded = 0 WHERE patient = $1",
-];
-
-pub(super) const NO_LONGER_UNMERGED: &str = "DELETE FROM troubles WHERE kind = 'unmerged' AND name = $1";
-
-pub(super) async fn is_monitored(connection: &mut Connection, patient: &str, everyone: bool) -> Result<bool> {
-    let query = sql::query("SELECT monitored FROM patients WHERE patient = $1").bind(patient);
-    let monitored = query.fetch_optional(&mut *connection).await? == Some(1);
-    if everyone && !monitored {
-        admit(connection, patient).await?;
-    }
-    Ok(monitored || everyone)
-}
-
-async fn admit(connection: &mut Connection, patient: &str) -> Result<()> {
-    let sql = "INSERT INTO patients (patient, listed) VALUES ($1, 1) ON CONFLICT (patient) DO UPDATE SET monitored = 1, listed = 1, left_at = 0";
-    run(connection, &[sql, NO_LONGER_UNMERGED], patient).await.map(drop)
 }
 
 impl Store {

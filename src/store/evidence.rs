@@ -4,13 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use super::excerpts::{COUNT_CHANGE, END_EXCERPT, Part};
+use super::excerpts::Part;
 use super::sql::{self, Connection};
+use super::statements::{BATCH, COUNT_CHANGE, END_EXCERPT, is_monitored, placeholders};
 use super::{Kind, Person, Request, Result, Store, run};
 use crate::intake::{Header, Revision};
 
-/// Rows in one statement, well under either database's limit on parameters.
-pub(super) const BATCH: usize = 100;
 /// In place of the patient of a resource that has moved to someone whom we do not monitor.
 const ELSEWHERE: &str = "-";
 
@@ -107,17 +106,6 @@ impl Known {
     }
 }
 
-/// `($1, $2), ($3, $4)`.
-pub(super) fn placeholders(rows: usize, columns: usize) -> String {
-    let row = |row: usize| {
-        format!(
-            "({})",
-            (1..=columns).map(|column| format!("${}", row * columns + column)).collect::<Vec<_>>().join(", ")
-        )
-    };
-    (0..rows).map(row).collect::<Vec<_>>().join(", ")
-}
-
 async fn known(connection: &mut Connection, references: &[&str]) -> Result<BTreeMap<String, Known>> {
     let mut known = BTreeMap::new();
     for batch in references.chunks(BATCH) {
@@ -175,10 +163,7 @@ impl Store {
                         Verdict::Same => continue,
                     }
                     if let Some(patient) = patient.as_deref().filter(|patient| !monitored.contains_key(patient)) {
-                        monitored.insert(
-                            patient,
-                            super::cohort::is_monitored(&mut transaction, patient, arrival.everyone).await?,
-                        );
+                        monitored.insert(patient, is_monitored(&mut transaction, patient, arrival.everyone).await?);
                     }
                     match patient.as_deref().filter(|patient| monitored[patient]) {
                         Some(patient) => (patient.to_owned(), revision.clone(), body.as_str()),

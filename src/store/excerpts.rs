@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::evidence::{BATCH, placeholders};
 use super::sql::{self, Connection};
+use super::statements::{BATCH, END_EXCERPT, placeholders};
 use super::{Job, PatientState, Result, Store, run};
 
 /// Where a resource stands to its patient's excerpt.
@@ -38,9 +38,6 @@ pub struct NewExcerpt {
     pub memory: String,
     pub archive: String,
 }
-
-pub(super) const COUNT_CHANGE: &str = "UPDATE patients SET changes = changes + 1 WHERE patient = $1";
-pub(super) const END_EXCERPT: &[&str] = &["DELETE FROM excerpts WHERE patient = $1", COUNT_CHANGE];
 
 async fn changes(connection: &mut Connection, patient: &str) -> Result<Option<i64>> {
     Ok(sql::query("SELECT changes FROM patients WHERE patient = $1").bind(patient).fetch_optional(connection).await?)

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::cohort::is_monitored;
 use super::sql::{self, Connection};
+use super::statements::{END_EXCERPT, LEAVE, NO_LONGER_UNMERGED, is_monitored};
 use super::{Job, Kind, Request, Result, Store, run};
 use crate::intake::{Merge, Merges};
 
@@ -140,14 +140,14 @@ impl Store {
     async fn regroup(&self, connection: &mut Connection, records: &BTreeSet<String>, correlation: &str) -> Result<()> {
         for record in records {
             if person(connection, record).await?.is_none() {
-                run(connection, super::cohort::LEAVE, record).await?;
+                run(connection, LEAVE, record).await?;
                 continue;
             }
             self.add_job(connection, &Request::new(Kind::Patient, record, correlation)).await?;
             let join = "INSERT INTO patients (patient) VALUES ($1) ON CONFLICT (patient)
                 DO UPDATE SET monitored = 1, left_at = 0, loaded = 0, doubts = patients.doubts + 1";
-            run(connection, &[join, super::cohort::NO_LONGER_UNMERGED], record).await?;
-            run(connection, super::excerpts::END_EXCERPT, record).await?;
+            run(connection, &[join, NO_LONGER_UNMERGED], record).await?;
+            run(connection, END_EXCERPT, record).await?;
         }
         Ok(())
     }

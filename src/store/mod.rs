@@ -14,6 +14,7 @@ mod patients;
 mod queue;
 mod rewind;
 mod sql;
+mod statements;
 #[cfg(test)]
 mod tests;
 mod troubles;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::excerpts::END_EXCERPT;
 use super::patients::put_held;
 use super::sql;
+use super::statements::END_EXCERPT;
 use super::{Kind, Request, Result, Store, merges, run};
 use crate::resources::{Held, ToConfirm};
 
