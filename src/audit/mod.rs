@@ -3,6 +3,7 @@
 //! It has a `tracing` subscriber of its own, so no level or filter of the operational log can touch it.
 
 mod chain;
+mod correlation;
 mod decision;
 mod event;
 mod file;
@@ -12,6 +13,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+pub use correlation::new_correlation;
 pub use decision::Decision;
 pub use event::{Delivery, Event, User, Version};
 use file::LogFile;
@@ -46,11 +48,6 @@ pub struct Audit {
     /// Held from an event until its outcome is known, so that each caller learns its own.
     file: Mutex<LogFile>,
     is_dry_run: bool,
-}
-
-/// An id for the lines that one cause leads to.
-pub fn new_correlation() -> String {
-    uuid::Uuid::new_v4().simple().to_string()
 }
 
 impl Audit {
