@@ -21,7 +21,7 @@ pub struct DrugRow {
 
 impl DrugRow {
     pub fn height(&self) -> usize {
-        super::height(&self.name, self.cells.iter().map(|lines| lines.iter().map(String::as_str)))
+        super::fit::height(&self.name, self.cells.iter().map(|lines| lines.iter().map(String::as_str)))
     }
 }
 

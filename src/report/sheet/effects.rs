@@ -44,7 +44,10 @@ struct Cell {
 impl Effect {
     pub fn height(&self) -> usize {
         let cells = self.cells.iter().flatten();
-        super::height(&self.name, cells.map(|cell| ["grade"].into_iter().chain(cell.lines.iter().map(String::as_str))))
+        super::fit::height(
+            &self.name,
+            cells.map(|cell| ["grade"].into_iter().chain(cell.lines.iter().map(String::as_str))),
+        )
     }
 }
 

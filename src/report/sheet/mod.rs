@@ -3,10 +3,12 @@
 mod columns;
 mod doses;
 mod effects;
+mod fit;
 
 use columns::Column;
 use doses::DrugRow;
 use effects::Effect;
+use fit::overflow;
 use minijinja::context;
 use minijinja::value::Serde;
 use unicode_width::UnicodeWidthStr;
@@ -20,25 +22,10 @@ const STYLE: &str = include_str!("sheet.css");
 /// What fits on the page, in lines of small print: of drugs, and of drugs and effects together.
 const DRUG_LINES: usize = 18;
 const ALL_LINES: usize = 36;
-/// In letters, where a Japanese one counts two: a row's heading, a cell, and a regimen's name.
-const HEADING_WIDTH: usize = 18;
-const CELL_WIDTH: usize = 12;
+/// In letters, where a Japanese one counts two.
 const LONGEST_REGIMEN: usize = 100;
 /// How many of those that do not fit are still named.
 const MOST_NAMED: usize = 8;
-
-/// How many lines a row takes at most.
-fn height<'t>(heading: &str, cells: impl Iterator<Item = impl Iterator<Item = &'t str>>) -> usize {
-    let of_cells = cells.map(|lines| lines.map(|line| line.width().div_ceil(CELL_WIDTH)).sum());
-    of_cells.fold(heading.width().div_ceil(HEADING_WIDTH).max(2), usize::max)
-}
-
-/// Takes off the rows for which there are no lines left.
-fn overflow<T>(rows: &mut Vec<T>, height: fn(&T) -> usize, mut lines: usize) -> Vec<T> {
-    let fitting =
-        rows.iter().take_while(|row| lines.checked_sub(height(row)).map(|left| lines = left).is_some()).count();
-    rows.split_off(fitting)
-}
 
 pub struct Sheet<'s, 'a> {
     pub wording: Wording<'a>,
