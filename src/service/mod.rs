@@ -30,8 +30,8 @@ pub use http::Notification;
 pub use probe::{Finding, probe};
 pub use reading::Matches;
 pub use review::{Role, login_link};
-pub use settings::{AlertSettings, Cohort, Config, Settings};
-pub use start::{Options, STORED_DIGEST, STORED_SITE};
+pub use settings::{AlertSettings, Cohort, Config, STORED_DIGEST, STORED_SITE, Settings};
+pub use start::Options;
 
 use crate::audit;
 use crate::fhir;

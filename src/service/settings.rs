@@ -1,3 +1,5 @@
+//! The config file, and the settings of the service and its alerts.
+
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU8;
 use std::path::PathBuf;
@@ -9,6 +11,10 @@ use url::Url;
 
 use crate::store::Location;
 use crate::{fhir, site};
+
+/// The store's setting that holds the site's settings, so that `explain` and `report` can grade as the service did.
+pub const STORED_SITE: &str = "site";
+pub const STORED_DIGEST: &str = "site digest";
 
 /// The config file: each module's own settings.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]

@@ -14,16 +14,12 @@ use super::server::Server;
 use super::subscriber::Subscriber;
 use super::timekeeper::Timekeeper;
 use super::worker::Workers;
-use super::{Cohort, Config, Error, Result, Service, Settings, review};
+use super::{Cohort, Config, Error, Result, STORED_DIGEST, STORED_SITE, Service, Settings, review};
 use crate::audit::{Audit, Event, new_correlation};
 use crate::clock::Clock;
 use crate::site::Site;
 use crate::store::{Access, Kind, Location, Request, Store, Trouble};
 use crate::text::digest;
-
-/// The setting that holds the site's settings, so that `explain` and `report` can grade as the service did.
-pub const STORED_SITE: &str = "site";
-pub const STORED_DIGEST: &str = "site digest";
 
 /// What is asked of one run alone.
 #[derive(Clone, Debug, Default)]
