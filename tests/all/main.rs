@@ -24,6 +24,7 @@ mod evidence;
 mod hapi;
 mod helios;
 mod hospital;
+mod imports;
 mod intake;
 mod invariants;
 mod keycloak;
