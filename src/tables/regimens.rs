@@ -64,7 +64,7 @@ pub fn regimens(file: File, rules: &Rules, remarks: &mut Remarks) -> Regimens {
     for regimen in all.values().filter(|regimen| regimen.cycle_days.is_none()) {
         remarks.notes.push(format!("{}: `{}` has no `cycle` row, and so no cycles", file.name, excerpt(&regimen.name)));
     }
-    Regimens(all.into_values().map(Arc::new).collect())
+    Regimens(all.into_iter().map(|(name, regimen)| (name, Arc::new(regimen))).collect())
 }
 
 fn days(row: &Row) -> Result<u16, String> {

@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use crate::ctcae::{Criterion, Drug, Grade};
 use crate::intake::Dose;
 use crate::text::fold;
@@ -69,13 +71,20 @@ impl Regimen {
     }
 }
 
-#[derive(Debug, Default)]
-pub struct Regimens(pub Vec<Arc<Regimen>>);
+/// By their folded names, in the table's order.
+#[derive(Default)]
+pub struct Regimens(pub IndexMap<String, Arc<Regimen>>);
+
+/// It goes into digests, and the keys add nothing.
+impl fmt::Debug for Regimens {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Regimens").field(&Vec::from_iter(self.0.values())).finish()
+    }
+}
 
 impl Regimens {
     pub fn named(&self, name: &str) -> Option<&Arc<Regimen>> {
-        let name = fold(name);
-        self.0.iter().find(|regimen| fold(&regimen.name) == name)
+        self.0.get(&fold(name))
     }
 
     /// The one whose drugs are just those that were given. Where several fit, the one with the most; else none.
@@ -85,7 +94,7 @@ impl Regimens {
                 doses.iter().filter(|dose| !regimen.is_beside(dose)).map(|dose| &dose.drug.key).collect();
             !given.is_empty() && given == regimen.drugs.iter().map(|drug| &drug.key).collect()
         };
-        let fitting: Vec<_> = self.0.iter().filter(fits).collect();
+        let fitting: Vec<_> = self.0.values().filter(fits).collect();
         let most = fitting.iter().map(|regimen| regimen.drugs.len()).max()?;
         let mut best = fitting.into_iter().filter(|regimen| regimen.drugs.len() == most);
         best.next().filter(|_| best.next().is_none())
