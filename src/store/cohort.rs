@@ -36,9 +36,10 @@ impl Store {
         let mut people = self.people().await?;
         let sql = "SELECT patient FROM patients WHERE monitored = 0 AND patient IN (SELECT patient FROM held)";
         let left: BTreeSet<String> = sql::query(sql).fetch_all(&self.database).await?.into_iter().collect();
+        let mut survivors: BTreeSet<_> = people.iter().map(|person| person.survivor.clone()).collect();
         for filed_under in left {
             let (survivor, records) = records_of(&mut self.database.connect().await?, &filed_under).await?;
-            if people.iter().all(|person| person.survivor != survivor) {
+            if survivors.insert(survivor.clone()) {
                 people.push(Person { survivor, records, filed_under });
             }
         }
