@@ -163,8 +163,13 @@ impl Run<'_> {
             Listing::Sdtm => rows::sdtm(table, assessment),
             Listing::Alerts => {
                 let (wording, patient) = (self.site.wording(), chart.patient.as_deref().unwrap_or_default());
-                let alerter =
-                    Alerter { wording, patient, plan: &Plan::default(), max_age: self.max_age, withdrawn: &[] };
+                let alerter = Alerter {
+                    wording,
+                    patient,
+                    plan: &Plan::default(),
+                    max_age: self.max_age,
+                    withdrawn: &Default::default(),
+                };
                 rows::alerts(table, &alerter.replay(self.assessor, chart, self.now))
             }
         }

@@ -1,6 +1,7 @@
 //! Whom to wake: the alerts that a patient's Flags call for, given those already raised.
 
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 use indexmap::IndexMap;
@@ -76,7 +77,7 @@ pub struct Alerter<'x> {
     /// A result that is older than this alerts nobody.
     pub max_age: SignedDuration,
     /// The ids of alerts that were withdrawn, which a receiver would drop as repeats.
-    pub withdrawn: &'x [String],
+    pub withdrawn: &'x BTreeSet<String>,
 }
 
 impl Alerter<'_> {

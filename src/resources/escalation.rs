@@ -1,5 +1,6 @@
 //! An alert that nobody acknowledges in time is sent once more.
 
+use foldhash::HashMap;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -22,17 +23,26 @@ impl Awaited {
         &self.alert
     }
 
-    /// Has a new alert wait, in place of any older one on the same concerns, but no longer than that had left.
-    pub fn add(all: &mut Vec<Self>, alert: &Alert, raised: &[Raised], after: SignedDuration, now: Timestamp) {
-        let own = raised.iter().filter(|one| one.alert().id == alert.id);
-        let concerns: Vec<_> = own.map(|one| one.told().key.to_owned()).collect();
-        let mut due = later(now, after);
+    /// Has each new alert wait, in place of any older one on the same concerns, but no longer than that had left.
+    pub fn add(all: &mut Vec<Self>, alerts: &[Alert], raised: &[Raised], after: SignedDuration, now: Timestamp) {
+        let mut concerns: HashMap<_, _> = alerts.iter().map(|alert| (&alert.id, Vec::new())).collect();
+        for one in raised {
+            concerns.entry(&one.alert().id).and_modify(|own| own.push(one.told().key.to_owned()));
+        }
+        for alert in alerts {
+            let concerns = concerns.get(&alert.id).cloned().unwrap_or_default();
+            Self { alert: alert.clone(), concerns, due: later(now, after) }.take_place_in(all, now);
+        }
+    }
+
+    fn take_place_in(mut self, all: &mut Vec<Self>, now: Timestamp) {
         for older in all.iter_mut() {
-            if older.concerns.extract_if(.., |key| concerns.contains(key)).count() > 0 && older.due > now {
-                due = due.min(older.due);
+            if older.concerns.extract_if(.., |key| self.concerns.contains(key)).count() > 0 && older.due > now {
+                self.due = self.due.min(older.due);
             }
         }
-        all.push(Self { alert: alert.clone(), concerns, due });
+        all.retain(|older| !older.concerns.is_empty());
+        all.push(self);
     }
 }
 

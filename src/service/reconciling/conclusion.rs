@@ -104,7 +104,7 @@ impl Planner {
         alerts.extend(own);
         let Some(after) = self.escalate_after else { return alerts };
         memory.awaited.retain(|one| !memory.withdrawn.contains(&one.alert().id));
-        alerts.iter().for_each(|alert| Awaited::add(&mut memory.awaited, alert, &memory.raised, after, now));
+        Awaited::add(&mut memory.awaited, &alerts, &memory.raised, after, now);
         alerts.extend(alerter.escalations(&mut memory.awaited, flags, after, now));
         alerts
     }

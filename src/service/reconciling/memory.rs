@@ -20,7 +20,7 @@ pub struct Memory {
     pub raised: Vec<Raised>,
     pub awaited: Vec<Awaited>,
     /// The ids of the alerts that were withdrawn.
-    pub withdrawn: Vec<String>,
+    pub withdrawn: BTreeSet<String>,
     /// The digest of the rules by which the alerts stand.
     pub rules: String,
     pub is_death_doubted: bool,
@@ -59,8 +59,7 @@ impl Memory {
         memory.awaited.retain(|one| is_ours(one.alert()));
         for stranger in memory.raised.extract_if(.., |one| !is_ours(one.alert())) {
             // Its id is spent, should the records be merged again.
-            if !memory.withdrawn.contains(&stranger.alert().id) {
-                memory.withdrawn.push(stranger.alert().id.clone());
+            if memory.withdrawn.insert(stranger.alert().id.clone()) {
                 memory.of_strangers.push(stranger.alert().clone());
             }
         }

@@ -81,7 +81,8 @@ fn chart<'s>(site: &'s Site, patient: &str, course: &[Value]) -> crate::assess::
 }
 
 fn replayed(site: &Site, patient: &str, course: &[Value], max_age: SignedDuration) -> Vec<Alert> {
-    let alerter = Alerter { withdrawn: &[], wording: site.wording(), patient, plan: &Plan::default(), max_age };
+    let alerter =
+        Alerter { withdrawn: &Default::default(), wording: site.wording(), patient, plan: &Plan::default(), max_age };
     alerter.replay(site.assessor(), &chart(site, patient, course), Timestamp::now())
 }
 
@@ -93,7 +94,13 @@ fn time(result: &Value) -> Timestamp {
 fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
     let (max_age, patient, mut compared) = (SignedDuration::from_hours(72), "Patient/p0-", 0);
     for site in [Policy::Trial, Policy::Care].map(site) {
-        let alerter = Alerter { withdrawn: &[], wording: site.wording(), patient, plan: &Plan::default(), max_age };
+        let alerter = Alerter {
+            withdrawn: &Default::default(),
+            wording: site.wording(),
+            patient,
+            plan: &Plan::default(),
+            max_age,
+        };
         for seed in 0..250 {
             let course = course(&site, "p0-", &mut Rng::with_seed(seed), 24, true);
             let (mut raised, mut sent) = (Vec::new(), Vec::new());
