@@ -27,6 +27,6 @@ impl<K: Eq + Hash, V: Clone> Memo<K, V> {
 }
 
 /// Tells apart things that are alive at one time, for use in a key.
-pub fn address<T>(thing: &T) -> usize {
+pub fn address<T: ?Sized>(thing: &T) -> usize {
     std::ptr::from_ref(thing).addr()
 }

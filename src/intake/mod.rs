@@ -23,6 +23,7 @@ mod number;
 mod observation;
 mod own_ranges;
 mod pair;
+mod particulars;
 mod patient;
 mod pro;
 mod range;

@@ -1,41 +1,32 @@
 //! Reads an Observation that repeats an earlier one but for whose it is and when it was taken. Most of a laboratory's
 //! do, and then its code, value and range need not be worked out again.
 
-use std::fmt;
+use std::hash::BuildHasher;
 
-use foldhash::HashMap;
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
-use serde_json::value::RawValue;
+use foldhash::{HashMap, HashSet};
 
 use super::evidence::{Items, Kind};
-use super::json::{Meta, Reference, Text};
+use super::json::Meta;
+use super::particulars::Particulars;
 use super::reference::Aliases;
 use super::{Evidence, Intake, Item, Origin, Record, specimen};
 use crate::ctcae::{Doubts, Reason};
 
-/// In bytes. Once what is remembered has come to this, it is forgotten.
+/// In bytes of content. Past either of these, we start afresh.
 const MOST_REMEMBERED: usize = 8 << 20;
+const MOST_SEEN: usize = 100_000;
 
 /// Gives the same records as `Intake::read`.
 pub struct Repeats<'r> {
     intake: Intake<'r>,
-    /// By content: the text of all a resource's elements but its particulars.
+    /// By content.
     known: HashMap<Box<[u8]>, Said<'r>>,
+    /// The hashes of content that has come once. What never repeats is not worth checking.
+    seen: HashSet<u64>,
     remembered: usize,
     /// Of the resource in hand.
     content: Vec<u8>,
     no_aliases: Aliases,
-}
-
-/// What one Observation does not share with the next.
-#[derive(Default)]
-struct Particulars<'a> {
-    id: Option<Text<'a>>,
-    meta: Option<Meta<'a>>,
-    subject: Option<Reference<'a>>,
-    specimen: Option<Reference<'a>>,
-    time: Option<Text<'a>>,
-    issued: Option<Text<'a>>,
 }
 
 /// What follows from the content alone.
@@ -64,21 +55,32 @@ impl<'r> Said<'r> {
 
 impl<'r> Repeats<'r> {
     pub fn new(intake: Intake<'r>) -> Self {
-        Self { intake, known: HashMap::default(), remembered: 0, content: Vec::new(), no_aliases: Aliases::default() }
+        Self {
+            intake,
+            known: HashMap::default(),
+            seen: HashSet::default(),
+            remembered: 0,
+            content: Vec::new(),
+            no_aliases: Aliases::default(),
+        }
     }
 
     /// Reads one document, or one line of NDJSON.
     pub fn read(&mut self, text: &str, origin: Origin, records: &mut Vec<Record<'r>>) {
         self.content.clear();
-        let mut json = serde_json::Deserializer::from_str(text);
-        let particulars = Sorter(&mut self.content).deserialize(&mut json).ok().filter(|_| json.end().is_ok());
-        let Some(own) = particulars else { return self.intake.read(text, origin, |record| records.push(record)) };
+        let Some(own) = Particulars::take_out(text, &mut self.content) else {
+            return self.intake.read(text, origin, |record| records.push(record));
+        };
         if let Some(record) = self.known.get(&*self.content).and_then(|said| self.record(&own, said)) {
             return records.push(record);
         }
         let first = records.len();
         self.intake.read(text, origin, |record| records.push(record));
         if let [Record::Evidence(patient, evidence)] = &records[first..]
+            && evidence.kind == Kind::Observation
+            && own.time.is_some()
+            && self.has_come_before()
+            && own.is_exact(text)
             && let Some(said) = Said::of(evidence)
             && let Some(Record::Evidence(as_patient, as_evidence)) = self.record(&own, &said)
             && (patient, evidence) == (&as_patient, &as_evidence)
@@ -107,6 +109,13 @@ impl<'r> Repeats<'r> {
         Some(Record::Evidence(own.subject.as_ref().and_then(|subject| self.no_aliases.patient(subject)), evidence))
     }
 
+    fn has_come_before(&mut self) -> bool {
+        if self.seen.len() > MOST_SEEN {
+            self.seen.clear();
+        }
+        !self.seen.insert(self.seen.hasher().hash_one(&self.content))
+    }
+
     fn remember(&mut self, said: Said<'r>) {
         self.remembered += self.content.len();
         if self.remembered > MOST_REMEMBERED {
@@ -114,53 +123,5 @@ impl<'r> Repeats<'r> {
             self.remembered = self.content.len();
         }
         self.known.insert(self.content.as_slice().into(), said);
-    }
-}
-
-/// Sorts a resource's elements into its particulars and its content. Whatever it does not know of is content.
-struct Sorter<'c>(&'c mut Vec<u8>);
-
-impl<'de> DeserializeSeed<'de> for Sorter<'_> {
-    type Value = Particulars<'de>;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
-        deserializer.deserialize_map(self)
-    }
-}
-
-impl<'de> Visitor<'de> for Sorter<'_> {
-    type Value = Particulars<'de>;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("an Observation that stands alone")
-    }
-
-    fn visit_map<M: MapAccess<'de>>(self, mut elements: M) -> Result<Self::Value, M::Error> {
-        let (Self(content), mut own) = (self, Particulars::default());
-        while let Some(name) = elements.next_key::<&str>()? {
-            // Every name is content, so that an element which comes twice is not taken for one.
-            content.extend_from_slice(name.as_bytes());
-            content.push(b'"');
-            match name {
-                "id" => own.id = elements.next_value()?,
-                "meta" => own.meta = elements.next_value()?,
-                "subject" => own.subject = elements.next_value()?,
-                "effectiveDateTime" => own.time = elements.next_value()?,
-                "issued" => own.issued = elements.next_value()?,
-                "specimen" => {
-                    own.specimen = elements.next_value()?;
-                    let display = own.specimen.as_ref().and_then(|specimen| specimen.display);
-                    content.extend_from_slice(display.map_or("", RawValue::get).as_bytes());
-                }
-                // They differ from one result to the next, and nothing reads them.
-                "identifier" | "text" | "encounter" | "basedOn" | "partOf" | "performer" | "device" => {
-                    elements.next_value::<IgnoredAny>()?;
-                }
-                "contained" | "entry" => return Err(serde::de::Error::unknown_field(name, &[])),
-                _ => content.extend_from_slice(elements.next_value::<&RawValue>()?.get().as_bytes()),
-            }
-            content.push(0);
-        }
-        Ok(own)
     }
 }
