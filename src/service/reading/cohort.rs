@@ -37,12 +37,17 @@ pub struct Members {
     pub patients: BTreeSet<String>,
     /// How many may be patients, but are not named by a reference that we can follow.
     pub unplaced: usize,
+    /// The references with a base URL. Behind a proxy, the server's own may not be the one that we know.
+    absolute: Vec<String>,
 }
 
 impl Members {
     /// Returns the member's reference if it is a Group.
     fn add<'v>(&mut self, member: &'v Value) -> Option<&'v str> {
         let reference = member["reference"].as_str().and_then(relative);
+        let is_absolute =
+            |whole: &&str| whole.contains("://") && reference.is_some_and(|own| own.starts_with("Patient/"));
+        self.absolute.extend(member["reference"].as_str().filter(is_absolute).map(str::to_owned));
         match reference.and_then(|reference| reference.split('/').next()).or(member["type"].as_str()) {
             Some("Patient") if reference.is_some() => self.patients.extend(reference.map(str::to_owned)),
             Some("Group") if reference.is_some() => return reference,
@@ -114,6 +119,7 @@ impl Reader {
             Some(cohort) => {
                 let members = self.server.members(cohort, &self.site.zone, self.clock.now()).await?;
                 self.tell_of_unplaced(members.trouble(cohort)).await?;
+                self.tell_of_other_servers(&members);
                 let members = members.patients;
                 let outside = listed.difference(&members).count();
                 if outside > 0 && self.journal.is_news(("outside", outside)) {
@@ -130,6 +136,18 @@ impl Reader {
             tracing::warn!("the cohort has no patient left, so nobody is monitored");
         }
         Ok(members)
+    }
+
+    fn tell_of_other_servers(&self, members: &Members) {
+        let base = format!("{}/", self.server.client.name());
+        let count = members.absolute.iter().filter(|reference| !reference.starts_with(&base)).count();
+        if count > 0 && self.journal.is_news(("other servers", count)) {
+            tracing::warn!(
+                "the cohort names {} by another base URL than {base}; the Patient of the same id here is monitored, \
+                 which is right only if that URL is this server's too",
+                counted(count, "member")
+            );
+        }
     }
 
     async fn tell_of_unplaced(&self, trouble: Option<String>) -> Result<()> {
