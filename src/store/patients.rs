@@ -196,23 +196,35 @@ impl Store {
 
     /// Stores what the server now holds, which settles the doubts that this state knows of.
     pub async fn settle(&self, job: &Job, state: &mut PatientState, held: Vec<Held>) -> Result<()> {
-        let mut transaction = self.fenced(job).await?;
         let mut before: BTreeMap<String, &Held> = state.held.iter().map(|old| (old.reference(), old)).collect();
-        let changed: Vec<_> = held.iter().filter(|one| before.remove(&one.reference()) != Some(one)).collect();
-        for gone in before.into_keys() {
+        let changed: Vec<_> = held.iter().filter(|one| before.remove(&one.reference()) != Some(one)).cloned().collect();
+        let gone: Vec<_> = before.into_values().cloned().collect();
+        self.settle_write(job, state, &gone, &changed).await?;
+        state.held = held;
+        Ok(())
+    }
+
+    /// The same, where only some have changed: `written` take the place of `outdated`. It leaves `state.held` as it
+    /// was, so that a write costs the same however many events there are.
+    pub async fn settle_write(
+        &self,
+        job: &Job,
+        state: &mut PatientState,
+        outdated: &[Held],
+        written: &[Held],
+    ) -> Result<()> {
+        let mut transaction = self.fenced(job).await?;
+        for gone in outdated {
             let query = sql::query("DELETE FROM held WHERE reference = $1 AND patient = $2");
-            query.bind(gone).bind(&job.name).execute(&mut *transaction).await?;
+            query.bind(gone.reference()).bind(&job.name).execute(&mut *transaction).await?;
         }
-        for changed in changed {
-            put_held(&mut transaction, &job.name, changed).await?;
+        for held in written {
+            put_held(&mut transaction, &job.name, held).await?;
         }
-        sql::query("UPDATE patients SET settled = $1 WHERE patient = $2")
-            .bind(state.doubts)
-            .bind(&job.name)
-            .execute(&mut *transaction)
-            .await?;
+        let query = sql::query("UPDATE patients SET settled = $1 WHERE patient = $2");
+        query.bind(state.doubts).bind(&job.name).execute(&mut *transaction).await?;
         transaction.commit().await?;
-        (state.held, state.trusted) = (held, true);
+        state.trusted = true;
         Ok(())
     }
 

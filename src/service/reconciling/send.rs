@@ -1,6 +1,5 @@
 //! Sends changes with their Provenance, and stores what came of them.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 
 use super::write::{Pace, Writer};
@@ -15,8 +14,8 @@ const BATCH: usize = 50;
 
 /// What we know of the server's resources after our writes.
 enum Knowledge {
-    /// By reference.
-    Sure(BTreeMap<String, Held>),
+    /// With those of the last batch, as it left them.
+    Sure(Vec<Held>),
     /// Until the next round has looked.
     InDoubt,
 }
@@ -25,7 +24,7 @@ impl Knowledge {
     /// Takes in a resource as a write left it, or that this is not known.
     fn learn(&mut self, resource: Option<Held>) {
         match (&mut *self, resource) {
-            (Self::Sure(held), Some(resource)) => drop(held.insert(resource.reference(), resource)),
+            (Self::Sure(written), Some(resource)) => written.push(resource),
             _ => *self = Self::InDoubt,
         }
     }
@@ -40,14 +39,14 @@ impl Writer {
         pace: Pace,
     ) -> Result<()> {
         let is_single = pace == Pace::OneByOne || self.writes_singly.load(Ordering::Relaxed);
-        let held = state.held.iter().map(|held| (held.reference(), held.clone())).collect();
-        let (mut outcome, mut knowledge) = (Ok(()), Knowledge::Sure(held));
+        let (mut outcome, mut knowledge) = (Ok(()), Knowledge::Sure(Vec::new()));
         for changes in changes.chunks(if is_single { 1 } else { BATCH }) {
             // No write goes out that the audit log could not take.
             let references = changes.iter().map(|change| change.resource.reference()).collect();
             self.journal.record(&job.correlation, Event::Writing { patient: job.name.clone(), references })?;
             let created = changes.iter().filter(|change| change.prior.is_none());
-            self.store.doubt(job, state, created.map(|change| change.resource.clone()).collect()).await?;
+            let created: Vec<_> = created.map(|change| change.resource.clone()).collect();
+            self.store.doubt(job, state, created.clone()).await?;
             let sent = self.send(changes).await;
             match &sent {
                 Ok(answers) => {
@@ -57,7 +56,7 @@ impl Writer {
                 }
                 Err(_) => knowledge = Knowledge::InDoubt,
             }
-            self.keep(job, state, &knowledge).await?;
+            self.keep(job, state, &created, &mut knowledge).await?;
             match sent {
                 Err(Error::Server(error)) if error.is_declined() && changes.len() == 1 => outcome = Err(error.into()),
                 other => drop(other?),
@@ -66,9 +65,15 @@ impl Writer {
         outcome
     }
 
-    async fn keep(&self, job: &Job, state: &mut PatientState, knowledge: &Knowledge) -> Result<()> {
+    async fn keep(
+        &self,
+        job: &Job,
+        state: &mut PatientState,
+        created: &[Held],
+        knowledge: &mut Knowledge,
+    ) -> Result<()> {
         let stored = match knowledge {
-            Knowledge::Sure(held) => self.store.settle(job, state, held.values().cloned().collect()).await,
+            Knowledge::Sure(written) => self.store.settle_write(job, state, created, &std::mem::take(written)).await,
             Knowledge::InDoubt => self.store.renew(job).await,
         };
         if let Err(store::Error::Overtaken) = stored {
