@@ -161,7 +161,7 @@ impl<'p, 'a> Replay<'p, 'a> {
     }
 }
 
-/// All that a row means to a Flag.
+/// All that a row means to a Flag and its alert.
 fn bearing(row: &Row) -> impl PartialEq + use<> {
     let hits = row
         .hits
@@ -169,7 +169,9 @@ fn bearing(row: &Row) -> impl PartialEq + use<> {
         .map(|hit| (address(hit.criterion), hit.truth, hit.partner.as_ref().map(|partner| address(partner.evidence))));
     let reasons = (row.danger().ceiling > Grade::NONE).then_some(row.reasons);
     let grading = (row.grades, row.danger(), Level::of_row(row), reasons, row.is_sound(), row.measurement().is_some());
-    (address(row.item), row.term.map(address), grading, hits.collect::<Vec<_>>())
+    let can_alert = Level::of_row(row).is_some() || !row.hits.is_empty();
+    let sources = can_alert.then(|| Vec::from_iter(row.sources().into_iter().map(address)));
+    (address(row.item), row.term.map(address), grading, hits.collect::<Vec<_>>(), sources)
 }
 
 fn may_be_a_death(row: &Row) -> bool {

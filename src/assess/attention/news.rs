@@ -98,7 +98,9 @@ fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[&Told], since: Timestamp, now: Ti
     let sent: Vec<Option<Level>> = levels_told(flag, told).iter().map(|levels| levels.last().copied()).collect();
     let alerted: Vec<_> = sent.iter().enumerate().filter_map(|(place, level)| Some((place, (*level)?))).collect();
     let mut mildest = MildestSent::default();
-    alerted.iter().for_each(|(place, level)| mildest.add(flag.signs[*place].period, *level));
+    for (place, level) in alerted.iter().filter(|(place, _)| flag.signs[*place].point.is_result()) {
+        mildest.add(flag.signs[*place].period, *level);
+    }
 
     // A result that comes late is no news where a later one, as bad, has alerted.
     let is_overtaken = |at: usize, sign: &Sign| {
@@ -110,7 +112,12 @@ fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[&Told], since: Timestamp, now: Ti
         })
     };
     let (mut is_known, mut news) = (Vec::<bool>::new(), Vec::new());
+    let mut just_sent = HashMap::<usize, Level>::default();
     for (at, sign) in flag.signs.iter().enumerate() {
+        // A report that stands again counts from then on, whether it alerted earlier or does now.
+        if let Some(level) = sent[at].max(just_sent.get(&address(sign.point.row)).copied()) {
+            mildest.add(sign.period, level);
+        }
         let was_known = sent[at].is_some_and(|level| level.covers(sign.level))
             || sign.repeats.is_some_and(|earlier| is_known[earlier]);
         let is_new = !was_known && is_recent(sign);
@@ -119,6 +126,7 @@ fn untold<'s, 'a>(flag: &Flag<'s, 'a>, told: &[&Told], since: Timestamp, now: Ti
             let is_worse = mildest.is_below(sign) || before.is_some_and(|before| before.level < sign.level);
             news.push(News { signs: vec![(flag.concern, *sign)], is_worse });
             mildest.add(sign.period, sign.level);
+            just_sent.insert(address(sign.point.row), sign.level);
         }
         is_known.push(was_known || is_new);
     }
