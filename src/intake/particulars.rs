@@ -12,26 +12,57 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
+use strum::{IntoStaticStr, VariantArray};
 
 use super::json::{Meta, Reference, Text};
 use crate::memo::address;
 
-/// Nothing reads those after the first six.
-const NAMES: [&str; 11] = [
-    "id",
-    "meta",
-    "subject",
-    "specimen",
-    "effectiveDateTime",
-    "issued",
-    "identifier",
-    "encounter",
-    "basedOn",
-    "partOf",
-    "performer",
-];
-static FINDERS: LazyLock<[Finder; NAMES.len()]> =
-    LazyLock::new(|| NAMES.map(|name| Finder::new(&format!("\"{name}\":")).into_owned()));
+/// The elements that differ from one result to the next. Nothing reads those after `Issued`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "camelCase")]
+enum Name {
+    Id,
+    Meta,
+    Subject,
+    Specimen,
+    EffectiveDateTime,
+    Issued,
+    Identifier,
+    Encounter,
+    BasedOn,
+    PartOf,
+    Performer,
+}
+
+/// Where the value of each of some elements begins.
+type Places = SmallVec<[(usize, Name); 6]>;
+
+static FINDERS: LazyLock<Vec<Finder>> = LazyLock::new(|| {
+    Name::VARIANTS.iter().map(|name| Finder::new(&format!("\"{}\":", <&str>::from(name))).into_owned()).collect()
+});
+
+impl Name {
+    /// Just after its first mention.
+    fn find_in(self, text: &str) -> Option<usize> {
+        let finder = &FINDERS[self as usize];
+        Some(finder.find(text.as_bytes())? + finder.needle().len())
+    }
+}
+
+/// The names that a source has been seen to use, which are the only ones to be searched for.
+#[derive(Default)]
+pub struct InUse(Vec<Name>);
+
+impl InUse {
+    pub fn learn_from(&mut self, text: &str) {
+        for name in Name::VARIANTS {
+            if !self.0.contains(name) && name.find_in(text).is_some() {
+                self.0.push(*name);
+            }
+        }
+    }
+}
+
 /// Stands in the content for a particular's value. No text has this byte.
 const GAP: u8 = 0xff;
 
@@ -43,8 +74,7 @@ pub struct Particulars<'a> {
     pub specimen: Option<Reference<'a>>,
     pub time: Option<Text<'a>>,
     pub issued: Option<Text<'a>>,
-    /// Where the value of each begins, with its name.
-    places: SmallVec<[(usize, &'static str); NAMES.len()]>,
+    places: Places,
 }
 
 /// Reads the value that a text begins with, and gives its length.
@@ -56,11 +86,9 @@ fn read_into<'a, T: Deserialize<'a>>(value: &mut T, text: &'a str) -> Option<usi
 
 impl<'a> Particulars<'a> {
     /// None where one of them cannot be read. The rest of the text is added to `content`.
-    pub fn take_out(text: &'a str, content: &mut Vec<u8>) -> Option<Self> {
-        let after_name = |finder: &Finder| Some(finder.find(text.as_bytes())? + finder.needle().len());
-        let mut found: SmallVec<[_; NAMES.len()]> =
-            FINDERS.iter().zip(NAMES).filter_map(|(finder, name)| Some((after_name(finder)?, name))).collect();
-        found.sort_unstable_by_key(|(start, _)| *start);
+    pub fn take_out(text: &'a str, names: &InUse, content: &mut Vec<u8>) -> Option<Self> {
+        let mut found: Places = names.0.iter().filter_map(|name| Some((name.find_in(text)?, *name))).collect();
+        found.sort_unstable();
         let (mut own, mut done) = (Self::default(), 0);
         for (start, name) in found {
             // A subject may have an `identifier` of its own.
@@ -72,7 +100,7 @@ impl<'a> Particulars<'a> {
             done = start + own.read(name, value)?;
             own.places.push((start, name));
         }
-        content.extend_from_slice(text[done..].as_bytes());
+        content.extend_from_slice(&text.as_bytes()[done..]);
         // What a specimen is called bears on what the result is.
         content.push(GAP);
         let display = own.specimen.as_ref().and_then(|specimen| specimen.display);
@@ -80,14 +108,14 @@ impl<'a> Particulars<'a> {
         Some(own)
     }
 
-    fn read(&mut self, name: &str, value: &'a str) -> Option<usize> {
+    fn read(&mut self, name: Name, value: &'a str) -> Option<usize> {
         match name {
-            "id" => read_into(&mut self.id, value),
-            "meta" => read_into(&mut self.meta, value),
-            "subject" => read_into(&mut self.subject, value),
-            "specimen" => read_into(&mut self.specimen, value),
-            "effectiveDateTime" => read_into(&mut self.time, value),
-            "issued" => read_into(&mut self.issued, value),
+            Name::Id => read_into(&mut self.id, value),
+            Name::Meta => read_into(&mut self.meta, value),
+            Name::Subject => read_into(&mut self.subject, value),
+            Name::Specimen => read_into(&mut self.specimen, value),
+            Name::EffectiveDateTime => read_into(&mut self.time, value),
+            Name::Issued => read_into(&mut self.issued, value),
             _ => read_into(&mut IgnoredAny, value),
         }
     }
@@ -95,9 +123,9 @@ impl<'a> Particulars<'a> {
     /// Whether these are the resource's own elements of those names and no others, and it contains no other resource.
     pub fn is_exact(&self, text: &str) -> bool {
         let Ok(elements) = serde_json::from_str::<BTreeMap<&str, &RawValue>>(text) else { return false };
-        let start_of = |value: &RawValue| address(value.get()) - address(text);
-        let mut places: Vec<_> = NAMES.iter().filter_map(|name| Some((start_of(elements.get(name)?), *name))).collect();
+        let place = |name: &Name| Some((address(elements.get(<&str>::from(name))?.get()) - address(text), *name));
+        let mut places: Places = Name::VARIANTS.iter().filter_map(place).collect();
         places.sort_unstable();
-        places == *self.places && !elements.contains_key("contained")
+        places == self.places && !elements.contains_key("contained")
     }
 }

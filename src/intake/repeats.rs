@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::evidence::{Items, Kind};
 use super::json::Meta;
-use super::particulars::Particulars;
+use super::particulars::{InUse, Particulars};
 use super::reference::Aliases;
 use super::{Evidence, Intake, Item, Origin, Record, specimen};
 use crate::ctcae::{Doubts, Reason};
@@ -24,6 +24,7 @@ pub struct Repeats<'r> {
     /// The hashes of content that has come once. What never repeats is not worth checking.
     seen: HashSet<u64>,
     remembered: usize,
+    names: InUse,
     /// Of the resource in hand.
     content: Vec<u8>,
     no_aliases: Aliases,
@@ -60,6 +61,7 @@ impl<'r> Repeats<'r> {
             known: HashMap::default(),
             seen: HashSet::default(),
             remembered: 0,
+            names: InUse::default(),
             content: Vec::new(),
             no_aliases: Aliases::default(),
         }
@@ -68,12 +70,13 @@ impl<'r> Repeats<'r> {
     /// Reads one document, or one line of NDJSON.
     pub fn read(&mut self, text: &str, origin: Origin, records: &mut Vec<Record<'r>>) {
         self.content.clear();
-        let Some(own) = Particulars::take_out(text, &mut self.content) else {
+        let Some(own) = Particulars::take_out(text, &self.names, &mut self.content) else {
             return self.intake.read(text, origin, |record| records.push(record));
         };
         if let Some(record) = self.known.get(&*self.content).and_then(|said| self.record(&own, said)) {
             return records.push(record);
         }
+        self.names.learn_from(text);
         let first = records.len();
         self.intake.read(text, origin, |record| records.push(record));
         if let [Record::Evidence(patient, evidence)] = &records[first..]

@@ -43,20 +43,21 @@ fn a_result_is_graded_alike_whatever_came_before_it() {
         plain().with("method", json!({"issued": "2025-01-16T08:00:00Z"})),
         plain().with("subject", json!({"identifier": {"value": "7"}})).with("identifier", json!([{"value": "8"}])),
     ];
-    let thrice = variants.iter().cycle().take(3 * variants.len()).enumerate();
-    let mut resources: Vec<_> = thrice.map(|(number, one)| one.clone().id(&format!("r{number}")).0).collect();
+    let over_and_over = variants.iter().cycle().take(5 * variants.len()).enumerate();
+    let mut resources: Vec<_> = over_and_over.map(|(number, one)| one.clone().id(&format!("r{number}")).0).collect();
     resources.push(json!({"resourceType": "Specimen", "id": "hemolyzed", "condition": [{"text": "hemolyzed"}]}));
     let entries: Vec<_> = resources.iter().map(|resource| json!({"resource": resource})).collect();
 
     let whole = rows("in.json", format!("{:#}", json!({"resourceType": "Bundle", "entry": entries})));
     assert_eq!(rows("in.ndjson", resources.iter().map(|resource| format!("{resource}\n")).collect()), whole);
-    assert!(whole.len() >= 3 * (variants.len() - 1));
+    assert!(whole.len() >= 5 * (variants.len() - 1));
 }
 
 #[test]
 fn a_broken_line_is_malformed_at_its_own_place_though_it_is_like_a_sound_one() {
     let sound = potassium("4.0").0.to_string();
     let lines = [
+        sound.clone(),
         sound.clone(),
         sound.clone(),
         sound.replace(r#""x""#, "{}"),
@@ -70,5 +71,5 @@ fn a_broken_line_is_malformed_at_its_own_place_though_it_is_like_a_sound_one() {
     let malformed = rows.iter().filter(|row| row["reasons"] == json!(["malformed"]));
     let mut places: Vec<_> = malformed.map(|row| row["rule"].as_str().unwrap().split(':').nth(1).unwrap()).collect();
     places.sort_unstable();
-    assert_eq!(places, ["3", "4", "5", "6", "7", "8"]);
+    assert_eq!(places, ["4", "5", "6", "7", "8", "9"]);
 }
