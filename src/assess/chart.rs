@@ -127,12 +127,8 @@ impl<'r> Charts<'r> {
         let mut charts: Vec<_> = std::mem::take(&mut self.evidence)
             .into_iter()
             .map(|(patient, mut evidence)| {
-                if has_copies(&evidence) {
-                    keep_one_copy(&mut evidence);
-                }
-                evidence.shrink_to_fit();
+                put_in_order(&mut evidence);
                 apply_addenda(&mut evidence);
-                evidence.sort_by(|a, b| time(a).cmp(&time(b)).then_with(|| a.identity().cmp(&b.identity())));
                 let demographics = self.demographics.get(patient.as_str()).copied().unwrap_or_default();
                 let supplies = self.supplies.remove(patient.as_str()).unwrap_or_default();
                 let (mentioned, doses): (_, Vec<_>) = treatment::doses(&supplies, &self.medications)
@@ -216,13 +212,17 @@ fn latest<'e>(all: impl Iterator<Item = &'e Revision> + Clone) -> Vec<Revision> 
     [by_number, unnumbered, all.max_by_key(|one| one.updated)].into_iter().flatten().cloned().collect()
 }
 
-fn time(evidence: &Evidence) -> Option<i64> {
-    evidence.at.map(Moment::microsecond)
-}
-
-/// Finding that there are none is quicker than sorting by identity.
-fn has_copies(evidence: &[Evidence]) -> bool {
-    evidence.iter().map(Evidence::identity).collect::<HashSet<_>>().len() < evidence.len()
+/// By time and then by identity, with one copy of each.
+fn put_in_order(evidence: &mut Vec<Evidence>) {
+    let time = |evidence: &Evidence| evidence.at.map(Moment::microsecond);
+    // Finding that there are no copies is quicker than sorting by identity.
+    if evidence.iter().map(Evidence::identity).collect::<HashSet<_>>().len() == evidence.len() {
+        evidence.sort_unstable_by(|a, b| time(a).cmp(&time(b)).then_with(|| a.identity().cmp(&b.identity())));
+    } else {
+        keep_one_copy(evidence);
+        evidence.sort_by_key(time);
+    }
+    evidence.shrink_to_fit();
 }
 
 /// Drops exact repeats, and sorts by identity. Where no revision tells two copies apart, a later status does;

@@ -42,6 +42,10 @@ impl Aliases {
     /// The key under which a subject's results are kept together, unless it is not a patient.
     pub fn patient(&self, subject: &Reference) -> Option<CompactString> {
         if let Some(reference) = subject.reference.as_deref() {
+            // As nearly all are.
+            if reference.strip_prefix("Patient/").is_some_and(is_id) {
+                return Some(reference.into());
+            }
             let reference = if reference.starts_with("Patient?") { reference } else { self.resolve(reference) };
             let is_patient = ["Patient/", "Patient?", "urn:"]
                 .iter()

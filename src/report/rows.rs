@@ -69,31 +69,31 @@ pub fn alerts(table: &mut Table, alerts: &[Alert]) -> io::Result<()> {
 }
 
 pub fn results(table: &mut Table, assessment: &Assessment, lang: Lang) -> io::Result<()> {
-    // The results of one specimen share their time, and writing a time out is slow.
-    let mut time = (None, String::new());
-    // And the rows of one result share its value.
+    let patient = Cell::checked(assessment.patient.reference.as_deref());
+    // Writing out a time or a value is slow. A specimen's results share the one, and a result's rows the other.
     let mut value = (None, CompactString::default());
-    for row in &assessment.rows {
-        if time.0 != row.evidence.at {
-            time = (row.evidence.at, row.evidence.at.map(|at| at.to_string()).unwrap_or_default());
+    for rows in assessment.rows.chunk_by(|a, b| a.evidence.at == b.evidence.at) {
+        let time = rows[0].evidence.at.map(|at| at.to_string());
+        let time = Cell::checked(time.as_deref());
+        for row in rows {
+            let sample = row.measured().map(|measured| &*measured.sample);
+            if let Some(sample) = sample.filter(|sample| value.0 != Some(address(*sample))) {
+                value = (Some(address(sample)), sample.value().to_compact_string());
+            }
+            table.push(&[
+                patient.clone(),
+                Cell::Joined(row.evidence.reference_in_parts()),
+                time.clone(),
+                Cell::text(row.term.and_then(|term| term.meddra.as_deref())),
+                Cell::text(row.term.map(|term| term.label.get(lang))),
+                grade(row.grades.map(|grades| grades.grade)),
+                grade(row.grades.map(|grades| grades.ceiling)),
+                Cell::Reasons(row.reasons),
+                Cell::text(sample.map(|_| value.1.as_str())),
+                Cell::text(sample.map(|sample| sample.reading.unit.symbol.as_str())),
+                Cell::text(row.decided_by()),
+            ])?;
         }
-        let sample = row.measured().map(|measured| &*measured.sample);
-        if let Some(sample) = sample.filter(|sample| value.0 != Some(address(*sample))) {
-            value = (Some(address(sample)), sample.value().to_compact_string());
-        }
-        table.push(&[
-            Cell::text(assessment.patient.reference.as_deref()),
-            Cell::Joined(row.evidence.reference_in_parts()),
-            Cell::text(time.0.map(|_| time.1.as_str())),
-            Cell::text(row.term.and_then(|term| term.meddra.as_deref())),
-            Cell::text(row.term.map(|term| term.label.get(lang))),
-            grade(row.grades.map(|grades| grades.grade)),
-            grade(row.grades.map(|grades| grades.ceiling)),
-            Cell::Reasons(row.reasons),
-            Cell::text(sample.map(|_| value.1.as_str())),
-            Cell::text(sample.map(|sample| sample.reading.unit.symbol.as_str())),
-            Cell::text(row.decided_by()),
-        ])?;
     }
     Ok(())
 }

@@ -16,11 +16,13 @@ pub enum Format {
     Ndjson,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 #[serde(untagged)]
 pub enum Cell<'a> {
     Absent,
     Text(&'a str),
+    /// A text that needs no escape in CSV, as `Cell::checked` has found.
+    Plain(&'a str),
     Owned(CompactString),
     /// Two texts that make one.
     #[serde(serialize_with = "joined")]
@@ -35,6 +37,11 @@ impl<'a> Cell<'a> {
         text.map_or(Self::Absent, Self::Text)
     }
 
+    /// For a text that many rows repeat, so that it is looked through once.
+    pub fn checked(text: Option<&'a str>) -> Self {
+        text.filter(|text| is_plain(text.as_bytes())).map_or(Self::text(text), Self::Plain)
+    }
+
     pub fn shown(value: Option<impl std::fmt::Display>) -> Self {
         value.map_or(Self::Absent, |value| Self::Owned(value.to_compact_string()))
     }
@@ -46,7 +53,7 @@ impl<'a> Cell<'a> {
     fn with_text<T>(&self, then: impl FnOnce(&str) -> T) -> T {
         match self {
             Self::Absent => then(""),
-            Self::Text(text) => then(text),
+            Self::Text(text) | Self::Plain(text) => then(text),
             Self::Owned(text) => then(text),
             Self::Joined(parts) => then(&parts.concat()),
             Self::Number(number) => then(&number.to_compact_string()),
@@ -148,6 +155,7 @@ fn write_csv(cell: &Cell, bytes: &mut Vec<u8>) {
     let start = bytes.len();
     match cell {
         Cell::Absent => return,
+        Cell::Plain(text) => return bytes.extend_from_slice(text.as_bytes()),
         Cell::Reasons(reasons) if *reasons == Reasons::default() => return,
         Cell::Number(digit @ 0..=9) => return bytes.push(b'0' + *digit as u8),
         Cell::Joined(parts) => parts.iter().for_each(|part| bytes.extend_from_slice(part.as_bytes())),
@@ -167,11 +175,18 @@ fn write_csv(cell: &Cell, bytes: &mut Vec<u8>) {
     });
 }
 
-/// Whether it surely needs neither. Without a branch in it, the loop takes many bytes at a time.
+/// Whether it surely needs neither.
 fn is_plain(text: &[u8]) -> bool {
-    let is_special = |byte: u8| !(b' '..=b'~').contains(&byte) | (byte == b'"') | (byte == b',');
-    let has_special = text.iter().fold(false, |found, byte| found | is_special(*byte));
-    !has_special && !matches!(text.first(), Some(b' ' | b'=' | b'+' | b'-' | b'@'))
+    const IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], b' ');
+        while byte <= b'~' {
+            table[byte as usize] = byte != b'"' && byte != b',';
+            byte += 1;
+        }
+        table
+    };
+    let has_only_plain_bytes = text.iter().fold(true, |all, byte| all & IS_PLAIN[usize::from(*byte)]);
+    has_only_plain_bytes && !matches!(text.first(), Some(b' ' | b'=' | b'+' | b'-' | b'@'))
 }
 
 /// Whether a spreadsheet would run it. A dipstick's unit, a lone plus, is text to them.

@@ -43,14 +43,13 @@ impl<'a> Course<'_, 'a> {
 
     fn hits_of(&self, case: Case<'_, 'a>, classes: Classes) -> Vec<Hit<'a>> {
         let (case, mut hits) = (Case { purpose: Purpose::Watch, ..case }, Vec::new());
-        let watches: &'a [_] = &self.rules.watches;
-        let looks_at_it =
-            |watch| case.reading.is_some_and(|reading| self.rules.watches_of(reading.analyte).contains(&watch));
-        for watch in watches
-            .iter()
-            .filter(|watch| watch.holds_on(classes))
-            .filter(|watch| case.report.is_some() || !case.findings.is_empty() || looks_at_it(watch.index))
-        {
+        let all: &'a [_] = &self.rules.watches;
+        // A value alone can set off only the watches that look at it.
+        let is_value_alone = case.report.is_none() && case.findings.is_empty();
+        let by_value =
+            case.reading.filter(|_| is_value_alone).map_or(&[][..], |one| self.rules.watches_of(one.analyte));
+        let watches = by_value.iter().map(|index| &all[*index]).chain(if is_value_alone { &[] } else { all });
+        for watch in watches.filter(|watch| watch.holds_on(classes)) {
             for (criterion, truth) in case.sets_off(watch) {
                 let partner = case.partner_of(criterion).and_then(|partner| self.sample_of(partner)).cloned();
                 hits.push(Hit { watch, criterion, truth, partner });
