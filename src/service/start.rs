@@ -27,6 +27,8 @@ pub struct Options {
     pub dry_run: bool,
     pub regrade: bool,
     pub reread: bool,
+    /// The site's roster is not from the file that the settings name, so that file is not watched.
+    pub keeps_roster: bool,
     pub clock: Clock,
 }
 
@@ -173,7 +175,7 @@ impl Service {
             store: store.clone(),
             journal: journal.clone(),
             subscriber,
-            roster_file: config.grading.roster.clone(),
+            roster_file: config.grading.roster.clone().filter(|_| !options.keeps_roster),
             listener,
             review,
             sentinel,

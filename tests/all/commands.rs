@@ -27,6 +27,9 @@ fn a_course() -> Folder {
 #[test]
 fn the_demo_shows_events_appear_worsen_and_resolve_and_writes_its_report() {
     let folder = Folder::new();
+    // The repository has a file of the name that the demo gives its own roster.
+    std::fs::create_dir_all(folder.path("fixtures/demo")).unwrap();
+    folder.write("fixtures/demo/roster.csv", "patient,start\nsomeone-else,2020-01-01\n");
     let output = folder.run("demo").succeeded();
     assert!(output.err.contains("for this demo and for tests only") && !output.err.contains("WARN"));
     for line in [

@@ -61,7 +61,7 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
     for id in site.roster.patients.keys().filter_map(|patient| patient.strip_prefix("Patient/")) {
         laboratory.write(&Request::put(serde_json::json!({"resourceType": "Patient", "id": id}))).await?;
     }
-    let service = Service::start(&config, site.clone(), Options::default()).await?;
+    let service = Service::start(&config, site.clone(), Options { keeps_roster: true, ..Options::default() }).await?;
     terminal::say(format_args!("The real service is running against a sandbox FHIR server at {}.", sandbox.url));
     terminal::say(format_args!(
         "The sandbox is in memory, and is for this demo and for tests only. The patients are invented."
