@@ -62,10 +62,8 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
         laboratory.write(&Request::put(serde_json::json!({"resourceType": "Patient", "id": id}))).await?;
     }
     let service = Service::start(&config, site.clone(), Options { keeps_roster: true, ..Options::default() }).await?;
-    terminal::say(format_args!("The real service is running against a sandbox FHIR server at {}.", sandbox.url));
-    terminal::say(format_args!(
-        "The sandbox is in memory, and is for this demo and for tests only. The patients are invented."
-    ));
+    terminal::say(format_args!("{}", site.lang.fill("demo.running", &[("url", &sandbox.url)])));
+    terminal::say(format_args!("{}", site.lang.say("demo.invented")));
 
     let stop = CancellationToken::new();
     let show = async {
@@ -75,7 +73,8 @@ pub async fn run(arguments: Arguments, given: &Config, policy: Option<Policy>) -
         let as_of = AsOf::new(site.zone.read(&shift.applied_to(LAST_DAY)), &site.zone, jiff::Timestamp::now());
         report::from_store(&service.store, &site, as_of, &arguments.out).await?;
         let (report, audit_log) = (arguments.out.display(), config.service.audit_log());
-        terminal::say(format_args!("\nThe report is in {report}, and the audit trail in {}.", audit_log.display()));
+        let files = site.lang.fill("demo.files", &[("report", &report), ("audit", &audit_log.display())]);
+        terminal::say(format_args!("\n{files}"));
         if arguments.review { review::stay_up(&service, &demo.laboratory, shift, site.lang).await } else { Ok(()) }
     };
     let (served, shown) = tokio::join!(service.serve(stop.clone()), show);
