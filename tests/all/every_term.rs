@@ -226,7 +226,7 @@ fn a_sites_finding_may_have_the_key_of_one_of_ours() {
     folder.write("site.toml", site);
     let shown = folder.run("terms --mappings site.toml").succeeded();
     assert!(shown.err.contains("site.toml:3: `analgesics` is another kind of finding"), "{}", shown.err);
-    assert!(!shown.err.contains("vasopressors"), "{}", shown.err);
+    assert!(shown.err.contains("site.toml:2: `vasopressors` is another kind of finding"), "{}", shown.err);
 }
 
 #[test]
