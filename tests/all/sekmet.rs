@@ -205,6 +205,9 @@ fn severe_neutropenia_is_flagged_and_its_alert_outlives_a_restart() {
     assert!(receiver.accept().is_err(), "a second alert came");
 }
 
+/// With its words, since a port or a time can have the digits too.
+const UNAUTHORIZED: &str = "401 Unauthorized";
+
 /// sekmet issues tokens that last three seconds, and takes nothing else from us.
 fn smart(key: &str) {
     let folder = Folder::new();
@@ -224,7 +227,7 @@ fn smart(key: &str) {
     server.put_patients(&["p"]);
     folder.write("roster.csv", ONE_PATIENT);
     let connection = format!("--fhir {} --roster roster.csv", server.url);
-    assert!(folder.run(&format!("sync {connection}")).message().contains("401"));
+    assert!(folder.run(&format!("sync {connection}")).message().contains(UNAUTHORIZED));
 
     let connection = format!("{connection} --client-id toxgrade --key key.pem");
     assert!(folder.run(&format!("check {connection}")).succeeded().out.contains("accepts our smart authentication"));
@@ -237,7 +240,7 @@ fn smart(key: &str) {
     platelet_scenario(&server);
     std::thread::sleep(std::time::Duration::from_secs(4));
     deletion_scenario(&server);
-    assert!(!folder.read("log").contains("401"), "{}", folder.read("log"));
+    assert!(!folder.read("log").contains(UNAUTHORIZED), "{}", folder.read("log"));
 }
 
 #[test]
@@ -269,7 +272,7 @@ fn a_client_secret_a_bearer_token_and_a_password_each_let_us_in() {
         folder.write("toxgrade.toml", format!("[fhir.auth]\n{auth}"));
         let mut sync =
             folder.command(&format!("sync --fhir {} --roster roster.csv --config toxgrade.toml", server.url));
-        assert!(finish(sync.env("TOXGRADE_FHIR_SECRET", "wrong"), b"").message().contains("401"));
+        assert!(finish(sync.env("TOXGRADE_FHIR_SECRET", "wrong"), b"").message().contains(UNAUTHORIZED));
         let log = finish(sync.env("TOXGRADE_FHIR_SECRET", secret).env("TOXGRADE_LOG", "trace"), b"").succeeded().err;
         assert_eq!(server.events(), [expected]);
         assert!(

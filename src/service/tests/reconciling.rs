@@ -139,7 +139,7 @@ async fn a_write_that_is_refused_blocks_nothing_else_and_is_tried_again() {
     becomes(|| running.service.subscriber.endpoint().is_some(), true).await;
     while !running.get("/metrics").await.1.contains("toxgrade_queue_failing{job=\"write\"} 1") {}
     let failing = running.service.store.failing().await.unwrap();
-    assert!(failing[0].1 == "Patient/a" && failing[0].2.contains("422"), "{failing:?}");
+    assert!(failing[0].1 == "Patient/a" && failing[0].2.contains("422 Unprocessable"), "{failing:?}");
     rig.sandbox.server().faults.refuses = None;
     becomes(|| rig.events(), ["2 ongoing", "2 ongoing", "3 ongoing"]).await;
 }

@@ -10,7 +10,7 @@ async fn the_worklist_has_the_worst_first_and_asks_the_server_once_for_all_names
     let (_running, browser) = rig.open().await;
     rig.requests();
     let awaited = browser.get("").await.text("awaited");
-    let (ben, ann) = (awaited.find("Ben Example 77B").unwrap(), awaited.find("Ann Sample 77A").unwrap());
+    let (ben, ann) = (awaited.find("Ben Example WARD77B").unwrap(), awaited.find("Ann Sample WARD77A").unwrap());
     assert!(
         ben < ann && awaited[ben..ann].contains("Grade 4 Platelet count decreased") && !awaited.contains("Cy"),
         "{awaited}"

@@ -142,7 +142,10 @@ async fn pages_are_guarded_and_no_patients_name_is_kept() {
     for path in ["", "/patients/a", "/patients/a/sheet", "/patients/a/symptoms", &browser.event().await] {
         let page = browser.get(path).await;
         let policy = page.headers["content-security-policy"].to_str().unwrap();
-        assert!(page.html.contains("Ann Sample") && page.html.contains("77A") && !page.html.contains("???"), "{path}");
+        assert!(
+            page.html.contains("Ann Sample") && page.html.contains("WARD77A") && !page.html.contains("???"),
+            "{path}"
+        );
         assert!(policy.starts_with("default-src 'none'") && policy.ends_with("frame-ancestors 'none'"));
         assert_eq!(page.headers["cache-control"], "no-store");
     }
@@ -154,7 +157,7 @@ async fn pages_are_guarded_and_no_patients_name_is_kept() {
     let secrets = [browser.cookies.lock().unwrap()["toxgrade"].clone(), link.rsplit('/').next().unwrap().to_owned()];
     for file in rig.folder.path().read_dir().unwrap() {
         let text = String::from_utf8_lossy(&std::fs::read(file.unwrap().path()).unwrap()).into_owned();
-        assert!(["Sample", "77A", &secrets[0], &secrets[1]].iter().all(|private| !text.contains(private)));
+        assert!(["Sample", "WARD77A", &secrets[0], &secrets[1]].iter().all(|private| !text.contains(private)));
     }
     let views = rig.audit("viewed");
     assert!(

@@ -148,7 +148,7 @@ impl Rig {
         let mut rig = Self::with(dialect).await;
         rig.config.review.enabled = true;
         for (id, name) in [("a", "Ann Sample"), ("b", "Ben Example"), ("c", "Cy Specimen")] {
-            let number = json!([{"system": "urn:ward", "value": format!("77{}", id.to_uppercase())}]);
+            let number = json!([{"system": "urn:ward", "value": format!("WARD77{}", id.to_uppercase())}]);
             rig.put(json!({"resourceType": "Patient", "id": id, "name": [{"text": name}], "identifier": number}));
         }
         rig
