@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -127,8 +128,14 @@ pub fn becomes<T: PartialEq<U> + std::fmt::Debug, U: std::fmt::Debug>(mut value:
     assert_eq!(value(), expected);
 }
 
+/// One that stays free until its server starts: no other test is given it, and the system hands out only higher ones.
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    const PORTS: std::ops::Range<u32> = 20_000..32_000;
+    static GIVEN: AtomicU32 = AtomicU32::new(0);
+    // Two runs on one machine start far apart.
+    let first = std::process::id().wrapping_mul(997) % PORTS.len() as u32;
+    let next = |_| (PORTS.start + (first + GIVEN.fetch_add(1, Ordering::Relaxed)) % PORTS.len() as u32) as u16;
+    PORTS.map(next).find(|port| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
 
 /// Where `.ci/install` has put a tool, after installing it if need be.
