@@ -2,6 +2,11 @@
 
 use std::ops::RangeInclusive;
 
+/// Times are searched as microseconds.
+pub fn microseconds(span: jiff::SignedDuration) -> i64 {
+    span.as_micros().try_into().unwrap_or(i64::MAX)
+}
+
 /// The item in the window that is nearest to a time. Of several that are as near, the first.
 pub fn nearest<T>(items: &[T], time: impl Fn(&T) -> i64, at: i64, window: RangeInclusive<i64>) -> Option<&T> {
     let (before, after) = items.split_at(items.partition_point(|item| time(item) < at));

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::HashMap;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::attention::{self, Concerns, Flag, Level};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges, is_childs_height};
@@ -149,7 +149,7 @@ impl<'p, 'a> Replay<'p, 'a> {
     /// Whether what arrives at a time changes the rows before it, or takes a place among them.
     fn changes_the_past(&self, before: &[Row<'a>], after: &[Row<'a>], at: Timestamp) -> bool {
         let (earlier, new) = after.split_at(after.partition_point(|row| time(row.evidence) < at));
-        let one_reading = SignedDuration::from_secs(self.rules.policy.pair_seconds);
+        let one_reading = self.rules.policy.pair_within;
         let is_right_after = earlier.last().is_some_and(|last| at.duration_since(time(last.evidence)) <= one_reading);
         let joins_an_earlier_result = |row: &Row| {
             let is_graded_by_another = row.measured().is_some() && row.measurement().is_none();

@@ -46,8 +46,7 @@ impl<'s, 'a> Timeline<'s, 'a> {
 
     /// Whether two are of the same instant, or are the halves of one reading, as systolic and diastolic are.
     fn go_together(&self, earlier: &Point, later: &Point) -> bool {
-        let is_near =
-            self.term.paired && later.from.duration_since(earlier.from).as_secs() < self.rules.policy.pair_seconds;
+        let is_near = self.term.paired && later.from.duration_since(earlier.from) < self.rules.policy.pair_within;
         earlier.order() == later.order()
             || (is_near && earlier.analyte().zip(later.analyte()).is_some_and(|(a, b)| a != b))
     }

@@ -148,9 +148,9 @@ pub enum Policy {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PolicySettings {
     pub name: Policy,
-    pub partner_hours: i64,
+    pub partner_within: SignedDuration,
     pub gap_hours: i64,
-    pub pair_seconds: i64,
+    pub pair_within: SignedDuration,
     pub adult_age: i16,
     pub adolescent_age: i16,
     pub height_age: SignedDuration,
@@ -275,12 +275,12 @@ impl Rules {
 
     /// The same, for some criteria.
     pub fn reach_of<'c>(&self, criteria: impl IntoIterator<Item = &'c Criterion>) -> Reach {
-        let (mut back, mut ahead) = (0, self.policy.partner_hours);
+        let (mut back, mut ahead) = (0, 0);
         for criterion in criteria {
             (back, ahead) = (back.max(criterion.hours_back(self.policy.gap_hours)), ahead.max(criterion.hours_ahead()));
         }
         // A report goes by a measurement, and that by a second one.
-        let ahead = SignedDuration::from_hours(ahead + self.policy.partner_hours);
+        let ahead = SignedDuration::from_hours(ahead).max(self.policy.partner_within) + self.policy.partner_within;
         Reach { back: SignedDuration::from_hours(back) + ahead, ahead }
     }
 

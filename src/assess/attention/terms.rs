@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::concern::Concern;
 use super::flag::{Flag, Sign};
@@ -71,8 +71,7 @@ fn repeats(rules: &Rules, term: &Term, tracker: &Tracker, new: &Sign) -> Option<
         return None;
     }
     // A result of another kind may have stood for months, for want of a repeat.
-    let is_alike =
-        |old: &Sign| new.point.follows(&old.point) || age(old) <= SignedDuration::from_hours(policy.partner_hours);
+    let is_alike = |old: &Sign| new.point.follows(&old.point) || age(old) <= policy.partner_within;
     let standing =
         tracker.standing().find(|(_, old)| old.speaks_for(new) && is_alike(old) && age(old) <= policy.term_memory);
     let may_be_quiet = policy.quiet_within.is_positive() && new.level.grade() <= policy.quiet_up_to;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::position::{Position, is_before, rows_of};
 use super::reach::{reach_of_terms, time};
@@ -101,7 +101,7 @@ impl<'c, 'a> Choice<'c, 'a> {
                 self.pinned.add([row.evidence]);
             }
             // What those rows look back on, and what a report among them may go by.
-            if at >= later(open_from, -(back + SignedDuration::from_hours(rules.policy.partner_hours))) {
+            if at >= later(open_from, -(back + rules.policy.partner_within)) {
                 self.context.add(
                     [row.evidence].into_iter().chain(row.measurement().into_iter().flat_map(|one| inputs(&one.sample))),
                 );

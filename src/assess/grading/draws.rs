@@ -10,7 +10,7 @@ use super::part::parts;
 use crate::ctcae::Rules;
 use crate::intake::{Evidence, Item, Measurement, Moment};
 use crate::memo::address;
-use crate::nearest::{equal_to, nearest};
+use crate::nearest::{equal_to, microseconds, nearest};
 
 pub type Source<'a> = (&'a Evidence<'a>, &'a Measurement<'a>);
 
@@ -32,14 +32,14 @@ fn time((evidence, _): &Source) -> i64 {
 }
 
 fn nearest_to<'a>(own: &Evidence, others: &[Source<'a>], reach: SignedDuration) -> Option<Source<'a>> {
-    let (at, reach) = (own.at.map_or(i64::MIN, Moment::microsecond), reach.as_secs() * 1_000_000);
+    let (at, reach) = (own.at.map_or(i64::MIN, Moment::microsecond), microseconds(reach));
     nearest(others, time, at, at.saturating_sub(reach)..=at + reach).copied()
 }
 
 impl<'a> Draws<'a> {
     pub fn new(rules: &Rules, evidence: &[&'a Evidence<'a>]) -> Self {
         let mut draws = Self {
-            reach: SignedDuration::from_hours(rules.policy.partner_hours),
+            reach: rules.policy.partner_within,
             by_analyte: vec![Vec::new(); rules.analytes.len()],
             by_specimen: vec![OnceCell::new(); rules.analytes.len()],
             in_panels: HashMap::default(),

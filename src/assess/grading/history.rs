@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 use super::sample::Sample;
 use crate::assess::patient::Patient;
 use crate::ctcae::{Analyte, History, Interval, Limit, Nature, Reading, Rules, Trust};
-use crate::nearest::{equal_to, nearest};
+use crate::nearest::{equal_to, microseconds, nearest};
 
 /// The samples are in order of time.
 pub fn history<'s, 'a: 's>(
@@ -28,10 +28,9 @@ pub fn history<'s, 'a: 's>(
             }
         }
     }
-    let one_reading = SignedDuration::from_secs(rules.policy.pair_seconds);
     for analyte in &rules.analytes {
         let Some((first, _)) = analyte.mean_of.first() else { continue };
-        let mean_at = |reading: &Reading<'a>| mean(analyte, reading, &history.series, one_reading);
+        let mean_at = |reading: &Reading<'a>| mean(analyte, reading, &history.series, rules.policy.pair_within);
         for baselines in &mut history.baselines {
             baselines[analyte.index] = baselines[*first].as_ref().and_then(mean_at);
         }
@@ -64,7 +63,7 @@ fn mean<'a>(
 /// The nearest in time, and of those the nearest in the chart's order, as two components of one Observation are.
 fn taken_with<'s, 'a>(first: &Reading, series: &'s [Reading<'a>], within: SignedDuration) -> Option<&'s Reading<'a>> {
     let time = |reading: &Reading| reading.at.map_or(i64::MAX, jiff::Timestamp::as_microsecond);
-    let (at, reach) = (first.at?.as_microsecond(), within.as_secs() * 1_000_000);
+    let (at, reach) = (first.at?.as_microsecond(), microseconds(within));
     let distance = time(nearest(series, time, at, at - reach..=at + reach)?) - at;
     let beside = [at - distance.abs(), at + distance.abs()].into_iter().flat_map(|then| {
         let readings = equal_to(series, time, then);

@@ -9,7 +9,7 @@ use super::part::Part;
 use super::row::{GradedFrom, Measured, Row};
 use super::sample::Sample;
 use crate::ctcae::{Baseline, Case, Criterion, Grade, Grades, Reading, Reason, Term, Trust, Verdict};
-use crate::nearest::nearest;
+use crate::nearest::{microseconds, nearest};
 
 impl<'a> Course<'_, 'a> {
     pub fn measured_row(&self, part: Part<'a>, sample: &Rc<Sample<'a>>, term: &'a Term) -> Row<'a> {
@@ -127,7 +127,7 @@ impl<'a> Course<'_, 'a> {
 
     /// A report's row by the nearest measurement within the partner's hours, if that shows the term.
     pub fn nearest_abnormal(&self, part: Part<'a>, term: &'a Term) -> Option<Row<'a>> {
-        let (at, reach) = (part.0.at?.microsecond(), self.rules.policy.partner_hours * 3_600_000_000);
+        let (at, reach) = (part.0.at?.microsecond(), microseconds(self.rules.policy.partner_within));
         let mut near = Vec::new();
         for analyte in term.analytes() {
             let all = self.worst.get((term.index, analyte.index), || self.worst_by_instant(part, term, analyte.index));

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::part::{CROWD, Part};
 use crate::ctcae::{Findings, Grade, Rules, Term};
 use crate::intake::{Evidence, Item, Moment};
-use crate::nearest::nearest;
+use crate::nearest::{microseconds, nearest};
 
 /// A patient's timed reports of terms that are there, by term.
 pub struct Reports<'a> {
@@ -62,7 +62,7 @@ impl<'a> Reports<'a> {
                 by_term.entry(report.term.index).or_default().add(at.microsecond(), evidence, &report.findings);
             }
         }
-        Self { reach: rules.policy.partner_hours * 3_600_000_000, by_term }
+        Self { reach: microseconds(rules.policy.partner_within), by_term }
     }
 
     /// A result's findings, with the answers that reports within the partner's hours add to them, and those reports.

@@ -50,7 +50,8 @@ impl<'a> Heights<'a> {
     pub fn serving(&self, at: Moment, analyte: usize, policy: &PolicySettings) -> &[Source<'a>] {
         let age = |heights: &[Source]| at.instant().duration_since(time(&heights[0]).unwrap_or_default());
         let all = self.0.get(&analyte).map_or(&[][..], Vec::as_slice);
-        let until_then = &all[..all.partition_point(|heights| -age(heights).as_secs() <= policy.partner_hours * 3600)];
+        let until_then =
+            &all[..all.partition_point(|heights| -age(heights).as_secs() <= policy.partner_within.as_secs())];
         until_then.last().filter(|heights| age(heights) <= policy.height_age).map_or(&[], Vec::as_slice)
     }
 }

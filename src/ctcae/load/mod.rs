@@ -74,8 +74,8 @@ fn settings(name: Policy, entry: &PolicyEntry) -> PolicySettings {
     let days = |days| hours(days) * 24;
     PolicySettings {
         name,
-        partner_hours: entry.partner_hours.unwrap_or_default().into(),
-        pair_seconds: entry.pair_seconds.unwrap_or_default().into(),
+        partner_within: hours(entry.partner_hours),
+        pair_within: SignedDuration::from_secs(entry.pair_seconds.unwrap_or_default().into()),
         gap_hours: entry.gap_hours.unwrap_or_default().into(),
         adult_age: entry.adult_age.unwrap_or_default().into(),
         adolescent_age: entry.adolescent_age.unwrap_or_default().into(),
