@@ -52,10 +52,6 @@ pub(super) struct Replay<'p, 'a> {
     lasting: BTreeSet<usize>,
 }
 
-fn time(evidence: &Evidence) -> Timestamp {
-    evidence.at.map_or(Timestamp::MIN, Moment::instant)
-}
-
 impl<'p, 'a> Replay<'p, 'a> {
     pub fn new(
         rules: &'a Rules,
@@ -66,7 +62,7 @@ impl<'p, 'a> Replay<'p, 'a> {
     ) -> Self {
         let died = patient.demographics.death.and_then(|death| death.at).map(Moment::latest_instant);
         let matters = |one: &&Evidence| {
-            let is_in_life = one.at.is_some() && died.is_none_or(|died| time(one) <= died);
+            let is_in_life = one.at.is_some() && died.is_none_or(|died| one.time() <= died);
             is_in_life && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)))
         };
         let (evidence, reach) = (evidence.iter().filter(matters).collect(), rules.reach());
@@ -88,10 +84,10 @@ impl<'p, 'a> Replay<'p, 'a> {
         // Any later result may show that a bare 5 was no death.
         let mut five_since = Timestamp::MAX;
         for arrival in self.arrivals() {
-            let (first, last) = (time(self.evidence[arrival.start]), time(self.evidence[arrival.end - 1]));
+            let (first, last) = (self.evidence[arrival.start].time(), self.evidence[arrival.end - 1].time());
             let settled_before = later(first, -self.reach.ahead).min(five_since);
             let fresh = self.rows_between(settled_before, arrival.end);
-            let settled = rows.partition_point(|row| time(row.evidence) < settled_before);
+            let settled = rows.partition_point(|row| row.evidence.time() < settled_before);
             if let Some(before) = pending.take_if(|_| self.changes_the_past(&rows[settled..], &fresh, first)) {
                 tell(before, &rows);
             }
@@ -99,14 +95,14 @@ impl<'p, 'a> Replay<'p, 'a> {
             pending.last = last;
             pending.concerns.extend(attention::concerns(&rows[settled..]));
             pending.concerns.extend(attention::concerns(&fresh));
-            five_since = fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| time(row.evidence));
+            five_since = fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| row.evidence.time());
             rows.splice(settled.., fresh);
         }
         pending.into_iter().for_each(|pending| tell(pending, &rows));
     }
 
     fn first_from(&self, from: Timestamp) -> usize {
-        self.evidence.partition_point(|one| time(one) < from)
+        self.evidence.partition_point(|one| one.time() < from)
     }
 
     /// The places of the evidence that arrives together: an instant's, or a monitor's over some time.
@@ -124,9 +120,9 @@ impl<'p, 'a> Replay<'p, 'a> {
             times.iter().rev().nth(MONITORED).is_some_and(|earlier| at.duration_since(*earlier) <= self.reach.back)
         };
         let (mut arrivals, mut was_monitored) = (Vec::<Range<usize>>::new(), false);
-        for instant in self.evidence.chunk_by(|a, b| time(a) == time(b)) {
+        for instant in self.evidence.chunk_by(|a, b| a.time() == b.time()) {
             let items = instant.iter().flat_map(|one| one.items.iter());
-            let is_of_monitors = items.filter(|item| !is_monitored(item, time(instant[0]))).count() == 0;
+            let is_of_monitors = items.filter(|item| !is_monitored(item, instant[0].time())).count() == 0;
             let start = arrivals.last().map_or(0, |last| last.end);
             match arrivals.last_mut() {
                 Some(last) if is_of_monitors && was_monitored => last.end += instant.len(),
@@ -148,9 +144,9 @@ impl<'p, 'a> Replay<'p, 'a> {
 
     /// Whether what arrives at a time changes the rows before it, or takes a place among them.
     fn changes_the_past(&self, before: &[Row<'a>], after: &[Row<'a>], at: Timestamp) -> bool {
-        let (earlier, new) = after.split_at(after.partition_point(|row| time(row.evidence) < at));
+        let (earlier, new) = after.split_at(after.partition_point(|row| row.evidence.time() < at));
         let one_reading = self.rules.policy.pair_within;
-        let is_right_after = earlier.last().is_some_and(|last| at.duration_since(time(last.evidence)) <= one_reading);
+        let is_right_after = earlier.last().is_some_and(|last| at.duration_since(last.evidence.time()) <= one_reading);
         let joins_an_earlier_result = |row: &Row| {
             let is_graded_by_another = row.measured().is_some() && row.measurement().is_none();
             let is_other_half = is_right_after && row.term.is_some_and(|term| term.paired);

@@ -268,12 +268,17 @@ impl Rules {
         self.reach_of(self.measured_criteria().chain(of_watches))
     }
 
+    /// The same, leaving out the watches, of which some reach much further.
+    pub fn reach_of_terms(&self) -> Reach {
+        self.reach_of(self.measured_criteria())
+    }
+
     /// The criteria of the terms that are measured, which are the only ones to look at other results.
-    pub fn measured_criteria(&self) -> impl Iterator<Item = &Criterion> {
+    fn measured_criteria(&self) -> impl Iterator<Item = &Criterion> {
         self.graded_by.iter().flatten().flat_map(|term| &self.terms[*term].criteria)
     }
 
-    /// The same, for some criteria.
+    /// How far some criteria reach.
     pub fn reach_of<'c>(&self, criteria: impl IntoIterator<Item = &'c Criterion>) -> Reach {
         let (mut back, mut ahead) = (0, 0);
         for criterion in criteria {

@@ -112,6 +112,11 @@ impl<'r> Evidence<'r> {
         self.revision.as_ref()?.version.as_deref()
     }
 
+    /// Its place in order of time. The untimed come first.
+    pub fn time(&self) -> Timestamp {
+        self.at.map_or(Timestamp::MIN, Moment::instant)
+    }
+
     /// By when it had been recorded, where it says.
     pub fn recorded(&self) -> Option<Timestamp> {
         let updated = self.revision.as_ref().and_then(|revision| revision.updated);

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 
 use super::position::{Position, is_before, rows_of};
-use super::reach::{reach_of_terms, time};
 use crate::assess::attention::{self, Concern, Told};
 use crate::assess::grading::is_childs_height;
 use crate::assess::{Assessment, GradedFrom, Point, Row, Sample};
@@ -60,11 +59,11 @@ impl<'c, 'a> Choice<'c, 'a> {
         told: &'c [Told<'c>],
     ) -> Option<Self> {
         // Any later result may show that a bare 5 was no death, however old it is.
-        let is_open_five = |row: &Row| matches!(row.graded_from, GradedFrom::Reported(report, alive) if report.is_bare_five() && alive.is_none_or(|alive| time(alive) >= open_from));
+        let is_open_five = |row: &Row| matches!(row.graded_from, GradedFrom::Reported(report, alive) if report.is_bare_five() && alive.is_none_or(|alive| alive.time() >= open_from));
         if whole.rows.iter().flat_map(Row::parts).any(is_open_five) {
             return None;
         }
-        let whole_from = later(open_from, -reach_of_terms(whole.rules).ahead);
+        let whole_from = later(open_from, -whole.rules.reach_of_terms().ahead);
         let (pinned, context) = Default::default();
         let mut choice = Self { whole, all, told, whole_from, checkpoints: Vec::new(), pinned, context };
         choice.take_what_is_in_reach(lately, open_from);
@@ -81,7 +80,7 @@ impl<'c, 'a> Choice<'c, 'a> {
 
     fn take_what_is_in_reach(&mut self, lately: &[Row<'a>], open_from: Timestamp) {
         let rules = self.whole.rules;
-        let (of_terms, of_all) = (reach_of_terms(rules), rules.reach());
+        let (of_terms, of_all) = (rules.reach_of_terms(), rules.reach());
         let reach_of = |row: &Row| match (row.measurement(), row.item) {
             (Some(measured), _) => {
                 let criteria = rules.watches.iter().flat_map(|watch| {
@@ -96,7 +95,7 @@ impl<'c, 'a> Choice<'c, 'a> {
             (None, _) => of_terms,
         };
         for row in lately.iter().flat_map(Row::parts) {
-            let (Reach { back, ahead }, at) = (reach_of(row), time(row.evidence));
+            let (Reach { back, ahead }, at) = (reach_of(row), row.evidence.time());
             if at >= later(open_from, -ahead) {
                 self.pinned.add([row.evidence]);
             }
@@ -128,7 +127,7 @@ impl<'c, 'a> Choice<'c, 'a> {
     fn take_monitored_tests(&mut self) {
         let regimens = self.whole.patient.lines.iter().filter_map(|line| line.schedule.regimen.as_ref());
         for rule in regimens.flat_map(|regimen| &regimen.rules) {
-            let is_last = |row: &&Row| time(row.evidence) < self.whole_from && rule.subject.is_done_by(row);
+            let is_last = |row: &&Row| row.evidence.time() < self.whole_from && rule.subject.is_done_by(row);
             self.pinned.add(self.whole.rows.iter().rfind(is_last).map(|row| row.evidence));
         }
     }
@@ -186,7 +185,7 @@ impl<'c, 'a> Choice<'c, 'a> {
     }
 
     fn counts(&self, evidence: &Evidence) -> bool {
-        time(evidence) >= self.whole_from || self.pinned.has(evidence)
+        evidence.time() >= self.whole_from || self.pinned.has(evidence)
     }
 
     fn rows(&self) -> impl Iterator<Item = &'c Row<'a>> {
@@ -196,7 +195,7 @@ impl<'c, 'a> Choice<'c, 'a> {
     pub fn pinned(&self) -> BTreeSet<String> {
         self.rows()
             .map(|row| row.evidence)
-            .filter(|evidence| time(evidence) < self.whole_from)
+            .filter(|evidence| evidence.time() < self.whole_from)
             .map(Evidence::reference)
             .collect()
     }
@@ -214,8 +213,8 @@ impl<'c, 'a> Choice<'c, 'a> {
         let differing: Vec<_> =
             self.rows().flat_map(Row::parts).filter(|row| !found.contains(&describe(row))).collect();
         let reach = self.whole.rules.reach();
-        for at in differing.iter().map(|row| time(row.evidence)) {
-            let first_from = |from: Timestamp| self.all.partition_point(|one| time(one) < from);
+        for at in differing.iter().map(|row| row.evidence.time()) {
+            let first_from = |from: Timestamp| self.all.partition_point(|one| one.time() < from);
             self.context
                 .add(self.all[first_from(later(at, -reach.back))..first_from(later(at, reach.ahead))].iter().copied());
         }

@@ -6,13 +6,11 @@
 
 mod choice;
 mod position;
-mod reach;
 
 use std::collections::BTreeSet;
 
 use choice::Choice;
 use jiff::{SignedDuration, Timestamp};
-use reach::{reach_of_terms, time};
 use serde::{Deserialize, Serialize};
 
 use super::grading::{Course, Dating};
@@ -46,19 +44,19 @@ pub struct Cut<'a> {
 }
 
 fn open_from(chart: &Chart, now: Timestamp) -> Option<Timestamp> {
-    let latest = chart.evidence.iter().rev().map(time).find(|at| *at <= now && *at > Timestamp::MIN)?;
+    let latest = chart.evidence.iter().rev().map(Evidence::time).find(|at| *at <= now && *at > Timestamp::MIN)?;
     Some(later(latest, -LATENESS))
 }
 
 impl Excerpt {
     /// From when all results have their rows, since a new one could change them.
     fn whole_from(&self, rules: &Rules) -> Timestamp {
-        later(self.open_from, -reach_of_terms(rules).ahead)
+        later(self.open_from, -rules.reach_of_terms().ahead)
     }
 
     /// An addendum may bear on a result of any time.
     fn is_open(&self, evidence: &Evidence, dating: Dating) -> bool {
-        time(evidence) >= self.open_from && !dating.is_wrong(evidence) && evidence.addendum().is_none()
+        evidence.time() >= self.open_from && !dating.is_wrong(evidence) && evidence.addendum().is_none()
     }
 }
 
@@ -93,7 +91,7 @@ impl<'r> Assessor<'r> {
     {
         let (rules, whole_from) = (self.rules, excerpt.whole_from(self.rules));
         let dating = Dating::new(&rules.policy, &patient, evidence.iter().copied(), now);
-        let counts = |one: &Evidence| time(one) >= whole_from || excerpt.pinned.contains(&one.reference());
+        let counts = |one: &Evidence| one.time() >= whole_from || excerpt.pinned.contains(&one.reference());
         let rows = Course::new(rules, self.ranges, &patient, dating, evidence).rows_where(0, counts);
         Assessment {
             rules,
@@ -108,8 +106,8 @@ impl<'r> Assessor<'r> {
     /// How many results have grown old enough to be left out, since the chart's `excerpt` was cut.
     pub fn grown_old(self, chart: &Chart, excerpt: Option<&Excerpt>, now: Timestamp) -> usize {
         let before = |open_from: Timestamp| {
-            let whole_from = later(open_from, -reach_of_terms(self.rules).ahead);
-            chart.evidence.partition_point(|one| time(one) < whole_from)
+            let whole_from = later(open_from, -self.rules.reach_of_terms().ahead);
+            chart.evidence.partition_point(|one| one.time() < whole_from)
         };
         open_from(chart, now).map_or(0, before).saturating_sub(excerpt.map_or(0, |excerpt| before(excerpt.open_from)))
     }
@@ -121,7 +119,7 @@ impl<'r> Assessor<'r> {
         let (all, open_from): (Vec<_>, _) = (chart.evidence.iter().collect(), open_from(chart, now)?);
         let furthest = later(open_from, -(rules.reach().ahead + rules.reach().back));
         let lately = Course::new(rules, self.ranges, &whole.patient, dating, &all)
-            .rows(all.partition_point(|one| time(one) < furthest));
+            .rows(all.partition_point(|one| one.time() < furthest));
         let mut choice = Choice::first(whole, &all, &lately, open_from, told)?;
         for _ in 0..TRIES {
             let (evidence, pinned) = (choice.evidence(), choice.pinned());
