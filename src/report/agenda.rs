@@ -11,6 +11,7 @@ use super::{Headline, Question};
 use crate::assess::{Assessment, Flag, Patient, Row};
 use crate::clock::later;
 use crate::ctcae::{Grade, Reason, Rules};
+use crate::memo::address;
 use crate::resources::{Judged, Plan, Response, Tag};
 use crate::text::Lang;
 use crate::wording::Wording;
@@ -147,7 +148,6 @@ fn questions(wording: Wording, assessment: &Assessment, active: &[&Flag]) -> Vec
 
 /// The row of each Flag's latest sign. A Flag may show one half of a reading, and this is the whole.
 fn flagged_rows<'s, 'a>(assessment: &'s Assessment<'a>, active: &[&Flag]) -> Vec<&'s Row<'a>> {
-    let address = |row: &Row| std::ptr::from_ref(row).addr();
     let shown: Vec<_> = active.iter().map(|flag| address(flag.latest().point.row)).collect();
     let mut wholes: BTreeMap<_, _> = shown.iter().map(|part| (*part, None)).collect();
     for whole in &assessment.rows {

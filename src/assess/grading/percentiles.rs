@@ -27,12 +27,15 @@ fn time((evidence, _): &Source) -> Option<Timestamp> {
 
 /// Of a crowd, the least and the greatest, between which the rest lie.
 fn extremes<'a>(heights: &[Source<'a>]) -> Vec<Source<'a>> {
+    if heights.len() <= CROWD {
+        return heights.to_vec();
+    }
     let value = |(_, one): &Source| one.unit.convert_interval(&one.unit.possible(&one.value)?, one.analyte.main_unit());
     let (least, greatest) = (
         heights.iter().min_by_key(|height| value(height).map(|value| value.low())),
         heights.iter().max_by_key(|height| value(height).map(|value| value.high())),
     );
-    if heights.len() <= CROWD { heights.to_vec() } else { least.into_iter().chain(greatest).copied().collect() }
+    least.into_iter().chain(greatest).copied().collect()
 }
 
 impl<'a> Heights<'a> {
