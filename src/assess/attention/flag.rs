@@ -59,7 +59,7 @@ impl<'s, 'a> Sign<'s, 'a> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Flag<'s, 'a> {
     pub concern: Concern<'a>,
     /// In order of time.

@@ -6,21 +6,25 @@ mod flag;
 mod level;
 mod news;
 mod occasion;
+mod rows;
 mod terms;
 mod told;
 mod tracker;
+mod walk;
 mod watches;
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 pub use concern::{Concern, Topic};
 pub use flag::{Flag, Sign};
-use foldhash::HashMap;
 use jiff::Timestamp;
 pub use level::Level;
 pub use news::{News, news};
 pub use occasion::Occasion;
+use rows::RowsByConcern;
 pub use told::{Shown, Told, heard};
+use walk::Walk;
 
 use super::grading::Row;
 use crate::ctcae::Rules;
@@ -38,31 +42,6 @@ pub fn concerns<'a>(rows: &[Row<'a>]) -> Concerns<'a> {
     found
 }
 
-/// What all the rows of some concerns have in common.
-#[derive(PartialEq, Eq, Hash)]
-enum Subject<'a> {
-    Term(usize),
-    Code(&'a str),
-}
-
-impl<'a> Subject<'a> {
-    fn of(concern: Concern<'a>) -> Option<Self> {
-        match concern {
-            Concern::Term(term) | Concern::Watch(_, Some(Topic::Term(term))) => Some(Self::Term(term.index)),
-            Concern::Watch(_, Some(Topic::Code(code))) => Some(Self::Code(code)),
-            Concern::Watch(..) => None,
-        }
-    }
-
-    fn of_row(row: &Row<'a>) -> Option<Self> {
-        match (row.term, Topic::of(row)) {
-            (Some(term), _) => Some(Self::Term(term.index)),
-            (None, Some(Topic::Code(code))) => Some(Self::Code(code)),
-            (None, _) => None,
-        }
-    }
-}
-
 /// A Flag for each concern that was ever flagged.
 pub fn flags<'s, 'a>(
     rules: &'a Rules,
@@ -70,19 +49,8 @@ pub fn flags<'s, 'a>(
     rows: &'s [Row<'a>],
     now: Timestamp,
 ) -> Vec<Flag<'s, 'a>> {
-    // A course can have as many terms and unknown codes as it has rows, so each has its own rows picked out at once.
-    let mut picked: HashMap<_, Vec<&Row>> =
-        concerns.values().filter_map(|concern| Some((Subject::of(*concern)?, Vec::new()))).collect();
-    for row in rows {
-        if let Some(own) = Subject::of_row(row).and_then(|subject| picked.get_mut(&subject)) {
-            own.push(row);
-        }
-    }
-    let flag = |concern: &Concern<'a>| match Subject::of(*concern) {
-        Some(subject) => flag(rules, *concern, picked[&subject].iter().copied(), now),
-        None => flag(rules, *concern, rows.iter(), now),
-    };
-    concerns.values().filter_map(flag).collect()
+    let rows = LazyCell::new(|| RowsByConcern::new(rows));
+    concerns.values().filter_map(|concern| flag(rules, *concern, rows.of(*concern).iter().copied(), now)).collect()
 }
 
 /// None if it was never flagged.
@@ -92,8 +60,5 @@ pub fn flag<'s, 'a>(
     rows: impl Iterator<Item = &'s Row<'a>>,
     now: Timestamp,
 ) -> Option<Flag<'s, 'a>> {
-    match concern {
-        Concern::Term(term) => terms::flag(rules, term, rows, now),
-        Concern::Watch(watch, topic) => watches::flag(rules, watch, topic, rows, now),
-    }
+    Walk::new(rules, concern).finish(rows, now)
 }

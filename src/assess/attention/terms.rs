@@ -2,10 +2,7 @@
 
 use std::cmp::Reverse;
 
-use jiff::Timestamp;
-
-use super::concern::Concern;
-use super::flag::{Flag, Sign};
+use super::flag::Sign;
 use super::level::Level;
 use super::tracker::Tracker;
 use crate::assess::grading::Row;
@@ -13,14 +10,13 @@ use crate::assess::point::{Happening, Point};
 use crate::assess::timeline::Timeline;
 use crate::ctcae::{Nature, Reason, Rules, Term};
 
-pub fn flag<'s, 'a>(
+pub(super) fn track<'s, 'a>(
     rules: &'a Rules,
     term: &'a Term,
     rows: impl Iterator<Item = &'s Row<'a>>,
-    now: Timestamp,
-) -> Option<Flag<'s, 'a>> {
+    tracker: &mut Tracker<'s, 'a>,
+) {
     let timeline = Timeline::new(rules, term, rows.filter(|row| row.term == Some(term)));
-    let mut tracker = Tracker::new(Concern::Term(term), now);
     for instant in timeline.instants() {
         let mut signs: Vec<_> =
             instant.iter().filter_map(|point| Some(Sign::new(level(point)?, *point, None))).collect();
@@ -37,7 +33,6 @@ pub fn flag<'s, 'a>(
         };
         tracker.take(&instant[0], signs.into_iter(), eases, |tracker, sign| repeats(rules, term, tracker, sign));
     }
-    tracker.finish()
 }
 
 fn level(point: &Point) -> Option<Level> {

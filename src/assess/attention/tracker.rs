@@ -11,6 +11,7 @@ use crate::assess::grading::{CROWD, Row};
 use crate::assess::point::Point;
 use crate::memo::address;
 
+#[derive(Clone)]
 pub(super) struct Tracker<'s, 'a> {
     flag: Flag<'s, 'a>,
     period: usize,
@@ -21,11 +22,23 @@ pub(super) struct Tracker<'s, 'a> {
 }
 
 impl<'s, 'a> Tracker<'s, 'a> {
-    pub fn new(concern: Concern<'a>, now: Timestamp) -> Self {
-        let (signs, standing) = Default::default();
+    pub fn new(concern: Concern<'a>) -> Self {
+        let (signs, standing, now) = (Vec::new(), Vec::new(), Timestamp::MIN);
         let flag =
             Flag { concern, signs, standing, raised: 0, reached: 0, latest: 0, cleared: None, waits_until: None, now };
         Self { flag, period: 0, newest_sound: BTreeMap::new(), newest_of_report: BTreeMap::new() }
+    }
+
+    pub fn concern(&self) -> Concern<'a> {
+        self.flag.concern
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.flag.now
+    }
+
+    pub fn set_clock(&mut self, now: Timestamp) {
+        self.flag.now = now;
     }
 
     /// The newest sound sign of each level, with its place.

@@ -5,20 +5,20 @@ use std::cmp::Reverse;
 use jiff::Timestamp;
 
 use super::concern::{Concern, Topic};
-use super::flag::{Flag, Sign};
+use super::flag::Sign;
 use super::level::Level;
 use super::tracker::Tracker;
 use crate::assess::grading::{Hit, Row};
 use crate::assess::point::{Happening, Point};
 use crate::ctcae::{Analyte, Case, Direction, Grade, Noticed, Purpose, Reason, Rules, Watch};
 
-pub fn flag<'s, 'a>(
+pub(super) fn track<'s, 'a>(
     rules: &'a Rules,
-    watch: &'a Watch,
-    topic: Option<Topic<'a>>,
+    (watch, topic): (&'a Watch, Option<Topic<'a>>),
     rows: impl Iterator<Item = &'s Row<'a>>,
-    now: Timestamp,
-) -> Option<Flag<'s, 'a>> {
+    tracker: &mut Tracker<'s, 'a>,
+    spent: &mut Spent,
+) {
     let concern = Concern::Watch(watch, topic);
     let hits = |row: &'s Row<'a>| row.hits.iter().filter(move |hit| Concern::of_hit(hit, row) == concern);
     let mut points: Vec<_> =
@@ -27,7 +27,7 @@ pub fn flag<'s, 'a>(
     points.extend(ends);
     points.sort_by_key(Point::order);
 
-    let (mut tracker, mut spent) = (Tracker::new(concern, now), Spent::default());
+    let now = tracker.now();
     for instant in points.chunk_by(|a, b| a.order() == b.order()) {
         let results = instant.iter().filter(|point| point.is_result());
         let all = results.flat_map(|point| hits(point.row).map(|hit| Sign::new(Level::of_hit(hit), *point, Some(hit))));
@@ -62,7 +62,6 @@ pub fn flag<'s, 'a>(
         };
         tracker.take(&instant[0], signs.iter().copied(), eases, |tracker, new| repeats(rules, tracker, new));
     }
-    tracker.finish()
 }
 
 /// Whether a result is of an analyte on which a sign rests.
@@ -121,8 +120,8 @@ fn repeats(rules: &Rules, tracker: &Tracker, new: &Sign) -> Option<usize> {
 }
 
 /// When each analyte last came back to normal and so eased the Flag. Its results from before then have been heard.
-#[derive(Default)]
-struct Spent(std::collections::BTreeMap<usize, Timestamp>);
+#[derive(Clone, Default)]
+pub(super) struct Spent(std::collections::BTreeMap<usize, Timestamp>);
 
 impl Spent {
     fn add(&mut self, point: &Point) {
