@@ -19,7 +19,7 @@ const OUTPUTS: [(&str, &str); 5] = [
 /// It gives the result with a number.
 type Shape = fn(usize) -> Observation;
 
-const SHAPES: [(&str, Shape); 11] = [
+const SHAPES: [(&str, Shape); 12] = [
     ("a temperature each minute", |n| temperature(n).at(&minute(n))),
     ("the same, with neutrophils each day", |n| {
         if n % 1440 == 0 { neutrophils(n / 1440) } else { temperature(n) }.at(&minute(n))
@@ -30,10 +30,8 @@ const SHAPES: [(&str, Shape); 11] = [
         report("nausea").with("valueInteger", 1 + n % 3).without("effectiveDateTime").with("effectivePeriod", period)
     }),
     ("fevers and neutrophils at one instant", |n| if n % 2 == 0 { temperature(n / 2) } else { neutrophils(n / 2) }),
-    ("calcium and albumin at one instant", |n| match n % 2 {
-        0 => lab("17861-6", &format!("{}.{}", 5 + n % 7, n % 10), "mg/dL").range("8.5", "10.2"),
-        _ => lab("1751-7", &format!("{}.{}", 2 + n % 3, n % 10), "g/dL").range("3.5", "5.2"),
-    }),
+    ("calcium and albumin at one instant", calcium_or_albumin),
+    ("calcium, and its albumin half an hour later", |n| calcium_or_albumin(n).at(&minute(n / 2 * 360 + n % 2 * 30))),
     ("white counts and percentages at one instant", |n| match n % 2 {
         0 => lab("6690-2", &format!("{}.{}", n % 5, n % 9 + 1), "10*9/L").range("4", "11"),
         _ => lab("770-8", &(10 + n % 60).to_string(), "%"),
@@ -55,7 +53,7 @@ const SHAPES: [(&str, Shape); 11] = [
 
 /// After the start of treatment, and with all of them before now.
 fn minute(number: usize) -> String {
-    ("2015-01-15T00:00:00Z".parse::<Timestamp>().unwrap() + SignedDuration::from_mins(number as i64)).to_string()
+    ("1985-01-15T00:00:00Z".parse::<Timestamp>().unwrap() + SignedDuration::from_mins(number as i64)).to_string()
 }
 
 /// Always over 40, so that how long it has lasted matters.
@@ -67,9 +65,16 @@ fn neutrophils(number: usize) -> Observation {
     lab("751-8", &format!("{}.{}", number % 2, 1 + number % 9), "10*9/L").range("1.8", "7.5")
 }
 
+fn calcium_or_albumin(number: usize) -> Observation {
+    match number % 2 {
+        0 => lab("17861-6", &format!("{}.{}", 5 + number % 7, number % 10), "mg/dL").range("8.5", "10.2"),
+        _ => lab("1751-7", &format!("{}.{}", 2 + number % 3, number % 10), "g/dL").range("3.5", "5.2"),
+    }
+}
+
 fn folder(shape: Shape, size: usize) -> Folder {
     let folder = Folder::new();
-    folder.write("roster.csv", "patient,start\np,2015-01-10\n");
+    folder.write("roster.csv", "patient,start\np,1985-01-10\n");
     write(folder.path("input.json"), (0..size).map(|n| format!("{}\n", shape(n).id(&format!("r{n}")).0)));
     folder
 }

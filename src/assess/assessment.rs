@@ -1,9 +1,9 @@
 //! The three steps, taken for one patient.
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::grading::{Course, Dating};
-use super::replay::{Arrivals, Replay};
+use super::replay::{Audience, Replay};
 use super::{Assessment, Assessor, Chart, Episode, Flag, Point, Row, attention, episodes};
 use crate::intake::Moment;
 
@@ -17,12 +17,12 @@ impl<'r> Assessor<'r> {
         Assessment { rules: self.rules, patient, rows, now, is_merged, settled_before: Timestamp::MIN }
     }
 
-    /// Goes through a chart in order of time.
-    pub fn replay<'a>(self, chart: &'a Chart<'r>, now: Timestamp, each: impl FnMut(Arrivals<'_, 'a>)) {
+    /// Goes through a chart in order of time. A result is news to the audience until it is `max_age` old.
+    pub fn replay(self, chart: &Chart<'r>, now: Timestamp, max_age: SignedDuration, audience: &mut impl Audience) {
         let patient = self.patient(chart);
         let dating = Dating::new(&self.rules.policy, &patient, &chart.evidence, now);
         if patient.reference.is_some() {
-            Replay::new(self.rules, self.ranges, &patient, dating, &chart.evidence).run(each);
+            Replay::new(self.rules, self.ranges, &patient, dating, &chart.evidence).run(max_age, audience);
         }
     }
 }

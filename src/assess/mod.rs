@@ -27,6 +27,7 @@ use jiff::Timestamp;
 pub use patient::Patient;
 pub use point::{Happening, Point};
 pub use readiness::{AsOf, Check, Status};
+pub use replay::{Arrivals, Audience};
 pub use roster::{Listed, Roster, Unmatched};
 pub use stages::{ByStage, Stage};
 pub use treatment::{Cycle, Demand, Line, Place, Regimen, Regimens, Rule, Subject};

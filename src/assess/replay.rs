@@ -2,15 +2,15 @@
 //!
 //! A new result can change only the rows of the last few days, so those alone are graded again, from the evidence
 //! that is near enough to bear on them. Flags go by the order of time anyway, so they are worked out only when a
-//! result is about to change what came before it, and at the end.
+//! result is about to change what came before it, and at the end. Each time they go on from where the `Past` left off.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::HashMap;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
-use super::attention::{self, Concerns, Flag, Level};
+use super::attention::{self, Concerns, Flag, Level, Past, Told};
 use super::grading::{Course, Dating, GradedFrom, Row, SiteRanges, is_childs_height};
 use super::patient::Patient;
 use crate::clock::later;
@@ -22,22 +22,23 @@ use crate::memo::address;
 /// next result of any other test, as the service too takes together what comes while it is at work.
 const MONITORED: usize = 64;
 
-/// How things stood after results had come, of which none but the first changed anything that came before it.
-pub struct Arrivals<'s, 'a> {
+/// Results that came one after another, of which none but the first changed anything that came before it.
+#[derive(Clone, Copy)]
+pub struct Arrivals {
     pub first: Timestamp,
     pub last: Timestamp,
-    /// Those that they could have changed.
-    pub flags: Vec<Flag<'s, 'a>>,
     /// They changed nothing about the results from before then.
     pub settled_before: Timestamp,
+    /// Nothing from before then can be news or be taken back any more, and Flags may leave it out.
+    pub horizon: Timestamp,
 }
 
-/// The same, while more may join them.
-struct Pending<'a> {
-    first: Timestamp,
-    last: Timestamp,
-    concerns: Concerns<'a>,
-    settled_before: Timestamp,
+/// Whoever is told of a replay's Flags.
+pub trait Audience {
+    fn told(&self) -> Vec<Told<'_>>;
+
+    /// The Flags are those that the arrivals could have changed, as they stood after the last.
+    fn hear(&mut self, arrivals: Arrivals, flags: &[Flag]);
 }
 
 pub(super) struct Replay<'p, 'a> {
@@ -50,6 +51,8 @@ pub(super) struct Replay<'p, 'a> {
     evidence: Vec<&'a Evidence<'a>>,
     /// The places of what bears on results of any later time: baselines, and a child's heights.
     lasting: BTreeSet<usize>,
+    /// For each place, the earliest time at which the evidence from there on stands.
+    earliest_to_come: Vec<Timestamp>,
 }
 
 impl<'p, 'a> Replay<'p, 'a> {
@@ -65,8 +68,9 @@ impl<'p, 'a> Replay<'p, 'a> {
             let is_in_life = one.at.is_some() && died.is_none_or(|died| one.time() <= died);
             is_in_life && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)))
         };
-        let (evidence, reach) = (evidence.iter().filter(matters).collect(), rules.reach());
-        let replay = Self { rules, ranges, patient, dating, reach, evidence, lasting: BTreeSet::new() };
+        let (evidence, reach) = (Vec::from_iter(evidence.iter().filter(matters)), rules.reach());
+        let (lasting, earliest_to_come) = (BTreeSet::new(), earliest_to_come(&evidence, dating));
+        let replay = Self { rules, ranges, patient, dating, reach, evidence, lasting, earliest_to_come };
         let near_start = |start: Moment| {
             replay.first_from(later(start.instant(), -(rules.policy.baseline_age + reach.back)))
                 ..replay.first_from(later(start.latest_instant(), reach.ahead))
@@ -76,29 +80,38 @@ impl<'p, 'a> Replay<'p, 'a> {
         Self { lasting: baselines.chain(heights).collect(), ..replay }
     }
 
-    pub fn run(&self, mut each: impl FnMut(Arrivals<'_, 'a>)) {
-        let mut tell = |Pending { first, last, concerns, settled_before }, rows: &[Row<'a>]| {
-            each(Arrivals { first, last, flags: attention::flags(self.rules, &concerns, rows, last), settled_before })
-        };
-        let (mut rows, mut pending) = (Vec::<Row>::new(), None::<Pending>);
+    pub fn run(&self, max_age: SignedDuration, audience: &mut impl Audience) {
+        let all = self.arrivals();
+        // Flags point into the settled rows, so each arrival has a shelf on which those that it settles stay.
+        let mut shelves: Vec<Vec<Row>> = all.iter().map(|_| Vec::new()).collect();
+        let (mut past, mut recent) = (Past::new(self.rules), Vec::<Row>::new());
+        let mut pending = None::<(Arrivals, Concerns)>;
         // Any later result may show that a bare 5 was no death.
         let mut five_since = Timestamp::MAX;
-        for arrival in self.arrivals() {
+        for (arrival, shelf) in all.into_iter().zip(&mut shelves) {
             let (first, last) = (self.evidence[arrival.start].time(), self.evidence[arrival.end - 1].time());
             let settled_before = later(first, -self.reach.ahead).min(five_since);
+            shelf.extend(recent.drain(..recent.partition_point(|row| row.evidence.time() < settled_before)));
+            past.add(shelf);
+
             let fresh = self.rows_between(settled_before, arrival.end);
-            let settled = rows.partition_point(|row| row.evidence.time() < settled_before);
-            if let Some(before) = pending.take_if(|_| self.changes_the_past(&rows[settled..], &fresh, first)) {
-                tell(before, &rows);
+            if let Some(before) = pending.take_if(|_| self.changes_the_past(&recent, &fresh, first)) {
+                tell(audience, before, &mut past, &recent);
             }
-            let pending = pending.get_or_insert(Pending { first, last, concerns: Concerns::new(), settled_before });
-            pending.last = last;
-            pending.concerns.extend(attention::concerns(&rows[settled..]));
-            pending.concerns.extend(attention::concerns(&fresh));
+            let (arrivals, concerns) = pending.get_or_insert_with(|| {
+                let to_come = self.earliest_to_come[self.first_from(settled_before)];
+                let horizon = later(first, -max_age).min(settled_before).min(to_come);
+                (Arrivals { first, last, settled_before, horizon }, Concerns::new())
+            });
+            arrivals.last = last;
+            concerns.extend(attention::concerns(&recent));
+            concerns.extend(attention::concerns(&fresh));
             five_since = fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| row.evidence.time());
-            rows.splice(settled.., fresh);
+            recent = fresh;
         }
-        pending.into_iter().for_each(|pending| tell(pending, &rows));
+        if let Some(last) = pending {
+            tell(audience, last, &mut past, &recent);
+        }
     }
 
     fn first_from(&self, from: Timestamp) -> usize {
@@ -155,6 +168,26 @@ impl<'p, 'a> Replay<'p, 'a> {
         new.iter().any(joins_an_earlier_result)
             || !before.iter().flat_map(Row::parts).map(bearing).eq(earlier.iter().flat_map(Row::parts).map(bearing))
     }
+}
+
+fn tell<'a>(
+    audience: &mut impl Audience,
+    (arrivals, concerns): (Arrivals, Concerns<'a>),
+    past: &mut Past<'_, 'a>,
+    recent: &[Row<'a>],
+) {
+    let flags = past.flags(&concerns, recent, &audience.told(), arrivals.horizon, arrivals.last);
+    audience.hear(arrivals, &flags);
+}
+
+/// A result whose date is wrong arrives on that date, but stands where it was recorded.
+fn earliest_to_come(evidence: &[&Evidence], dating: Dating) -> Vec<Timestamp> {
+    let stands_at = |one: &&Evidence| one.recorded().filter(|_| dating.is_wrong(one)).unwrap_or(one.time());
+    let mut times: Vec<_> = evidence.iter().map(stands_at).collect();
+    for place in (1..times.len()).rev() {
+        times[place - 1] = times[place - 1].min(times[place]);
+    }
+    times
 }
 
 /// All that a row means to a Flag and its alert.

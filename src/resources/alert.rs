@@ -9,7 +9,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::assess::{Assessor, Chart, Concern, Flag, Level, News, Row, RowsByResult, Shown, Sign, Told, news};
+use crate::assess::{Concern, Flag, Level, News, Row, RowsByResult, Shown, Sign, Told, news};
 use crate::ctcae::Grade;
 use crate::text::digest;
 use crate::wording::Wording;
@@ -81,18 +81,6 @@ pub struct Alerter<'x> {
 }
 
 impl Alerter<'_> {
-    /// All that would have been sent, had each result of a chart arrived at its own time.
-    pub fn replay<'r>(&self, assessor: Assessor<'r>, chart: &Chart<'r>, now: Timestamp) -> Vec<Alert> {
-        let (mut raised, mut sent) = (Vec::new(), Vec::new());
-        assessor.replay(chart, now, |arrivals| {
-            // Each result was new when it came, however long ago the first of them did.
-            let max_age = self.max_age.saturating_add(arrivals.last.duration_since(arrivals.first));
-            let alerter = Self { max_age, ..*self };
-            sent.extend(alerter.alerts_since(arrivals.settled_before, &arrivals.flags, &mut raised, arrivals.last))
-        });
-        sent
-    }
-
     /// Brings `raised` up to date, and returns what to send. The Flags need not tell of alerts from before
     /// `unsettled`, which stand as they are.
     pub fn alerts_since(

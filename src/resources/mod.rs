@@ -20,6 +20,7 @@ mod profile;
 mod provenance;
 mod questionnaire;
 mod r5;
+mod replay;
 mod subscription;
 mod tags;
 mod terminology;

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use super::concern::Concern;
 use super::flag::{Flag, Sign};
 use super::level::Level;
-use super::told::{Told, levels_told};
+use super::told::{Told, ToldByKey, levels_told};
 use crate::memo::address;
 
 /// One alert's worth: all that is new about one result.
@@ -28,10 +28,9 @@ impl<'s, 'a> News<'s, 'a> {
 
 /// In order of time. A result from before `since` is news to nobody.
 pub fn news<'s, 'a>(flags: &[Flag<'s, 'a>], told: &[Told], since: Timestamp, now: Timestamp) -> Vec<News<'s, 'a>> {
-    let mut by_key = HashMap::<&str, Vec<&Told>>::default();
-    told.iter().for_each(|one| by_key.entry(one.key).or_default().push(one));
-    let told_of = |flag: &Flag| by_key.get(&*flag.concern.key()).map_or(&[][..], Vec::as_slice);
-    let mut untold: Vec<_> = flags.iter().flat_map(|flag| untold(flag, told_of(flag), since, now)).collect();
+    let told = ToldByKey::new(told);
+    let mut untold: Vec<_> =
+        flags.iter().flat_map(|flag| untold(flag, told.of(&flag.concern.key()), since, now)).collect();
     untold.sort_by_key(|news| {
         let (concern, sign) = news.lead();
         let has_partner = sign.point.measured().is_some_and(|measured| measured.partner.is_some());

@@ -19,6 +19,21 @@ pub struct Told<'t> {
     pub observation: &'t str,
 }
 
+/// What was told of each concern.
+pub(super) struct ToldByKey<'k, 't>(HashMap<&'t str, Vec<&'k Told<'t>>>);
+
+impl<'k, 't> ToldByKey<'k, 't> {
+    pub fn new(told: &'k [Told<'t>]) -> Self {
+        let mut by_key = HashMap::<_, Vec<_>>::default();
+        told.iter().for_each(|one| by_key.entry(one.key).or_default().push(one));
+        Self(by_key)
+    }
+
+    pub fn of(&self, key: &str) -> &[&'k Told<'t>] {
+        self.0.get(key).map_or(&[], Vec::as_slice)
+    }
+}
+
 /// By what a sign is known again.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Name<'t> {
@@ -56,13 +71,19 @@ pub(super) fn levels_told(flag: &Flag, told: &[&Told]) -> Vec<BTreeSet<Level>> {
 
 /// For each sign, whether people were told of it or of one that it repeats.
 pub fn heard(flag: &Flag, told: &[Told]) -> Vec<bool> {
-    let (key, mut heard) = (flag.concern.key(), Vec::<bool>::new());
+    let key = flag.concern.key();
     let told: Vec<_> = told.iter().filter(|told| told.key == key).collect();
-    for (sign, levels) in flag.signs.iter().zip(levels_told(flag, &told)) {
+    heard_through(flag, &levels_told(flag, &told)).iter().map(Option::is_some).collect()
+}
+
+/// For each sign, the place of the one that people were told of: itself, or one that it repeats.
+pub(super) fn heard_through(flag: &Flag, levels_told: &[BTreeSet<Level>]) -> Vec<Option<usize>> {
+    let mut through = Vec::new();
+    for (place, (sign, levels)) in flag.signs.iter().zip(levels_told).enumerate() {
         let was_told = levels.iter().any(|level| level.covers(sign.level));
-        heard.push(was_told || sign.repeats.is_some_and(|earlier| heard[earlier]));
+        through.push(if was_told { Some(place) } else { sign.repeats.and_then(|earlier| through[earlier]) });
     }
-    heard
+    through
 }
 
 /// What a patient's Flags show, to hold what was told against.
@@ -78,6 +99,11 @@ impl Shown {
             (flag.concern.key(), worst)
         };
         Self(flags.iter().map(worst_by_name).collect())
+    }
+
+    /// Whether its Flag is among them, and has no sign of it.
+    pub fn has_dropped(&self, told: &Told) -> bool {
+        self.0.contains_key(told.key) && !self.bears_out(told)
     }
 
     pub fn bears_out(&self, told: &Told) -> bool {

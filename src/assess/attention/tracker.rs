@@ -1,12 +1,13 @@
 //! Builds a Flag, an instant at a time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
 use super::concern::Concern;
 use super::flag::{Flag, Sign};
 use super::level::Level;
+use super::told::{Told, heard_through, levels_told};
 use crate::assess::grading::{CROWD, Row};
 use crate::assess::point::Point;
 use crate::memo::address;
@@ -126,6 +127,35 @@ impl<'s, 'a> Tracker<'s, 'a> {
             }
             (Some(_), Some((place, _))) => (flag.reached, flag.latest) = (place, place),
         }
+    }
+
+    /// Keeps only the signs that a later one can repeat, ease or be worse than, and those through which people heard
+    /// of them. No report's period may still run.
+    pub fn forget(&mut self, told: &[&Told]) {
+        let flag = &mut self.flag;
+        let Some(last) = flag.signs.len().checked_sub(1) else { return };
+        let levels = levels_told(flag, told);
+        let heard_through = heard_through(flag, &levels);
+        let in_period = (0..=last).filter(|place| flag.signs[*place].period == self.period);
+        let mildest_told =
+            in_period.filter(|place| !levels[*place].is_empty()).min_by_key(|place| levels[*place].last());
+
+        let mut kept = BTreeSet::from([flag.raised, flag.reached, flag.latest, last]);
+        kept.extend(flag.standing.iter().chain(self.newest_sound.values()).chain(&mildest_told));
+        kept.extend(Vec::from_iter(kept.iter().filter_map(|place| heard_through[*place])));
+        let kept = Vec::from_iter(kept);
+
+        let new_place = |place: usize| kept.partition_point(|other| *other < place);
+        let keep = |&place: &usize| {
+            let repeats = heard_through[place].filter(|through| *through != place).map(new_place);
+            Sign { repeats, ..flag.signs[place] }
+        };
+        flag.signs = kept.iter().map(keep).collect();
+        let named = [&mut flag.raised, &mut flag.reached, &mut flag.latest];
+        for place in named.into_iter().chain(&mut flag.standing).chain(self.newest_sound.values_mut()) {
+            *place = new_place(*place);
+        }
+        self.newest_of_report.clear();
     }
 
     /// None if nothing was ever flagged.

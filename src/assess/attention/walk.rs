@@ -4,6 +4,7 @@ use jiff::Timestamp;
 
 use super::concern::Concern;
 use super::flag::Flag;
+use super::told::Told;
 use super::tracker::Tracker;
 use super::watches::Spent;
 use super::{terms, watches};
@@ -30,6 +31,11 @@ impl<'s, 'a> Walk<'s, 'a> {
             Concern::Term(term) => terms::track(rules, term, rows, tracker),
             Concern::Watch(watch, topic) => watches::track(rules, (watch, topic), rows, tracker, spent),
         }
+    }
+
+    /// Drops the signs that bear on no alert to come. All must be too old to be news.
+    pub fn forget(&mut self, told: &[&Told]) {
+        self.tracker.forget(told);
     }
 
     /// The Flag after these last rows. None if it was never flagged.

@@ -90,36 +90,62 @@ fn time(result: &Value) -> Timestamp {
     result["effectiveDateTime"].as_str().or(result["effectivePeriod"]["start"].as_str()).unwrap().parse().unwrap()
 }
 
+/// Holds a replay against grading the whole course again at each arrival, and returns how many alerts it compared.
+#[track_caller]
+fn compare_with_regrading(site: &Site, course: &[Value], seed: u64) -> usize {
+    let (max_age, patient) = (SignedDuration::from_hours(72), "Patient/p0-");
+    let alerter =
+        Alerter { withdrawn: &Default::default(), wording: site.wording(), patient, plan: &Plan::default(), max_age };
+    let (mut raised, mut sent) = (Vec::new(), Vec::new());
+    for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
+        let chart = chart(site, patient, &course[..course.partition_point(|one| time(one) <= now)]);
+        let assessment = site.assessor().assess(&chart, now);
+        sent.extend(alerter.alerts_since(Timestamp::MIN, &assessment.flags(), &mut raised, now));
+    }
+    let listed = replayed(site, patient, course, max_age);
+    let differs = (0..listed.len().max(sent.len())).find(|at| listed.get(*at) != sent.get(*at));
+    assert_eq!(differs.map(|at| (listed.get(at), sent.get(at))), None, "seed {seed}");
+    sent.len()
+}
+
 #[test]
 fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
-    let (max_age, patient, mut compared) = (SignedDuration::from_hours(72), "Patient/p0-", 0);
+    let mut compared = 0;
     for site in [Policy::Trial, Policy::Care].map(site) {
-        let alerter = Alerter {
-            withdrawn: &Default::default(),
-            wording: site.wording(),
-            patient,
-            plan: &Plan::default(),
-            max_age,
-        };
         for seed in 0..250 {
-            let course = course(&site, "p0-", &mut Rng::with_seed(seed), 24, true);
-            let (mut raised, mut sent) = (Vec::new(), Vec::new());
-            for now in course.iter().map(time).collect::<std::collections::BTreeSet<_>>() {
-                let chart = chart(&site, patient, &course[..course.partition_point(|one| time(one) <= now)]);
-                sent.extend(alerter.alerts_since(
-                    Timestamp::MIN,
-                    &site.assessor().assess(&chart, now).flags(),
-                    &mut raised,
-                    now,
-                ));
-            }
-            let listed = replayed(&site, patient, &course, max_age);
-            let differs = (0..listed.len().max(sent.len())).find(|at| listed.get(*at) != sent.get(*at));
-            assert_eq!(differs.map(|at| (listed.get(at), sent.get(at))), None, "seed {seed}");
-            compared += sent.len();
+            compared += compare_with_regrading(&site, &course(&site, "p0-", &mut Rng::with_seed(seed), 24, true), seed);
         }
     }
     assert!(compared > 2000, "{compared}");
+}
+
+/// Each second result changes the one before, so the replay keeps going on from a past that it has thinned out.
+#[test]
+fn a_replay_forgets_nothing_of_a_long_flag_that_a_later_alert_goes_by() {
+    const PAIRS: [[(&str, &str, &[u32]); 2]; 3] = [
+        [("17861-6", "mg/dL", &[4, 5, 5, 5, 6, 6, 9]), ("1751-7", "g/dL", &[3, 4, 4])],
+        [("8310-5", "Cel", &[37, 39, 39, 39, 39, 41]), ("751-8", "/uL", &[200, 200, 200, 800, 800, 3000])],
+        [("8480-6", "mmHg", &[120, 170, 170, 190]), ("8462-4", "mmHg", &[70, 105, 125])],
+    ];
+    let mut compared = 0;
+    for site in [Policy::Trial, Policy::Care].map(site) {
+        for (seed, pair) in (0..12).zip(PAIRS.iter().cycle()) {
+            let (mut random, mut values) = (Rng::with_seed(seed), [0; 2]);
+            let one = |number: i64| {
+                let (half, hours) = (number as usize % 2, 1000 - number / 2 * 22);
+                let (loinc, unit, choices) = pair[half];
+                // A value mostly stays, so that Flags last for weeks.
+                if values[half] == 0 || random.u8(0..5) == 0 {
+                    values[half] = *random.choice(choices).unwrap();
+                }
+                let mut one = result(&format!("r{number}"), "p0-", loinc, values[half], unit, hours);
+                one["effectiveDateTime"] = json!(time(&one) + SignedDuration::from_secs(30 * half as i64));
+                one
+            };
+            compared += compare_with_regrading(&site, &Vec::from_iter((0..90).map(one)), seed);
+        }
+    }
+    assert!(compared > 100, "{compared}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
