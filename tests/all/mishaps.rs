@@ -81,3 +81,17 @@ fn check_names_the_patient_whom_the_service_cannot_find() {
     assert!(folder.run("check").out.contains("Patient/mistyped: the server does not have this patient"));
     assert!(folder.run("audit verify").succeeded().out.contains("is whole from its line 1"));
 }
+
+#[test]
+fn a_member_under_another_base_url_is_monitored_with_a_warning() {
+    let (server, folder) = (Server::sandbox(), Folder::new());
+    server.put_patients(&["p"]);
+    server.put(&platelets("20"));
+    for (base, is_warned_of) in [("https://elsewhere.invalid/fhir", true), (server.url.as_str(), false)] {
+        let member = json!({"entity": {"reference": format!("{base}/Patient/p")}});
+        server.put_resource(&json!({"resourceType": "Group", "id": "g", "member": [member]}));
+        let log = folder.run(&format!("sync --fhir {} --cohort Group/g", server.url)).succeeded().err;
+        assert_eq!(log.contains("the cohort names 1 member by another base URL"), is_warned_of, "{log}");
+        assert_eq!(server.events(), ["4 ongoing"]);
+    }
+}
