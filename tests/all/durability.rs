@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::program::{Process, becomes, free_port, until};
+use crate::support::program::{PATIENCE, Process, becomes, free_port, until};
 use crate::support::server::*;
 use crate::support::*;
 
@@ -112,7 +112,10 @@ fn a_stalled_replica_is_taken_over_and_on_waking_undoes_nothing() {
     let stalled = ward.serve(&ports, 0);
     ward.server.put(&platelets("60").of("a"));
     // It is stopped as soon as it has graded the result, which is about when it writes.
-    while !ward.folder.read("toxgrade.audit.jsonl").contains("\"graded\"") {}
+    let started = std::time::Instant::now();
+    while !ward.folder.read("toxgrade.audit.jsonl").contains("\"graded\"") {
+        assert!(started.elapsed() < PATIENCE, "it graded nothing");
+    }
     stalled.signal("STOP");
     let _other = ward.serve(&ports, 1);
     ward.server.put(&platelets("10").of("a"));

@@ -198,14 +198,8 @@ async fn everyone_is_found_by_search_or_by_an_export_that_resumes() {
             // The first try gets the Patients' and Observations' files, and is killed while it waits for the next.
             rig.sandbox.server().faults.stalls_at = Some("files/QuestionnaireResponse");
             let running = rig.start().await.unwrap();
-            while !running
-                .service
-                .store
-                .setting("export")
-                .await
-                .unwrap()
-                .is_some_and(|progress| progress.contains(r#""files_done":2"#))
-            {}
+            let progress = async || running.setting("export").await.unwrap_or_default();
+            until("two files are loaded", async || progress().await.contains(r#""files_done":2"#)).await;
             rig.put(of("live", platelets("live", 10, 5)));
             running
                 .service

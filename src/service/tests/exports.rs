@@ -39,14 +39,8 @@ async fn an_export_that_never_ends_holds_up_neither_a_newcomer_nor_a_live_result
         rig.config.fhir.timeout = SignedDuration::from_mins(5);
         rig.sandbox.server().faults.stalls_at = Some("files/Patient");
         let running = rig.start().await.unwrap();
-        while running
-            .service
-            .store
-            .setting(if members.is_empty() { "first load of" } else { "export" })
-            .await
-            .unwrap()
-            .is_none()
-        {}
+        let sign = if members.is_empty() { "first load of" } else { "export" };
+        until("the first load has begun", async || running.setting(sign).await.is_some()).await;
         rig.put(group(&["a", "b"]));
         rig.put(platelets("live", 40, 1));
         becomes(|| rig.events(), ["3 ongoing", "4 ongoing"]).await;

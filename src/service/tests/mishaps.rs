@@ -137,7 +137,8 @@ async fn the_roster_is_read_again_when_it_changes_and_a_bad_edit_keeps_the_old_o
 
     for (rows, cause) in [("", "lost all its patients"), ("a,yesterday", "yesterday")] {
         save(rows);
-        while !running.service.store.troubles().await.unwrap().iter().any(|one| one.detail.contains(cause)) {}
+        let troubles = async || running.service.store.troubles().await.unwrap();
+        until(cause, async || troubles().await.iter().any(|one| one.detail.contains(cause))).await;
     }
     rig.put(of("b", platelets("recovered", 200, 1)));
     becomes(|| rig.events(), ["2 entered-in-error", "4 resolved"]).await;

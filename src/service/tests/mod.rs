@@ -105,10 +105,22 @@ async fn mock(router: axum::Router) -> (url::Url, AbortOnDropHandle<std::io::Res
     (url, AbortOnDropHandle::new(tokio::spawn(axum::serve(socket, router).into_future())))
 }
 
-/// Waits until something has the value expected. The limit only ends a test that would hang.
+/// It only ends a test that would hang.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// Waits for something that must come.
+async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    let started = Instant::now();
+    while !holds().await {
+        assert!(started.elapsed() < PATIENCE, "waited in vain until {what}");
+        tokio::time::sleep(Duration::from_millis(5)).await;
+    }
+}
+
+/// Waits until something has the value expected.
 async fn becomes<T: PartialEq<U> + std::fmt::Debug, U: std::fmt::Debug>(mut value: impl FnMut() -> T, expected: U) {
     let started = Instant::now();
-    while value() != expected && started.elapsed() < Duration::from_secs(60) {
+    while value() != expected && started.elapsed() < PATIENCE {
         tokio::time::sleep(Duration::from_millis(5)).await;
     }
     assert_eq!(value(), expected);
@@ -144,6 +156,10 @@ impl Running {
         // Every part that has the store has the journal.
         becomes(|| journal.strong_count(), 0).await;
         store.close().await;
+    }
+
+    async fn setting(&self, name: &str) -> Option<String> {
+        self.service.store.setting(name).await.unwrap()
     }
 
     async fn get(&self, path: &str) -> (u16, String) {
@@ -239,11 +255,7 @@ impl Rig {
     /// Returns once it has subscribed and caught up.
     async fn serve(&self) -> Running {
         let running = self.start().await.unwrap();
-        let started = Instant::now();
-        while running.service.store.setting("subscribed").await.unwrap().is_none_or(|value| value != "1") {
-            assert!(started.elapsed() < Duration::from_secs(60), "it never subscribed");
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
+        until("it has subscribed", async || running.setting("subscribed").await.as_deref() == Some("1")).await;
         running.service.caught_up(&running.stop, drop).await.unwrap();
         running
     }

@@ -137,7 +137,8 @@ async fn a_write_that_is_refused_blocks_nothing_else_and_is_tried_again() {
 
     let running = rig.start().await.unwrap();
     becomes(|| running.service.subscriber.endpoint().is_some(), true).await;
-    while !running.get("/metrics").await.1.contains("toxgrade_queue_failing{job=\"write\"} 1") {}
+    let one_failing = "toxgrade_queue_failing{job=\"write\"} 1";
+    until("the write has failed", async || running.get("/metrics").await.1.contains(one_failing)).await;
     let failing = running.service.store.failing().await.unwrap();
     assert!(failing[0].1 == "Patient/a" && failing[0].2.contains("422 Unprocessable"), "{failing:?}");
     rig.sandbox.server().faults.refuses = None;
@@ -217,7 +218,7 @@ async fn the_audit_log_survives_rotation_and_without_it_nothing_is_written_but_a
     std::os::unix::fs::symlink("/dev/full", &log).unwrap();
     rig.put(platelets("two", 20, 40));
     becomes(|| rig.alerts(), ["flagged 4/4"]).await;
-    while running.service.backlog(3).await.unwrap().1 < 2 {}
+    until("two jobs keep failing", async || running.service.backlog(3).await.unwrap().1 >= 2).await;
     assert_eq!(running.get("/readyz").await, (503, "the audit log cannot be written\n".to_owned()));
     assert_eq!(rig.events(), ["2 ongoing"]);
 

@@ -135,9 +135,8 @@ async fn an_excerpt_keeps_a_monitored_tests_last_result() {
     rig.put(result("last", "a", "19123-9", 2, "mg/dL", 20 * DAY));
     (1..18).for_each(|day| rig.put(platelets(&format!("d{day}"), 200, day * DAY)));
     let running = rig.serve().await;
-    while running.service.store.patient_state("Patient/a").await.unwrap().unwrap().excerpt.is_none() {
-        tokio::time::sleep(Duration::from_millis(5)).await;
-    }
+    let state = async || running.service.store.patient_state("Patient/a").await.unwrap().unwrap();
+    until("an excerpt is cut", async || state().await.excerpt.is_some()).await;
     rig.put(platelets("live", 60, 1));
     becomes(|| rig.events(), ["2 ongoing"]).await;
     assert_eq!(rig.flags(), [""; 0]);

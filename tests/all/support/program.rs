@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::Folder;
 
 /// It only ends a test that would hang.
-const PATIENCE: Duration = Duration::from_secs(if option_env!("CI").is_some() { 180 } else { 40 });
+pub const PATIENCE: Duration = Duration::from_secs(if option_env!("CI").is_some() { 180 } else { 40 });
 
 pub struct Output {
     pub ok: bool,

@@ -35,11 +35,8 @@ async fn it_says_when_the_service_is_behind() {
     let (_running, browser) = rig.open().await;
     for errors in [0, 100, 0] {
         rig.sandbox.server().faults.errors = errors;
-        let started = Instant::now();
-        while browser.get("").await.text("").contains("toxgrade is behind") != (errors > 0) {
-            assert!(started.elapsed() < Duration::from_secs(60), "with {errors}% of errors");
-            tokio::time::sleep(Duration::from_millis(50)).await;
-        }
+        let says_so = async || browser.get("").await.text("").contains("toxgrade is behind");
+        until(&format!("the page tells of {errors}% of errors"), async || says_so().await == (errors > 0)).await;
     }
 }
 

@@ -29,7 +29,7 @@ struct Page {
 
 impl Browser {
     async fn stranger(running: &Running) -> Self {
-        Self { url: running.service.store.setting("review url").await.unwrap().unwrap(), cookies: Mutex::default() }
+        Self { url: running.setting("review url").await.unwrap(), cookies: Mutex::default() }
     }
 
     async fn of(running: &Running, name: &str, role: Role) -> Self {
