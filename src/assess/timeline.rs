@@ -22,6 +22,17 @@ pub struct Timeline<'s, 'a> {
 impl<'s, 'a> Timeline<'s, 'a> {
     /// From the term's rows.
     pub fn new(rules: &'a Rules, term: &'a Term, rows: impl Iterator<Item = &'s Row<'a>>) -> Self {
+        Self::stretch(rules, term, rows, &mut Running::default(), Timestamp::MAX)
+    }
+
+    /// The part before a time, from that part's rows and the periods that run into it. It leaves those that run on.
+    pub fn stretch(
+        rules: &'a Rules,
+        term: &'a Term,
+        rows: impl Iterator<Item = &'s Row<'a>>,
+        running: &mut Running<'s, 'a>,
+        until: Timestamp,
+    ) -> Self {
         // A child's value that would be normal in an adult has no grade, but does show that a crisis is over.
         let is_normal = |row: &Row| {
             row.reasons.contains(Reason::Pediatric)
@@ -31,7 +42,7 @@ impl<'s, 'a> Timeline<'s, 'a> {
         let mut points: Vec<_> = telling.filter_map(Point::of).collect();
         // Of one instant the worst comes first, so that nothing depends on the order of ids.
         points.sort_by_key(|point| (point.from, Reverse((point.grades(), point.danger()))));
-        points.extend(period_ends(&points));
+        points.extend(period_ends(&points, running, until));
         points.sort_by_key(Point::order);
         Self { term, rules, points }
     }
@@ -53,12 +64,14 @@ impl<'s, 'a> Timeline<'s, 'a> {
 }
 
 /// The periods of a symptom that have begun and not ended. Each is numbered in order of its start.
-#[derive(Default)]
-struct Running<'s, 'a> {
+#[derive(Clone, Default)]
+pub struct Running<'s, 'a> {
     by_grades: BTreeMap<(Grades, usize), Point<'s, 'a>>,
     /// Of those that have an end, and of some that a later result has replaced.
     ends: BTreeMap<(Timestamp, Grades, usize), Point<'s, 'a>>,
     begun: usize,
+    /// The latest result that is no period.
+    latest_single: Option<Point<'s, 'a>>,
 }
 
 impl<'s, 'a> Running<'s, 'a> {
@@ -85,17 +98,21 @@ impl<'s, 'a> Running<'s, 'a> {
 
 /// Where a symptom's period ends, the term falls to the worst period that runs on, or else is resolved. A worse
 /// result since the period began still stands.
-fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
-    let (mut running, mut ends) = (Running::default(), Vec::new());
-    if points.iter().all(|point| point.report().is_none()) {
+fn period_ends<'s, 'a>(
+    points: &[Point<'s, 'a>],
+    running: &mut Running<'s, 'a>,
+    until: Timestamp,
+) -> Vec<Point<'s, 'a>> {
+    let mut ends = Vec::new();
+    if running.by_grades.is_empty() && points.iter().all(|point| point.report().is_none()) {
         return ends;
     }
-    let mut latest_single: Option<Point> = None;
     for instant in points.chunk_by(|a, b| a.from == b.from).map(Some).chain([None]) {
-        let now = instant.map_or(Timestamp::MAX, |points| points[0].from);
+        let now = instant.map_or(until, |points| points[0].from);
         while let Some((period, end)) = running.take_first_over(now) {
+            let is_worse_since = |one: Point| one.from >= period.from && one.grades() > period.grades();
             match running.worst() {
-                _ if latest_single.is_some_and(|one| one.from >= period.from && one.grades() > period.grades()) => {}
+                _ if running.latest_single.is_some_and(is_worse_since) => {}
                 Some(other) if other.grades() >= period.grades() => {}
                 Some(other) => {
                     ends.push(Point { at: end.at, from: end.from, happening: Happening::FallsBack, ..*other })
@@ -112,7 +129,7 @@ fn period_ends<'s, 'a>(points: &[Point<'s, 'a>]) -> Vec<Point<'s, 'a>> {
             }
         }
         points.iter().filter(is_period).for_each(|period| running.add(*period));
-        latest_single = points.iter().find(|point| !is_period(point)).copied().or(latest_single);
+        running.latest_single = points.iter().find(|point| !is_period(point)).copied().or(running.latest_single);
     }
     ends
 }

@@ -37,7 +37,7 @@ impl<'s, 'a> Past<'s, 'a> {
     }
 
     /// As `flags` would give them for all these rows and the `recent` ones, but of the signs from before the
-    /// `horizon` only those that still bear on alerts. No result may come that is placed before it.
+    /// `horizon` only those that still bear on alerts. All the rows from before it must have been added.
     pub fn flags<'t>(
         &mut self,
         concerns: &Concerns<'a>,
@@ -59,8 +59,9 @@ impl<'s, 'a> Past<'s, 'a> {
             *seen += unseen.len();
 
             let cut = clean_cut(rules, concern, waiting, horizon);
-            walk.go_through(waiting.extract_if(.., |row| Point::of(row).is_none_or(|point| point.from < cut)), now);
-            walk.forget(told.of(key));
+            let old = waiting.extract_if(.., |row| Point::of(row).is_none_or(|point| point.from < cut));
+            walk.go_through(old, cut, now);
+            walk.forget(told.of(key), cut);
 
             let rest = waiting.iter().chain(recent.of(concern)).copied();
             flags.extend(Walk::finish(walk.clone(), rest, now));
@@ -69,17 +70,14 @@ impl<'s, 'a> Past<'s, 'a> {
     }
 }
 
-/// The latest time across which no period or reading runs, and before which nothing is recent by the horizon.
+/// The latest time, up to the horizon, that falls between no two halves of a reading.
 fn clean_cut(rules: &Rules, concern: Concern, rows: &[&Row], horizon: Timestamp) -> Timestamp {
-    let is_paired = matches!(concern, Concern::Term(term) if term.paired);
-    let mut points: Vec<_> = rows.iter().flat_map(|row| row.parts()).filter_map(Point::of).collect();
-    points.sort_by_key(|point| point.from);
-    let mut cut = horizon;
-    for point in points.iter().rev() {
-        let may_be_half = is_paired && cut.duration_since(point.from) < rules.policy.pair_within;
-        if may_be_half || point.lasts_until(cut) || point.is_recent(horizon, true) {
-            cut = cut.min(point.from);
-        }
+    if !matches!(concern, Concern::Term(term) if term.paired) {
+        return horizon;
     }
-    cut
+    let times = rows.iter().rev().filter_map(|row| Some(Point::of(row)?.from));
+    times.fold(
+        horizon,
+        |cut, time| if cut.duration_since(time) < rules.policy.pair_within { cut.min(time) } else { cut },
+    )
 }

@@ -5,18 +5,12 @@ use std::cmp::Reverse;
 use super::flag::Sign;
 use super::level::Level;
 use super::tracker::Tracker;
-use crate::assess::grading::Row;
 use crate::assess::point::{Happening, Point};
 use crate::assess::timeline::Timeline;
 use crate::ctcae::{Nature, Reason, Rules, Term};
 
-pub(super) fn track<'s, 'a>(
-    rules: &'a Rules,
-    term: &'a Term,
-    rows: impl Iterator<Item = &'s Row<'a>>,
-    tracker: &mut Tracker<'s, 'a>,
-) {
-    let timeline = Timeline::new(rules, term, rows.filter(|row| row.term == Some(term)));
+pub(super) fn track<'s, 'a>(rules: &Rules, timeline: &Timeline<'s, 'a>, tracker: &mut Tracker<'s, 'a>) {
+    let term = timeline.term;
     for instant in timeline.instants() {
         let mut signs: Vec<_> =
             instant.iter().filter_map(|point| Some(Sign::new(level(point)?, *point, None))).collect();

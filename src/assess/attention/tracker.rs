@@ -130,18 +130,25 @@ impl<'s, 'a> Tracker<'s, 'a> {
     }
 
     /// Keeps only the signs that a later one can repeat, ease or be worse than, and those through which people heard
-    /// of them. No report's period may still run.
-    pub fn forget(&mut self, told: &[&Told]) {
+    /// of them. All are from before the `horizon`, since when a result must be recent to be news.
+    pub fn forget(&mut self, told: &[&Told], horizon: Timestamp) {
         let flag = &mut self.flag;
         let Some(last) = flag.signs.len().checked_sub(1) else { return };
         let levels = levels_told(flag, told);
         let heard_through = heard_through(flag, &levels);
+        // A long period stays recent. Whether it is news may then go by any other sign.
+        let is_recent = |sign: &Sign| sign.point.is_result() && sign.point.is_recent(horizon, true);
+        if flag.signs.iter().zip(&heard_through).any(|(sign, through)| through.is_none() && is_recent(sign)) {
+            return;
+        }
+        self.newest_of_report.retain(|_, place| flag.signs[*place].point.lasts_until(horizon));
         let in_period = (0..=last).filter(|place| flag.signs[*place].period == self.period);
         let mildest_told =
             in_period.filter(|place| !levels[*place].is_empty()).min_by_key(|place| levels[*place].last());
 
         let mut kept = BTreeSet::from([flag.raised, flag.reached, flag.latest, last]);
-        kept.extend(flag.standing.iter().chain(self.newest_sound.values()).chain(&mildest_told));
+        kept.extend(flag.standing.iter().chain(&mildest_told));
+        kept.extend(self.newest_sound.values().chain(self.newest_of_report.values()));
         kept.extend(Vec::from_iter(kept.iter().filter_map(|place| heard_through[*place])));
         let kept = Vec::from_iter(kept);
 
@@ -152,10 +159,10 @@ impl<'s, 'a> Tracker<'s, 'a> {
         };
         flag.signs = kept.iter().map(keep).collect();
         let named = [&mut flag.raised, &mut flag.reached, &mut flag.latest];
-        for place in named.into_iter().chain(&mut flag.standing).chain(self.newest_sound.values_mut()) {
+        let newest = self.newest_sound.values_mut().chain(self.newest_of_report.values_mut());
+        for place in named.into_iter().chain(&mut flag.standing).chain(newest) {
             *place = new_place(*place);
         }
-        self.newest_of_report.clear();
     }
 
     /// None if nothing was ever flagged.

@@ -12,19 +12,28 @@ use crate::assess::grading::{Hit, Row};
 use crate::assess::point::{Happening, Point};
 use crate::ctcae::{Analyte, Case, Direction, Grade, Noticed, Purpose, Reason, Rules, Watch};
 
+/// What one stretch of a watch's rows leaves for the next.
+#[derive(Clone, Default)]
+pub(super) struct Carried<'s, 'a> {
+    spent: Spent,
+    /// Of the periods that set it off and run on.
+    ends: Vec<Point<'s, 'a>>,
+}
+
 pub(super) fn track<'s, 'a>(
     rules: &'a Rules,
     (watch, topic): (&'a Watch, Option<Topic<'a>>),
     rows: impl Iterator<Item = &'s Row<'a>>,
+    until: Timestamp,
+    Carried { spent, ends }: &mut Carried<'s, 'a>,
     tracker: &mut Tracker<'s, 'a>,
-    spent: &mut Spent,
 ) {
     let concern = Concern::Watch(watch, topic);
     let hits = |row: &'s Row<'a>| row.hits.iter().filter(move |hit| Concern::of_hit(hit, row) == concern);
     let mut points: Vec<_> =
         rows.flat_map(Row::parts).filter(|row| concern.goes_by(row)).filter_map(Point::of).collect();
-    let ends: Vec<_> = points.iter().filter(|point| hits(point.row).next().is_some()).filter_map(Point::end).collect();
-    points.extend(ends);
+    ends.extend(points.iter().filter(|point| hits(point.row).next().is_some()).filter_map(Point::end));
+    points.extend(ends.extract_if(.., |end| end.from < until));
     points.sort_by_key(Point::order);
 
     let now = tracker.now();
@@ -121,7 +130,7 @@ fn repeats(rules: &Rules, tracker: &Tracker, new: &Sign) -> Option<usize> {
 
 /// When each analyte last came back to normal and so eased the Flag. Its results from before then have been heard.
 #[derive(Clone, Default)]
-pub(super) struct Spent(std::collections::BTreeMap<usize, Timestamp>);
+struct Spent(std::collections::BTreeMap<usize, Timestamp>);
 
 impl Spent {
     fn add(&mut self, point: &Point) {
