@@ -47,12 +47,10 @@ pub(super) struct Replay<'p, 'a> {
     patient: &'p Patient,
     dating: Dating,
     reach: Reach,
-    /// What can alert, in order of time.
+    /// What can alert, in order of arrival.
     evidence: Vec<&'a Evidence<'a>>,
-    /// The places of what bears on results of any later time: baselines, and a child's heights.
+    /// The places of what bears on results of any later time: baselines, a child's heights, and what is misdated.
     lasting: BTreeSet<usize>,
-    /// For each place, the earliest time at which the evidence from there on stands.
-    earliest_to_come: Vec<Timestamp>,
 }
 
 impl<'p, 'a> Replay<'p, 'a> {
@@ -65,19 +63,20 @@ impl<'p, 'a> Replay<'p, 'a> {
     ) -> Self {
         let died = patient.demographics.death.and_then(|death| death.at).map(Moment::latest_instant);
         let matters = |one: &&Evidence| {
-            let is_in_life = one.at.is_some() && died.is_none_or(|died| one.time() <= died);
+            let is_in_life = one.at.is_some() && died.is_none_or(|died| dating.time_of(one) <= died);
             is_in_life && !one.items.iter().all(|item| matches!(item, Item::Unmapped(_)))
         };
-        let (evidence, reach) = (Vec::from_iter(evidence.iter().filter(matters)), rules.reach());
-        let (lasting, earliest_to_come) = (BTreeSet::new(), earliest_to_come(&evidence, dating));
-        let replay = Self { rules, ranges, patient, dating, reach, evidence, lasting, earliest_to_come };
+        let (mut evidence, reach) = (Vec::from_iter(evidence.iter().filter(matters)), rules.reach());
+        evidence.sort_by_key(|one| dating.time_of(one));
+        let replay = Self { rules, ranges, patient, dating, reach, evidence, lasting: BTreeSet::new() };
         let near_start = |start: Moment| {
             replay.first_from(later(start.instant(), -(rules.policy.baseline_age + reach.back)))
                 ..replay.first_from(later(start.latest_instant(), reach.ahead))
         };
         let baselines = patient.lines.iter().filter_map(|line| line.start).flat_map(near_start);
-        let heights = (0..replay.evidence.len()).filter(|at| is_childs_height(replay.evidence[*at], rules, patient));
-        Self { lasting: baselines.chain(heights).collect(), ..replay }
+        let bears_for_long = |one: &Evidence| is_childs_height(one, rules, patient) || dating.is_wrong(one);
+        let others = (0..replay.evidence.len()).filter(|place| bears_for_long(replay.evidence[*place]));
+        Self { lasting: baselines.chain(others).collect(), ..replay }
     }
 
     pub fn run(&self, max_age: SignedDuration, audience: &mut impl Audience) {
@@ -89,24 +88,23 @@ impl<'p, 'a> Replay<'p, 'a> {
         // Any later result may show that a bare 5 was no death.
         let mut five_since = Timestamp::MAX;
         for (arrival, shelf) in all.into_iter().zip(&mut shelves) {
-            let (first, last) = (self.evidence[arrival.start].time(), self.evidence[arrival.end - 1].time());
+            let (first, last) = (self.time(self.evidence[arrival.start]), self.time(self.evidence[arrival.end - 1]));
             let settled_before = later(first, -self.reach.ahead).min(five_since);
-            shelf.extend(recent.drain(..recent.partition_point(|row| row.evidence.time() < settled_before)));
+            shelf.extend(recent.drain(..recent.partition_point(|row| self.time(row.evidence) < settled_before)));
             past.add(shelf);
 
             let fresh = self.rows_between(settled_before, arrival.end);
             if let Some(before) = pending.take_if(|_| self.changes_the_past(&recent, &fresh, first)) {
                 tell(audience, before, &mut past, &recent);
             }
-            let (arrivals, concerns) = pending.get_or_insert_with(|| {
-                let to_come = self.earliest_to_come[self.first_from(settled_before)];
-                let horizon = later(first, -max_age).min(settled_before).min(to_come);
-                (Arrivals { first, last, settled_before, horizon }, Concerns::new())
-            });
+            let horizon = later(first, -max_age).min(settled_before);
+            let (arrivals, concerns) =
+                pending.get_or_insert((Arrivals { first, last, settled_before, horizon }, Concerns::new()));
             arrivals.last = last;
             concerns.extend(attention::concerns(&recent));
             concerns.extend(attention::concerns(&fresh));
-            five_since = fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| row.evidence.time());
+            five_since =
+                fresh.iter().find(|row| may_be_a_death(row)).map_or(Timestamp::MAX, |row| self.time(row.evidence));
             recent = fresh;
         }
         if let Some(last) = pending {
@@ -114,8 +112,13 @@ impl<'p, 'a> Replay<'p, 'a> {
         }
     }
 
+    /// When it arrives.
+    fn time(&self, evidence: &Evidence) -> Timestamp {
+        self.dating.time_of(evidence)
+    }
+
     fn first_from(&self, from: Timestamp) -> usize {
-        self.evidence.partition_point(|one| one.time() < from)
+        self.evidence.partition_point(|one| self.time(one) < from)
     }
 
     /// The places of the evidence that arrives together: an instant's, or a monitor's over some time.
@@ -133,9 +136,9 @@ impl<'p, 'a> Replay<'p, 'a> {
             times.iter().rev().nth(MONITORED).is_some_and(|earlier| at.duration_since(*earlier) <= self.reach.back)
         };
         let (mut arrivals, mut was_monitored) = (Vec::<Range<usize>>::new(), false);
-        for instant in self.evidence.chunk_by(|a, b| a.time() == b.time()) {
+        for instant in self.evidence.chunk_by(|a, b| self.time(a) == self.time(b)) {
             let items = instant.iter().flat_map(|one| one.items.iter());
-            let is_of_monitors = items.filter(|item| !is_monitored(item, instant[0].time())).count() == 0;
+            let is_of_monitors = items.filter(|item| !is_monitored(item, self.time(instant[0]))).count() == 0;
             let start = arrivals.last().map_or(0, |last| last.end);
             match arrivals.last_mut() {
                 Some(last) if is_of_monitors && was_monitored => last.end += instant.len(),
@@ -150,20 +153,25 @@ impl<'p, 'a> Replay<'p, 'a> {
     fn rows_between(&self, from: Timestamp, arrived: usize) -> Vec<Row<'a>> {
         let near = self.first_from(later(from, -self.reach.back));
         let places = self.lasting.range(..near).copied().chain(near..arrived);
-        let known: Vec<_> = places.map(|place| self.evidence[place]).collect();
+        let mut known: Vec<_> = places.map(|place| self.evidence[place]).collect();
+        // Grading wants the chart's order, which goes by the dates that results bear.
+        known.sort_by_key(|one| address(*one));
         let course = Course::new(self.rules, self.ranges, self.patient, self.dating, &known);
-        course.rows(known.len() - (arrived - self.first_from(from)))
+        let mut rows = course.rows_where(known.partition_point(|one| one.time() < from), |one| self.time(one) >= from);
+        rows.sort_by_key(|row| self.time(row.evidence));
+        rows
     }
 
     /// Whether what arrives at a time changes the rows before it, or takes a place among them.
     fn changes_the_past(&self, before: &[Row<'a>], after: &[Row<'a>], at: Timestamp) -> bool {
-        let (earlier, new) = after.split_at(after.partition_point(|row| row.evidence.time() < at));
+        let (earlier, new) = after.split_at(after.partition_point(|row| self.time(row.evidence) < at));
         let one_reading = self.rules.policy.pair_within;
-        let is_right_after = earlier.last().is_some_and(|last| at.duration_since(last.evidence.time()) <= one_reading);
+        let is_right_after =
+            earlier.last().is_some_and(|last| at.duration_since(self.time(last.evidence)) <= one_reading);
         let joins_an_earlier_result = |row: &Row| {
             let is_graded_by_another = row.measured().is_some() && row.measurement().is_none();
             let is_other_half = is_right_after && row.term.is_some_and(|term| term.paired);
-            is_graded_by_another || is_other_half || row.reasons.contains(Reason::FutureDated)
+            is_graded_by_another || is_other_half
         };
         new.iter().any(joins_an_earlier_result)
             || !before.iter().flat_map(Row::parts).map(bearing).eq(earlier.iter().flat_map(Row::parts).map(bearing))
@@ -178,16 +186,6 @@ fn tell<'a>(
 ) {
     let flags = past.flags(&concerns, recent, &audience.told(), arrivals.horizon, arrivals.last);
     audience.hear(arrivals, &flags);
-}
-
-/// A result whose date is wrong arrives on that date, but stands where it was recorded.
-fn earliest_to_come(evidence: &[&Evidence], dating: Dating) -> Vec<Timestamp> {
-    let stands_at = |one: &&Evidence| one.recorded().filter(|_| dating.is_wrong(one)).unwrap_or(one.time());
-    let mut times: Vec<_> = evidence.iter().map(stands_at).collect();
-    for place in (1..times.len()).rev() {
-        times[place - 1] = times[place - 1].min(times[place]);
-    }
-    times
 }
 
 /// All that a row means to a Flag and its alert.

@@ -34,6 +34,11 @@ impl Dating {
         !self.is_all_ahead && self.is_ahead(evidence.at, evidence) && !self.is_ahead(self.start, evidence)
     }
 
+    /// Its own time, or when it was recorded if that shows its date to be wrong.
+    pub fn time_of(&self, evidence: &Evidence) -> Timestamp {
+        evidence.recorded().filter(|_| self.is_wrong(evidence)).unwrap_or(evidence.time())
+    }
+
     /// Whether it can be read together with other results.
     pub fn is_sound(&self, evidence: &Evidence) -> bool {
         !evidence.has_unknown_modifier && !self.is_wrong(evidence)

@@ -86,8 +86,24 @@ fn replayed(site: &Site, patient: &str, course: &[Value], max_age: SignedDuratio
     alerter.replay(site.assessor(), &chart(site, patient, course), Timestamp::now())
 }
 
+/// When it arrives.
 fn time(result: &Value) -> Timestamp {
-    result["effectiveDateTime"].as_str().or(result["effectivePeriod"]["start"].as_str()).unwrap().parse().unwrap()
+    let times = [&result["issued"], &result["effectiveDateTime"], &result["effectivePeriod"]["start"]];
+    times.iter().find_map(|time| time.as_str()).unwrap().parse().unwrap()
+}
+
+/// Of the results in treatment, some get the wrong year, and some periods last for weeks and are recorded late.
+fn untidy(mut course: Vec<Value>, random: &mut Rng) -> Vec<Value> {
+    for one in course.iter_mut().filter(|one| time(one).to_string() > hours_ago(1000)) {
+        let hours_later = |hours| json!(time(one) + SignedDuration::from_hours(hours));
+        let (at, in_weeks, next_year) = (hours_later(0), hours_later(500), hours_later(8760));
+        if one["effectivePeriod"].is_object() && random.bool() {
+            (one["effectivePeriod"]["end"], one["meta"]) = (in_weeks.clone(), json!({"lastUpdated": in_weeks}));
+        } else if one["effectivePeriod"].is_null() && random.u8(0..8) == 0 {
+            (one["issued"], one["effectiveDateTime"]) = (at, next_year);
+        }
+    }
+    course
 }
 
 /// Holds a replay against grading the whole course again at each arrival, and returns how many alerts it compared.
@@ -113,7 +129,10 @@ fn a_replay_equals_grading_the_whole_course_again_at_each_arrival() {
     let mut compared = 0;
     for site in [Policy::Trial, Policy::Care].map(site) {
         for seed in 0..250 {
-            compared += compare_with_regrading(&site, &course(&site, "p0-", &mut Rng::with_seed(seed), 24, true), seed);
+            let mut random = Rng::with_seed(seed);
+            let course = course(&site, "p0-", &mut random, 24, true);
+            let course = if seed % 2 == 0 { course } else { untidy(course, &mut random) };
+            compared += compare_with_regrading(&site, &course, seed);
         }
     }
     assert!(compared > 2000, "{compared}");
