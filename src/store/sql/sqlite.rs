@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef;
 use rusqlite::{ErrorCode, OpenFlags, Statement};
 use tokio::sync::{Mutex, OwnedMutexGuard};
@@ -46,6 +47,8 @@ impl Sqlite {
             None => rusqlite::Connection::open_in_memory()?,
         };
         connection.busy_timeout(Duration::ZERO)?;
+        // Otherwise a statement that compares an index with a parameter is compiled again each time that it runs.
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
         connection.set_prepared_statement_cache_capacity(100);
         let sqlite = Self { connection: Arc::new(Mutex::new(Some(connection))), mode };
         sqlite.turn().await?.run_script(SESSION).await?;
