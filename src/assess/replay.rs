@@ -201,7 +201,9 @@ fn bearing(row: &Row) -> impl PartialEq + use<> {
     (address(row.item), row.term.map(address), grading, hits.collect::<Vec<_>>(), sources)
 }
 
+/// A misdated one is left out, since only a result from after its wrong date could speak against it.
 fn may_be_a_death(row: &Row) -> bool {
     matches!(row.graded_from, GradedFrom::Reported(report, None) if report.is_bare_five())
         && !row.reasons.contains(Reason::DoubtfulDeath)
+        && !row.reasons.contains(Reason::FutureDated)
 }
