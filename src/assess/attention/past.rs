@@ -75,9 +75,11 @@ fn clean_cut(rules: &Rules, concern: Concern, rows: &[&Row], horizon: Timestamp)
     if !matches!(concern, Concern::Term(term) if term.paired) {
         return horizon;
     }
-    let times = rows.iter().rev().filter_map(|row| Some(Point::of(row)?.from));
-    times.fold(
-        horizon,
-        |cut, time| if cut.duration_since(time) < rules.policy.pair_within { cut.min(time) } else { cut },
-    )
+    let mut cut = horizon;
+    for point in rows.iter().rev().filter_map(|row| Point::of(row)) {
+        if cut.duration_since(point.from) < rules.policy.pair_within {
+            cut = cut.min(point.from);
+        }
+    }
+    cut
 }
