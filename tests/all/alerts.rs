@@ -59,7 +59,7 @@ fn a_result_dated_well_after_it_was_recorded_takes_no_part_in_the_course() {
         assert_eq!(v5("Hyperkalemia", &[dated("7.5", 24)]), "4/4");
         let course = [dated("7.5", 8760), potassium("4").on(16), potassium("7.5").on(17)];
         assert_eq!(episodes("Hyperkalemia", &course), ["17.. 4>4 Ongoing"]);
-        assert_eq!(alerts(&course), ["o2 flagged 4/4", "o0 flagged 4/4"]);
+        assert_eq!(alerts(&course), ["o0 flagged 4/4", "o2 flagged 4/4"]);
         assert_eq!(flags(&course[..2]), NONE);
         assert_eq!(flags(&[potassium("7.5").on(14), dated("4", 48)]), ["hyperkalemia"]);
     }
