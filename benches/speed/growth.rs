@@ -79,21 +79,18 @@ fn folder(shape: Shape, size: usize) -> Folder {
     folder
 }
 
-/// Loading the mappings is taken off, since it would hide the growth. It is much of a small run, so both are the
-/// best of many.
+/// Loading the mappings is taken off, since it would hide the growth.
 pub fn shapes(_: &Input) {
-    let cpu = |folder: &Folder, command: &str, runs: usize| {
+    let cpu = |folder: &Folder, command: &str| {
         let run = |_| measure(&mut folder.command(&format!("{command} input.json --roster roster.csv"))).cpu;
-        (0..runs).map(run).fold(f64::MAX, f64::min)
+        (0..2).map(run).fold(f64::MAX, f64::min)
     };
-    let single = folder(SHAPES[0].1, 1);
-    let loading = OUTPUTS.map(|(_, command)| cpu(&single, command, 30));
+    let loading = OUTPUTS.map(|(_, command)| cpu(&folder(SHAPES[0].1, 1), command));
     for (name, shape) in SHAPES {
         let folders = SIZES.map(|size| folder(shape, size));
         println!("  {name}: ms of CPU for {} and for {}", SIZES[0], SIZES[1]);
         for ((output, command), loading) in OUTPUTS.into_iter().zip(loading) {
-            let [small, large] = [(&folders[0], 6), (&folders[1], 2)]
-                .map(|(folder, runs)| 1000.0 * (cpu(folder, command, runs) - loading));
+            let [small, large] = folders.each_ref().map(|folder| 1000.0 * (cpu(folder, command) - loading));
             println!("    {output:8} {small:6.0} {large:6.0}  {:.1} times", large / small);
         }
         println!("    the largest event has {} bytes", largest_event(&folders[1]));
